@@ -1,0 +1,18 @@
+"""The sizes past which input is refused at once."""
+
+from .errors import LimitError
+
+LISTS = 512
+INTERACTING_LISTS = 20
+CLASSES = 100
+QUADRATURE_NODES = 1000
+COEFFICIENTS = 5000
+TOTAL_COUNT = 2**53
+ENUMERATED_LISTS = 20  # wherever all 2^J histories are listed
+WORKBOOK_BYTES = 2 * 10**9
+
+
+def check_limit(size: float, limit: int, what: str) -> None:
+    """Refuse `size` of `what` (a plural, such as "lists") when it is past `limit`."""
+    if size > limit:
+        raise LimitError(f"{size:,.0f} {what} is past the limit of {limit:,}")
