@@ -1,5 +1,6 @@
 """The capture table, its checks and the file readers."""
 
 from .capture import CaptureData
+from .reading import read
 
-__all__ = ["CaptureData"]
+__all__ = ["CaptureData", "read"]
