@@ -1,0 +1,146 @@
+"""Chooses the centre and spread of each covariate, and refuses those that add nothing to the model."""
+
+from __future__ import annotations
+
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .formulas import Covariate
+
+_SAMPLE = 2048
+_COLLINEAR = 1e-7  # the share of a covariate's length left by the others, below which it is their sum
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+class Centring(Enum):
+    """Which shifts of a covariate the intercepts can absorb."""
+
+    NONE = 0
+    COMMON = 1  # the same on every list
+    BY_LIST = 2
+
+
+class Scale(NamedTuple):
+    """The core sees (x − centre) / spread. Each has one value for all lists, or one for each."""
+
+    centres: tuple[float, ...]
+    spreads: tuple[float, ...]
+
+    def on(self, j: int) -> tuple[float, float]:
+        return self.centres[j % len(self.centres)], self.spreads[j % len(self.spreads)]
+
+
+def sample_of(values: NDArray[Any]) -> NDArray[Any]:
+    return values[:: len(values) // _SAMPLE | 1]
+
+
+def _grid(covariate: Covariate, sampled: bool) -> NDArray[np.float64]:
+    """The values as (rows, lists), with length 1 along an axis on which they do not vary."""
+    if covariate.by_list_alone:
+        return covariate.values[None, :]
+    values = sample_of(covariate.values) if sampled else covariate.values
+    return np.asarray(values, dtype=np.float64).reshape(len(values), -1)
+
+
+def _centred(
+    grid: NDArray[np.float64], centring: Centring
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    if centring is Centring.NONE:
+        return grid, np.zeros((1, 1))
+    # The mean is taken from one of the values, so that a constant comes out as exactly zero.
+    by_list = centring is Centring.BY_LIST
+    origin = grid[:1] if by_list else grid[:1, :1]
+    moved = grid - origin
+    mean = (moved / (len(grid) if by_list else grid.size)).sum(axis=0 if by_list else None, keepdims=True)
+    return moved - mean, origin + mean
+
+
+def choose_scale(covariate: Covariate, centring: Centring, slopes_by_list: bool) -> Scale:
+    axis = 0 if slopes_by_list else None
+    for sampled in (True, False):  # a sample can miss a rare category
+        with np.errstate(all="ignore"):
+            moved, centres = _centred(_grid(covariate, sampled), centring)
+            low, high = moved.min(axis, keepdims=True), moved.max(axis, keepdims=True)
+        largest = np.maximum(high, -low)
+        if largest.all():
+            break
+    if not np.all((largest < 1e300) & ((largest > 1e-300) | (largest == 0))):
+        raise InputError(f"the values of {covariate.name!r} are too large or too small to use; rescale them")
+    largest[largest == 0] = 1.0
+    deviation = np.sqrt(np.square(moved / largest).mean(axis, keepdims=True))
+    # A rare indicator has a tiny deviation, yet one unit of it is still the whole step between its values.
+    is_indicator = ((moved == low) | (moved == high)).all(axis, keepdims=True)
+    spreads = largest * np.where(is_indicator, 1.0, deviation)
+    return Scale(tuple(centres.ravel().tolist()), tuple(spreads.ravel().tolist()))
+
+
+def summary_scale(values: NDArray[np.float64], slopes_by_list: bool) -> Scale:
+    """The typical size of a summary of the past when it is not zero.
+
+    It is a power of two, so that similar data sets share one table.
+    """
+    axis = 0 if slopes_by_list else None
+    size = np.abs(values).sum(axis, keepdims=True) / np.maximum((values != 0).sum(axis, keepdims=True), 1)
+    return Scale((0.0,), tuple(np.ldexp(1.0, np.frexp(size)[1]).ravel().tolist()))
+
+
+def check_independent(
+    covariates: list[Covariate], option: str, centring: Centring, slopes_by_list: bool, lists: tuple[str, ...]
+) -> None:
+    """Refuse a covariate that is constant, or a linear combination of those before it."""
+    for sampled in (True, False):
+        fault = _first_fault(covariates, centring, slopes_by_list, lists, sampled)
+        if fault is None:
+            return
+    raise InputError(f"in {option}, {fault}")
+
+
+def _first_fault(
+    covariates: list[Covariate],
+    centring: Centring,
+    slopes_by_list: bool,
+    lists: tuple[str, ...],
+    sampled: bool,
+) -> str | None:
+    names = [covariate.name for covariate in covariates]
+    grids = np.broadcast_arrays(*(_grid(covariate, sampled) for covariate in covariates))
+    if grids[0].shape[1] == 1:
+        return _dependence(names, grids, Centring.COMMON)
+    for covariate in covariates:
+        if covariate.by_list_alone and (slopes_by_list or centring is Centring.BY_LIST):
+            return (
+                f"{covariate.name!r} differs only between lists, so it is collinear with main effects or "
+                "slopes that differ by list; use main='same' and one slope for all lists"
+            )
+    if not slopes_by_list:
+        return _dependence(names, grids, centring)
+    for j, name in enumerate(lists):
+        if fault := _dependence(names, [grid[:, j : j + 1] for grid in grids], centring):
+            return f"on the list {name!r}, {fault}"
+    return _dependence(names, grids, Centring.COMMON)
+
+
+def _dependence(names: list[str], grids: Any, centring: Centring) -> str | None:
+    columns, noise = [], 0.0
+    for name, grid in zip(names, grids, strict=True):
+        moved, centres = _centred(grid, centring)
+        largest, rounding = np.abs(moved).max(), _ROUNDING * np.abs(centres).max()
+        if largest <= rounding:
+            where = " on each list" if centres.size > 1 else ""
+            return f"{name!r} is constant{where}, so its effect cannot be told from the intercept"
+        noise = max(noise, min(rounding / largest, 1e-3))
+        column = moved.ravel() / largest
+        columns.append(column / np.sqrt(np.square(column).sum()))
+    if len(columns) == 1:
+        return None
+    triangle = np.linalg.qr(np.array(columns).T, mode="r")
+    for k in range(1, len(names)):
+        if k >= len(triangle) or abs(triangle[k, k]) < _COLLINEAR + noise:
+            weights = np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k]))
+            others = ", ".join(repr(names[i]) for i in np.flatnonzero(weights > 1e-4 * weights.max()))
+            return f"{names[k]!r} is collinear with {others}; leave one of them out"
+    return None
