@@ -5,10 +5,12 @@ import numpy as np
 
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc, realloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 cdef enum:
     BLOCK = 256  # records whose keys are built together, one column at a time
+    BUCKETS = 256
+    FEW = 32  # so few groups are sorted by insertion
 
 cdef enum Kind:
     FLOAT64, FLOAT32, INT64, INT32, INT16, INT8, UINT64, UINT32, UINT16, UINT8
@@ -23,6 +25,20 @@ cdef extern from "Python.h":
     int PyBUF_STRIDES
     int PyObject_GetBuffer(object, Py_buffer*, int) except -1
     void PyBuffer_Release(Py_buffer*)
+
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define prefetch(address) __builtin_prefetch(address)
+    #else
+    #define prefetch(address)
+    #endif
+    """
+    void prefetch(const void* address) noexcept nogil
+
+cdef struct Item:
+    uint64_t word
+    Py_ssize_t group
 
 cdef struct Column:
     Py_buffer view
@@ -144,13 +160,14 @@ cdef bint reserve(Groups* groups, Py_ssize_t wanted) noexcept nogil:
     """Make room for `wanted` groups. False if memory ran out."""
     cdef Py_ssize_t g
     cdef const uint64_t* key
+    cdef uint64_t ahead
     if wanted <= groups.capacity:
         return True
     groups.capacity = max(groups.capacity, 8)
     while groups.capacity < wanted:
         groups.capacity *= 4
     free(groups.slots)
-    groups.slots = <Py_ssize_t*>calloc(2 * groups.capacity, sizeof(Py_ssize_t))
+    groups.slots = <Py_ssize_t*>calloc(groups.capacity, max(2 * sizeof(Py_ssize_t), sizeof(Item)))
     if not (
         groups.slots != NULL
         and resize(<void**>&groups.keys, groups.capacity * groups.n_words * sizeof(uint64_t))
@@ -160,8 +177,23 @@ cdef bint reserve(Groups* groups, Py_ssize_t wanted) noexcept nogil:
         return False
     for g in range(groups.size):
         key = groups.keys + g * groups.n_words
+        if g + 16 < groups.size:
+            ahead = hash_key(key + 16 * groups.n_words, groups.n_words)
+            prefetch(groups.slots + (ahead & (2 * groups.capacity - 1)))
         find_slot(groups, key, hash_key(key, groups.n_words))[0] = g + 1
     return True
+
+
+cdef void prefetch_groups(const Groups* groups, const uint64_t* hashes, Py_ssize_t size) noexcept nogil:
+    """Let a block's cache misses overlap, where one look-up after another would wait for each."""
+    cdef uint64_t mask = 2 * groups.capacity - 1
+    cdef Py_ssize_t i, g
+    for i in range(size):
+        prefetch(groups.slots + (hashes[i] & mask))
+    for i in range(size):
+        g = max(groups.slots[hashes[i] & mask] - 1, 0)
+        prefetch(groups.keys + g * groups.n_words)
+        prefetch(groups.totals + g)
 
 
 cdef bint assign(
@@ -184,6 +216,8 @@ cdef bint assign(
         fill_keys(columns, n_columns, start, size, n_words, keys)
         for i in range(size):
             hashes[i] = hash_key(keys + i * n_words, n_words)
+        if groups.size > 16 * BLOCK:
+            prefetch_groups(groups, hashes, size)
         for i in range(size):
             slot = find_slot(groups, keys + i * n_words, hashes[i])
             if slot[0] == 0:
@@ -197,45 +231,84 @@ cdef bint assign(
     return True
 
 
-cdef void sort_groups(
-    const Groups* groups, Py_ssize_t* order, Py_ssize_t* spare, Py_ssize_t size
-) noexcept nogil:
-    """Merge sort of the group numbers in `order` by key. C's qsort cannot be told the keys' length."""
-    cdef Py_ssize_t half = size // 2, left = 0, right = half, n_words = groups.n_words
-    if size < 2:
-        return
-    sort_groups(groups, order, spare, half)
-    sort_groups(groups, order + half, spare, size - half)
-    memcpy(spare, order, half * sizeof(Py_ssize_t))
-    while left < half:
-        if right < size and compare(
-            groups.keys + order[right] * n_words, groups.keys + spare[left] * n_words, n_words
-        ) < 0:
-            order[left + right - half] = order[right]
-            right += 1
-        else:
-            order[left + right - half] = spare[left]
-            left += 1
+cdef void insertion_sort(const Groups* groups, Item* items, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i, k, n_words = groups.n_words
+    cdef Item item
+    for i in range(1, size):
+        item, k = items[i], i
+        while k > 0 and items[k - 1].word >= item.word:
+            if items[k - 1].word == item.word and compare(
+                groups.keys + items[k - 1].group * n_words, groups.keys + item.group * n_words, n_words
+            ) < 0:
+                break
+            items[k] = items[k - 1]
+            k -= 1
+        items[k] = item
 
 
-cdef void write_groups(
-    Groups* groups, bint sort, Py_ssize_t n_records, Py_ssize_t* found, Py_ssize_t* first, double* totals
+cdef void radix_sort(
+    const Groups* groups, Item* items, Item* spare, Py_ssize_t size, Py_ssize_t w
 ) noexcept nogil:
-    # The slots have done their job, and have room for both the order and its inverse.
-    cdef Py_ssize_t* order = groups.slots
-    cdef Py_ssize_t* rank = groups.slots + groups.size
+    """Sort `items`, which hold word `w` of their keys and agree in the words before it."""
+    cdef Py_ssize_t[BUCKETS + 1] edges
+    cdef Py_ssize_t i, b, largest
+    cdef uint64_t low, high
+    cdef int shift
+    while size > FEW:
+        low = high = items[0].word
+        for i in range(size):
+            low, high = min(low, items[i].word), max(high, items[i].word)
+        if low == high:
+            w += 1  # no two keys are equal, so there is another word
+            for i in range(size):
+                items[i].word = groups.keys[items[i].group * groups.n_words + w]
+            continue
+        shift = 0
+        while (high - low) >> shift >= BUCKETS:
+            shift += 1
+        memset(edges, 0, sizeof(edges))
+        for i in range(size):
+            edges[(items[i].word - low) >> shift] += 1
+        for b in range(BUCKETS):
+            edges[b + 1] += edges[b]
+        for i in range(size):
+            b = (items[i].word - low) >> shift
+            edges[b] -= 1
+            spare[edges[b]] = items[i]
+        memcpy(items, spare, size * sizeof(Item))
+        # Looping on the largest bucket keeps the recursion's depth below log2(size).
+        largest = 0
+        for b in range(BUCKETS):
+            if edges[b + 1] - edges[b] > edges[largest + 1] - edges[largest]:
+                largest = b
+        for b in range(BUCKETS):
+            if b != largest and edges[b + 1] - edges[b] > 1:
+                radix_sort(groups, items + edges[b], spare, edges[b + 1] - edges[b], w)
+        items += edges[largest]
+        size = edges[largest + 1] - edges[largest]
+    insertion_sort(groups, items, size)
+
+
+cdef bint write_sorted(
+    Groups* groups, Py_ssize_t n_records, Py_ssize_t* found, Py_ssize_t* first, double* totals
+) noexcept nogil:
+    """Renumber the groups in the order of their keys. False if memory ran out."""
+    cdef Item* items = <Item*>malloc((groups.size + 1) * sizeof(Item))
+    cdef Py_ssize_t* rank = groups.slots  # the slots have done their job, and serve as scratch
     cdef Py_ssize_t g, i
+    if items == NULL:
+        return False
     for g in range(groups.size):
-        order[g] = g
-    if sort:
-        sort_groups(groups, order, rank, groups.size)
+        items[g] = Item(groups.keys[g * groups.n_words], g)
+    radix_sort(groups, items, <Item*>groups.slots, groups.size, 0)
     for g in range(groups.size):
-        rank[order[g]] = g
-        first[g] = groups.first[order[g]]
-        totals[g] = groups.totals[order[g]]
-    if sort:
-        for i in range(n_records):
-            found[i] = rank[found[i]]
+        rank[items[g].group] = g
+        first[g] = groups.first[items[g].group]
+        totals[g] = groups.totals[items[g].group]
+    free(items)
+    for i in range(n_records):
+        found[i] = rank[found[i]]
+    return True
 
 
 cdef Py_ssize_t open_column(Column* column, array, Py_ssize_t n_records) except -1:
@@ -284,7 +357,13 @@ def group(list arrays, Py_ssize_t n_records, const double[::1] counts, Py_ssize_
         first = record_of_group = np.empty(groups.size, np.intp)
         totals = group_counts = np.empty(groups.size)
         with nogil:
-            write_groups(&groups, groups.size <= sort_limit, n_records, &found[0], &first[0], &totals[0])
+            if groups.size <= sort_limit:
+                done = write_sorted(&groups, n_records, &found[0], &first[0], &totals[0])
+            else:
+                memcpy(&first[0], groups.first, groups.size * sizeof(Py_ssize_t))
+                memcpy(&totals[0], groups.totals, groups.size * sizeof(double))
+        if not done:
+            raise MemoryError
         return group_of_record, record_of_group, group_counts
     finally:
         for c in range(n_columns):

@@ -49,7 +49,7 @@ class Design:
     rows: Rows
     """The data for `table`. Merged rows are sorted by stratum and then history. A count may be 0."""
     row_of_record: NDArray[np.intp] | None
-    """For each row of the data, its row in `rows`. None if nothing was merged, so that the two are the same."""
+    """For each row of the data, its row in `rows`. None if nothing was merged: rows are records."""
     record_of_row: NDArray[np.intp] | None
     """For each row in `rows`, the first row of the data that went into it. None with `row_of_record`."""
     names: tuple[str, ...]
@@ -99,21 +99,21 @@ class Design:
         return self._coding.theta_from(coefficients)
 
     def relabelling(self, order: Sequence[int]) -> Affine | None:
-        """(A, a) such that A @ θ + a is the same distribution with new class k being old class order[k].
+        """(A, a) such that A @ θ + a is the same distribution whose class k is the old class order[k].
 
         None if the model does not let its classes move so. `order` is over the model's classes, not nodes.
         """
         return self._coding.relabelling(order)
 
     def allowed_order(self, catchability: ArrayLike) -> tuple[int, ...]:
-        """The `order` for `relabelling` that sorts the classes by rising `catchability` (one number a class).
+        """The `order` for `relabelling` that sorts classes by rising `catchability` (one number a class).
 
-        Classes that cannot swap, such as a zero class or one that a constraint singles out, keep their places.
+        Classes that cannot swap, such as a zero class or one that a constraint singles out, stay put.
         """
         return self._coding.allowed_order(catchability)
 
     def strata(self) -> Strata:
-        """The strata of `rows`: sorted by their covariates, unless there are many and nearly all are single."""
+        """The strata of `rows`: sorted by covariates, unless there are many and nearly all are single."""
         if self._strata is None:
             rows, encoder = self.rows, self._encoder
             covariates = {name: self._covariates[name] for name in encoder.stratifying}
@@ -125,9 +125,9 @@ class Design:
     def rows_for(self, covariates: Any = None, histories: Any = None, counts: Any = None) -> Rows:
         """Rows for `table` from other data, in the given order, coded and scaled as this design's were.
 
-        `covariates` is a dict or a pandas frame that has `covariate_names`. `histories` is (rows, lists), may have
-        all-zero rows, and is all zero if left out. With neither there is one row. Histories that the design's data
-        does not have need `complete_table()`.
+        `covariates` is a dict or a pandas frame that has `covariate_names`. `histories` is (rows, lists), may
+        have all-zero rows, and is all zero if left out. With neither there is one row. Histories that the
+        design's data does not have need `complete_table()`.
         """
         given = _by_name(covariates)
         for name in self.covariate_names:
@@ -150,14 +150,15 @@ class Design:
     def complete_table(self) -> Table:
         """A table with the same θ that gives every history a probability, for drawing and expected counts.
 
-        It is `table` itself, unless a user's function of the past was asked only about the observed pasts (past 12
-        occasions). Raises InputError where none exists: for a subjective term, or such a function past 20 occasions.
+        It is `table` itself, unless a user's function of the past was asked only about the observed pasts
+        (past 12 occasions). Raises InputError where none exists: for a subjective term, or for such a
+        function past 20 occasions.
         """
         if self._complete is None:
             for name in self._encoder.subjective.values():
                 raise InputError(
-                    f"the subjective term {name!r} is known only along the observed histories, so the model gives "
-                    "no probability to any other; write it as a function of the past"
+                    f"the subjective term {name!r} is known only along the observed histories, so the "
+                    "model gives no probability to any other; write it as a function of the past"
                 )
             summaries, table = self._coding.layout.summaries, self.table
             if any(summary.partial for summary in summaries):
@@ -169,41 +170,42 @@ class Design:
 def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None) -> Design:
     """The design of `spec` on `data`.
 
-    `nodes` overrides the model's number of quadrature nodes, which is 40 if neither gives one. It changes neither
-    θ nor the rows, and has no effect without a random intercept.
+    `nodes` overrides the model's number of quadrature nodes, which is 40 if neither gives one. It changes
+    neither θ nor the rows, and has no effect without a random intercept.
     """
     if not isinstance(data, CaptureData):
         raise InputError(f"data must be a CaptureData, not {type(data).__name__}")
     nodes = _nodes(spec, nodes)
-    shared = shared_encoder(spec, data.lists, nodes)
-    encoder = shared or Encoder(spec, data.lists, nodes, data.covariates)
+    histories, counts = data.histories, data.counts
+    if shared := shared_encoder(spec, data.lists, nodes):
+        if groups := merge([histories], counts):
+            histories, counts = histories.take(groups.first_record, axis=0), groups.counts
+        return Design(spec, shared, Rows(histories, counts), {}, groups)
+
+    encoder = Encoder(spec, data.lists, nodes, data.covariates)
+    data.require_complete(encoder.used)
     covariates = {name: data.covariates[name] for name in encoder.used}
-    records = Records(data.histories, data.counts, covariates, data.source_rows)
-    if not shared:
-        data.require_complete(encoder.used)
-        encoder.learn_transforms(records)
-    groups = None
-    if encoder.reusable:
-        keys, n_first = list(covariates.values()), len(encoder.stratifying)
-        groups = merge(
-            [*key_columns(keys[:n_first]), data.histories, *key_columns(keys[n_first:])], data.counts
-        )
-    if groups is not None:
+    records = Records(histories, counts, covariates, data.source_rows)
+    encoder.learn_transforms(records)
+    # A subjective term's column leaves the chance of being missed alone, so it sorts inside the strata.
+    columns, n_stratifying = list(covariates.values()), len(encoder.stratifying)
+    keys = [*key_columns(columns[:n_stratifying]), histories, *key_columns(columns[n_stratifying:])]
+    groups = merge(keys, counts) if encoder.reusable else None
+    if groups:
         first = groups.first_record
         covariates = {name: values[first] for name, values in covariates.items()}
-        histories = data.histories.take(first, axis=0)
+        histories = histories.take(first, axis=0)
         records = Records(histories, groups.counts, covariates, lambda row: data.source_rows(first[row]))
-    rows = encoder.encode(records) if shared else encoder.learn(records, observed=True)
-    return Design(spec, encoder, rows, covariates, groups)
+    return Design(spec, encoder, encoder.learn(records, observed=True), covariates, groups)
 
 
 def bind_covariates(
     spec: Spec, lists: Sequence[str] | int, covariates: Any, n_rows: int, *, nodes: int | None = None
 ) -> Design:
-    """The design of `spec` for `n_rows` units that have no histories yet, to draw them from given coefficients.
+    """The design of `spec` for `n_rows` units that have no histories yet, to draw from given coefficients.
 
-    `lists` is their names or their number, and `covariates` a dict, a pandas frame or None. The rows keep their
-    order and have all-zero histories. Constant and collinear covariates are allowed, as nothing is estimated.
+    `lists` is their names or their number, and `covariates` a dict, a pandas frame or None. The rows keep
+    their order and have all-zero histories. Covariates may be constant or collinear: nothing is estimated.
     """
     if isinstance(lists, Iterable):
         names = checks.list_names(lists, len(lists))
@@ -224,7 +226,7 @@ def bind_covariates(
 def _nodes(spec: Spec, nodes: int | None) -> int | None:
     if not spec.random_intercept:
         return None
-    return spec.nodes or DEFAULT_NODES if nodes is None else checked_nodes(nodes)
+    return (spec.nodes or DEFAULT_NODES) if nodes is None else checked_nodes(nodes)
 
 
 def _no_captures(n_rows: int, n_lists: int) -> NDArray[np.uint8]:

@@ -70,7 +70,8 @@ class Coding:
         if self.layout.slopes:
             spreads, moved = self._scaling_parts()
             user = spreads * user + moved @ user
-        return user if self.table.basis is None else self.table.basis.T @ (user - self.table.offset)
+        basis, offset = self.table.basis, self.table.offset
+        return user if basis is None or offset is None else basis.T @ (user - offset)
 
     def _in_order(self, coefficients: Any) -> NDArray[np.float64]:
         names = self.layout.names
@@ -114,7 +115,7 @@ class Coding:
         return effects, np.array([predictor == CLASS_WEIGHT for predictor, _ in pairs])
 
     @cached_property
-    def _inverse(self) -> NDArray[np.float64]:
+    def _inverse(self) -> NDArray[Any]:
         effects = self._effects[0]
         matrix = effects.reshape(-1, self.n_free + 1)[:, :-1]
         gram = matrix.T @ matrix

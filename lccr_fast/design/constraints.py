@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .options import unknown_name
+from .options import first_line, unknown_name
 
 _TOLERANCE = 1e-10
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -69,14 +69,15 @@ def _parse(text: str, names: Sequence[str]) -> Iterator[Equation]:
                     raise ValueError("its numbers are not finite")
                 yield Equation(text, weights, value)
         except Exception as error:
-            reason = str(error).partition("\n")[0]
-            raise InputError(f"the constraint {text!r} is not a linear equation: {reason}") from error
+            raise InputError(
+                f"the constraint {text!r} is not a linear equation: {first_line(error)}"
+            ) from error
 
 
 def _reduce(system: NDArray[np.float64], n_unknowns: int, tolerance: float) -> dict[int, int]:
     """Gauss-Jordan elimination in place. Returns the pivot's column for each row that has one.
 
-    Unlike a singular value decomposition it leaves exact zeros, and so leaves unconstrained coefficients alone.
+    Unlike a singular value decomposition it leaves exact zeros, and so leaves free coefficients alone.
     """
     pivots = {}
     for number, row in enumerate(system):

@@ -13,9 +13,10 @@ from .. import _limits
 from ..data.checks import gaps
 from ..errors import InputError
 from .coding import Coding
-from .formulas import Covariate, Evaluator, for_core, parse
+from .formulas import Covariate, Evaluator, for_core
 from .layout import Cell, Effect, Layout, Source, by_list, capture_centring
 from .options import unknown_name
+from .parsing import parse
 from .pasts import Summary, resolve
 from .scaling import Centring, Scale, check_independent, choose_scale, sample_of, summary_scale
 from .spec import Spec, behaviour_terms
@@ -132,7 +133,7 @@ class Encoder:
             evaluator.evaluate(covariates, n_rows)
 
     def learn(self, records: Records, observed: bool) -> Rows:
-        """Set `coding` from `records` and return their rows. Without `observed` the histories mean nothing."""
+        """Set `coding` and return the rows of `records`, whose histories mean nothing unless `observed`."""
         spec, n_lists = self.spec, len(self.lists)
         values = self._evaluate(records)
         _limits.check_limit(len(values), _limits.COEFFICIENTS, "or more coefficients")
@@ -163,13 +164,12 @@ class Encoder:
 
     def encode(self, records: Records) -> Rows:
         """The rows of other data, with the categories, transforms and scales that were learnt."""
-        if not self.used:
-            return Rows(records.histories, records.counts)
         for evaluator in self.evaluators.values():
             if not evaluator.reusable:
                 raise InputError(
-                    f"{evaluator.formula.option}={evaluator.formula.text!r} gives a row a value that depends on "
-                    "the other rows, so it cannot be applied to new data; use center() or scale(), or add a column"
+                    f"{evaluator.formula.option}={evaluator.formula.text!r} gives a row a value that "
+                    "depends on the other rows, so it cannot be applied to new data; use center() or "
+                    "scale(), or add the result to the data as a column"
                 )
         for name, kind in self._kinds.items():
             if (found := _kind(records.covariates[name])) != kind:

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-import ast
-import re
+import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _limits
 from ..errors import InputError
-from .options import unknown_name
-
-_NAME = r"[A-Za-z_]\w*|`[^`]+`|1"
-_ROW_BY_ROW = {"C", "I", "Q", "Treatment", "Sum", "Helmert", "Diff", "Poly", "abs"}
-_ROW_BY_ROW |= {"log", "log2", "log10", "exp", "exp2", "exp10"}
-_ARITHMETIC = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.Name, ast.keyword)
-_ARITHMETIC_PARTS = (ast.operator, ast.unaryop, ast.cmpop, ast.expr_context, ast.List, ast.Tuple)
-_NOT_COLUMNS = {"np", "contr", "Sum", "Helmert", "Diff", "Poly", "int", "float", "str", "bool"}
+from .options import first_line, unknown_name
+from .parsing import Formula
 
 
 class Covariate(NamedTuple):
@@ -30,97 +22,6 @@ class Covariate(NamedTuple):
     name: str
     values: NDArray[Any]
     by_list_alone: bool = False
-
-
-class Factor(NamedTuple):
-    """What one Python expression in a formula does with the data."""
-
-    columns: tuple[str, ...]
-    categorical: tuple[str, ...] = ()  # the columns that it passes straight to C()
-    row_by_row: bool = True  # whether a row's result is sure not to depend on the other rows
-
-
-@dataclass(frozen=True)
-class Formula:
-    option: str
-    text: str
-    factors: Mapping[str, Factor]
-    columns: tuple[str, ...]
-    plain: bool  # a sum of bare names
-
-    @property
-    def row_by_row(self) -> bool:
-        return all(factor.row_by_row for factor in self.factors.values())
-
-
-def _first_line(error: Exception) -> str:
-    return str(error).partition("\n")[0]
-
-
-@lru_cache(maxsize=256)
-def parse(text: str, option: str) -> Formula:
-    if re.fullmatch(rf"\s*(?:{_NAME})(?:\s*\+\s*(?:{_NAME}))*\s*", text):
-        names = tuple(dict.fromkeys(name.strip("`") for name in re.findall(_NAME, text) if name != "1"))
-        return Formula(option, text, {name: Factor((name,)) for name in names}, names, True)
-
-    import formulaic
-
-    try:
-        parsed: Any = formulaic.Formula(text)
-        terms = list(parsed) if isinstance(parsed, formulaic.SimpleFormula) else None
-        named = [f for term in terms or () for f in term.factors if f.eval_method.value != "literal"]
-        factors = {
-            f.expr: Factor((f.expr,)) if f.eval_method.value == "lookup" else _read(f.expr) for f in named
-        }
-    except Exception as error:
-        raise InputError(f"{option}={text!r} is not a formula: {_first_line(error)}") from error
-    if terms is None:
-        raise InputError(f"{option}={text!r} must be one right-hand side, such as 'age + sex'")
-    if not any(term == "1" for term in terms):
-        raise InputError(
-            f"{option}={text!r} cannot drop the intercept; hold it at zero with the fixed option"
-        )
-    plain = all(len(term.factors) == 1 for term in terms) and all(
-        f.eval_method.value == "lookup" for f in named
-    )
-    columns = tuple(dict.fromkeys(name for factor in factors.values() for name in factor.columns))
-    return Formula(option, text, factors, columns, plain)
-
-
-def _read(expression: str) -> Factor:
-    quoted: dict[str, str] = {}
-
-    def alias(match: re.Match[str]) -> str:
-        quoted[name := f"_quoted{len(quoted)}"] = match[1]
-        return name
-
-    nodes = list(ast.walk(ast.parse(re.sub("`([^`]*)`", alias, expression).strip(), mode="eval")))
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    functions = {call.func for call in calls}
-    local = {node.arg for node in nodes if isinstance(node, ast.arg)}
-    local |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
-    columns: dict[ast.AST, str] = {}
-    for node in nodes:
-        if isinstance(node, ast.Name) and node not in functions and node.id not in _NOT_COLUMNS | local:
-            columns[node] = quoted.get(node.id, node.id)
-        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "Q":
-            columns[node] = ast.literal_eval(node.args[0])
-    categorical = [c.args[0] for c in calls if ast.unparse(c.func) == "C" and c.args and c.args[0] in columns]
-    return Factor(
-        tuple(columns.values()), tuple(columns[node] for node in categorical), all(map(_is_row_by_row, nodes))
-    )
-
-
-def _is_row_by_row(node: ast.AST) -> bool:
-    if isinstance(node, ast.Call):
-        return isinstance(node.func, ast.Attribute) or ast.unparse(node.func) in _ROW_BY_ROW
-    if isinstance(node, ast.Attribute):
-        owner, function = ast.unparse(node.value), getattr(np, node.attr, None)
-        is_elementwise = isinstance(function, np.ufunc) and function.signature is None
-        return owner == "contr" or (
-            owner == "np" and (is_elementwise or node.attr in ("where", "clip", "pi"))
-        )
-    return isinstance(node, _ARITHMETIC + _ARITHMETIC_PARTS) and not isinstance(node, ast.MatMult)
 
 
 def for_core(values: NDArray[Any]) -> NDArray[Any]:
@@ -210,6 +111,8 @@ class Evaluator:
 
     def _matrix(self, frame: Any) -> NDArray[np.float64]:
         is_first = self.state is None
+        if is_first:
+            self._check_width(frame)
         matrix = self._run(frame)
         if is_first and not self.formula.row_by_row and len(frame) > 2:
             # formulaic keeps the state of center() and its kin, but not of x - x.mean().
@@ -220,6 +123,20 @@ class Evaluator:
             except InputError:
                 self.reusable = False
         return matrix
+
+    def _check_width(self, frame: Any) -> None:
+        """Refuse a category for nearly every record before formulaic makes a column for each."""
+        widths = {}
+        for expression, factor in self.formula.factors.items():
+            names = [
+                name
+                for name in factor.columns
+                if name in factor.categorical or (name == expression and frame[name].dtype == "category")
+            ]
+            widths[expression] = max([1, *(frame[name].nunique() - 1 for name in names)])
+        for term in self.formula.terms:
+            width = math.prod(widths[expression] for expression in term)
+            _limits.check_limit(width, _limits.COEFFICIENTS, f"coefficients for {':'.join(term)!r}")
 
     def _run(self, frame: Any) -> NDArray[np.float64]:
         import formulaic
@@ -240,7 +157,7 @@ class Evaluator:
             raise
         except Exception as error:
             raise InputError(
-                f"{self.formula.option}={self.formula.text!r} cannot be evaluated: {_first_line(error)}"
+                f"{self.formula.option}={self.formula.text!r} cannot be evaluated: {first_line(error)}"
             ) from error
 
 

@@ -61,7 +61,7 @@ class Effect(NamedTuple):
 
 
 class Slope(NamedTuple):
-    """A coefficient that multiplies a scaled covariate, and the intercepts that absorb the covariate's centre."""
+    """A coefficient of a scaled covariate, and the intercepts that absorb the covariate's centre."""
 
     coefficient: int
     key: tuple[str, str]  # the option and the covariate's name
@@ -241,8 +241,8 @@ class Layout:
         spec = self.spec
         if _is_shifted(spec) and len(self._active) > 1:
             everywhere = dict.fromkeys(range(len(self.lists)), Cell())
-            for h in self._active[0 if spec.support == "sum" else 1 :]:
-                self._shifts[h] = self._add(Label("shift", h), (h,), everywhere, Role.SHIFT)
+            for k in self._active[0 if spec.support == "sum" else 1 :]:
+                self._shifts[k] = self._add(Label("shift", k), (k,), everywhere, Role.SHIFT)
         if main is None:
             groups = self._list_groups(spec.main != "same")
             levels = [(Label("main", list=name), dict.fromkeys(lists, Cell())) for name, lists in groups]

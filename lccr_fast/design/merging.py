@@ -41,7 +41,9 @@ def distinct(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None) -> Gr
 def merge(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None) -> Groups | None:
     """The sorted groups of equal records, or None if there are many records and nearly all differ."""
     n_records = len(keys[0])
-    if n_records > _ALWAYS and _looks_distinct(keys, n_records):
+    if n_records <= _ALWAYS:
+        return Groups(*group(keys, n_records, counts, n_records))
+    if _looks_distinct(keys, n_records):
         return None
     groups = distinct(keys, counts)
     return groups if len(groups.counts) <= _most_worth_sorting(n_records) else None

@@ -94,3 +94,7 @@ def unknown_name(name: str, known: Iterable[str], what: str, option: str) -> Inp
     else:
         hint = f"there are {', '.join(map(repr, names[:12])) or 'none'}{', …' * (len(names) > 12)}"
     return InputError(f"{option} names {name!r}, which is not a {what}; {hint}")
+
+
+def first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0]

@@ -22,6 +22,7 @@ FULL_TRIE = 12  # on this many occasions a user's function sees every past; on l
 
 # A whole past is held as the integer whose binary digits are a 1 and then the past, earliest first.
 _EMPTY = 1
+_MOST_STATES = 2**22
 
 
 class Block(NamedTuple):
@@ -60,7 +61,7 @@ class Summary:
         machine = self.machine
         if isinstance(machine, WeightedSum):
             return [self._occurring_sums(machine, j) for j in range(self.n_lists)]
-        found, states = [], np.zeros(1, np.int32)
+        found, states = [], np.zeros(1, np.intp)
         for j in range(self.n_lists):
             values = machine.values[states]
             if self.partial and j >= FULL_TRIE:
@@ -143,13 +144,15 @@ def _build(term: Behaviour, n_lists: int, histories: NDArray[np.uint8] | None) -
     if kind == "markov":
         return _markov(options["order"], options.get("ever", False), n_lists)
     if kind == "cut":
-        return _cut(resolve(options["term"], n_lists, histories), options["at"])
+        inner, points = options["term"], options["at"]
+        exact = inner.kind == "memory" and _leading_digits(inner.options.get("order", 1), points, n_lists)
+        return _cut(exact or resolve(inner, n_lists, histories), points)
     if kind == "crossed":
         return _crossed(options["first"], options["second"], n_lists, histories)
     if kind == "tied":
         return _tied(options.get("blocks", ()), options.get("occasions", n_lists), n_lists)
     if "blocks" in options:
-        return _listed(options["blocks"], n_lists)
+        return _listed(dict(zip(options["labels"], options["blocks"], strict=True)), n_lists)
     return _from_function(options["function"], kind == "partition", n_lists, histories)
 
 
@@ -167,6 +170,7 @@ def _explore(
                     numbers[after] = len(states)
                     states.append(after)
                 following.append(-1 if after is None else numbers[after])
+        _limits.check_limit(len(states), _MOST_STATES, "or more kinds of past for one term to tell apart")
     following += [0] * (2 * len(states) - len(following))  # nothing reads the state after the last occasion
     return np.array(following, np.int32).reshape(-1, 2), states
 
@@ -206,6 +210,29 @@ def _markov(order: int, ever: bool, n_lists: int) -> Summary:
     following, recent = _explore(-1 if ever else 0, step, n_lists)
     labels = {bits: "never" if bits < 0 else f"after{bits:0{order}b}" for bits in recent}
     return _labelled(following, list(labels.values()), n_lists, [labels[bits] for bits in sorted(recent)])
+
+
+def _leading_digits(order: int, points: tuple[float, ...], n_lists: int) -> Summary | None:
+    """A stand-in for a long `memory` that falls on the right side of short binary fractions.
+
+    Past 53 occasions, a first capture gives 1/2 + 2^−54, which would round onto a cut at 1/2.
+    """
+    digits = max(point.as_integer_ratio()[1] for point in points).bit_length()
+    if n_lists + order < 50 or digits > FULL_TRIE + 1:
+        return None
+
+    def step(state: tuple[int, int, bool], caught: int) -> tuple[int, int, bool]:
+        length, bits, ever = state
+        return min(length + 1, digits), bits // 2 + (caught << (digits - 1)), ever or bool(caught)
+
+    following, states = _explore((min(order - 1, digits), 0, False), step, n_lists)
+    values = [
+        (bits >> (digits - length)) / max(2**length - 1, 1)
+        if length < digits
+        else (bits + ever / 2) / 2**digits
+        for length, bits, ever in states
+    ]
+    return _numeric(following, values, n_lists)
 
 
 def _cut(inner: Summary, points: tuple[float, ...]) -> Summary:

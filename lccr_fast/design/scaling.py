@@ -137,7 +137,7 @@ def _dependence(names: list[str], grids: Any, centring: Centring) -> str | None:
         columns.append(column / np.sqrt(np.square(column).sum()))
     if len(columns) == 1:
         return None
-    triangle = np.linalg.qr(np.array(columns).T, mode="r")
+    triangle: Any = np.linalg.qr(np.array(columns).T, mode="r")
     for k in range(1, len(names)):
         if k >= len(triangle) or abs(triangle[k, k]) < _COLLINEAR + noise:
             weights = np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k]))

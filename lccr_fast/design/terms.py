@@ -48,7 +48,10 @@ class Behaviour:
     def __repr__(self) -> str:
         if self.kind in NAMED and not self.options:
             return repr(self.kind)
-        return f"{self.kind}({', '.join(f'{key}={value!r}' for key, value in self.options.items())})"
+        options = dict(self.options)
+        if "labels" in options:
+            options["blocks"] = dict(zip(options.pop("labels"), options["blocks"], strict=True))
+        return f"{self.kind}({', '.join(f'{key}={value!r}' for key, value in options.items())})"
 
 
 TermLike: TypeAlias = str | Behaviour | Callable[[tuple[int, ...]], float]
@@ -199,7 +202,8 @@ def partition(
                 raise InputError(f"the past {past!r} is in both {owner[past]!r} and {label!r}")
     if not named:
         raise InputError("blocks is empty")
-    return _term("partition", blocks=named, name=_name(name))
+    # The blocks' order is the coefficients' order, which neither equality nor JSON keeps for a dictionary.
+    return _term("partition", blocks=tuple(named.values()), labels=tuple(named), name=_name(name))
 
 
 def tied(
@@ -208,7 +212,7 @@ def tied(
     """Give every past a block of its own, apart from those that `blocks` or `matrix` make equal.
 
     Blocks may overlap. Each row of `matrix` has one 1 and one −1, and its columns are the 2^J − 1 pasts
-    in the order "", "0", "1", "00", "01", …. `occasions`, which a matrix implies, is checked against the data.
+    in the order "", "0", "1", "00", "01", …. `occasions`, which a matrix implies, must match the data.
     """
     ties = tuple(_pasts(block) for block in sequence(blocks, "blocks"))
     if occasions is not None:
@@ -280,6 +284,8 @@ def term_from_plain(value: Any) -> Any:
     if "function" in options:
         options["function"] = UserFunction(text(options["function"], "function"))
     try:
+        if kind == "partition" and "labels" in options:
+            options["blocks"] = dict(zip(options.pop("labels"), options.get("blocks", ()), strict=True))
         return _CONSTRUCTORS[kind](**options)
-    except TypeError as error:
+    except (TypeError, ValueError) as error:
         raise InputError(f"the stored {kind} term has the wrong options: {error}") from error
