@@ -34,10 +34,12 @@ class CaptureData:
     captured : in such a table, a column that says whether the row is a capture.
     table : the order of a 2^J table that has counts alone: ``"first-slowest"`` or ``"first-fastest"``.
     marks : how a list's cells are written, as (not seen, seen).
+    blank_is_unseen : take a blank cell for "not seen" even where other cells spell that out.
     covariates : the columns to keep as covariates; by default all that have no other use.
     categorical : numeric columns to take as categories.
-    varying : covariates by unit and list, as ``{name: [one column for each list]}``.
-    description : free text, such as the source of the data.
+    varying : covariates by unit and list, as ``{name: [one column for each list]}``, or the stems of
+        numbered columns, such as ``["t"]`` for t1, t2, ...
+    description : free text, such as the source of the data. By default, which columns were used as what.
     """
 
     __slots__ = ("_parts", "n")
@@ -58,17 +60,18 @@ class CaptureData:
         captured: str | None = None,
         table: str | None = None,
         marks: Sequence[Any] | None = None,
+        blank_is_unseen: bool = False,
         covariates: Sequence[str] | None = None,
         categorical: Sequence[str] | None = None,
-        varying: Mapping[str, Sequence[str]] | None = None,
+        varying: Mapping[str, Sequence[str]] | Sequence[str] | None = None,
         description: str = "",
     ) -> None:
-        from .layouts import frame_parts
+        from .layouts import table_parts
+        from .table import Table
 
-        layout = Layout(
-            lists, counts, history, unit, occasion, captured, table, marks, covariates, categorical, varying
-        )
-        self._keep(_checked(frame_parts(frame, layout)._replace(description=str(description))))
+        layout = Layout.checked(locals())
+        parts = table_parts(Table.of_frame(frame), layout)
+        self._keep(_checked(parts._replace(description=str(description) or parts.description)))
 
     @classmethod
     def from_arrays(
@@ -283,7 +286,8 @@ def _checked(parts: Parts) -> Parts:
     keep = seen
     if seen is not None and (unseen := _units(counts, ~seen)):
         first = np.argmax(~seen if counts is None else ~seen & (counts > 0))
-        note = f"left out {plural(unseen, 'unit')} with an all-zero history (first in {checks.row_name(labels, first)})"
+        place = checks.row_name(labels, first)
+        note = f"left out {plural(unseen, 'unit')} with an all-zero history (first in {place})"
         warn(note)
         parts = parts.noting(note)
     if counts is not None and covariates and np.count_nonzero(counts) < len(counts):

@@ -29,6 +29,13 @@ def show_all(values: Iterable[Any], most: int = 24) -> str:
     return "[" + ", ".join(shown) + "]"
 
 
+def suggest(**options: Any) -> str:
+    """Options in full, as they would be typed."""
+    return ", ".join(
+        f"{name}={list(value) if isinstance(value, tuple) else value!r}" for name, value in options.items()
+    )
+
+
 def plural(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 

@@ -1,0 +1,334 @@
+"""Finding the roles of columns that the user has not named.
+
+Where a table allows two readings, the likelier is followed and the doubt is recorded, so that one message can
+give all the options that settle it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from . import cells, checks
+from . import vocabulary as names
+from .histories import BLANK, GAP, OTHER, Marks, likely_pair, list_columns, read_marks
+from .messages import show, show_all, suggest
+from .parts import FIND, Layout
+from .table import Table, Text
+
+_GLANCE = 20_000  # rows that settle most questions about a long table
+_ENOUGH_UNITS = 20  # from here on, a list with no unit of its own is a surprise
+
+
+@dataclass
+class Doubts:
+    causes: list[str] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, cause: str, **options: Any) -> None:
+        self.causes.append(cause)
+        self.options.update(options)
+
+    def ask(self) -> None:
+        if self.causes:
+            raise InputError(
+                f"{'. Also, '.join(self.causes)}. If the likeliest reading is right, pass {suggest(**self.options)}"
+            ) from None
+
+
+def find_shape(table: Table, layout: Layout, doubts: Doubts) -> Layout:
+    """Fill in `lists`, `history`, `unit` and `occasion`, or `table`."""
+    if layout.history is not None or layout.unit is not None or layout.table is not None:
+        return layout
+    taken = {layout.counts, *(layout.covariates or ()), *(layout.categorical or ())}
+    taken.update(name for group in (layout.varying or {}).values() for name in group)
+    free = [name for name in table.columns if name not in taken]
+    if len(history_headings(free)) >= 3:
+        return layout._replace(table="first-slowest")
+    strings = [name for name in free if _holds_histories(table, name)]
+    if layout.lists is not None:
+        columns = set(map(cells.tidy, table.columns))
+        if len(strings) == 1 and columns.isdisjoint(map(cells.tidy, layout.lists)):
+            return layout._replace(history=strings[0])
+        return layout
+
+    marks = {name: _as_marks(table, name, layout) for name in free if name not in strings}
+    listlike = {name: found for name, found in marks.items() if found and not _counts_by_name(name, found)}
+    clean = [name for name, found in listlike.items() if not found.sizes[OTHER] and found.sizes[1]]
+    called = [name for name in strings if names.is_one_of(name, names.HISTORIES)]
+    if len(called) == 1 or (strings and len(clean) < 2):
+        if len(called or strings) > 1:
+            doubts.add(f"any of {show_all(strings)} could hold the histories", history=(called or strings)[0])
+        return layout._replace(history=(called or strings)[0])
+    if long := _find_long(table, free, len(clean) >= 2, doubts):
+        return layout._replace(unit=long[0], occasion=long[1])
+    if len(clean) < 2 and layout.marks is None and (pair := _find_pair(table, free)):
+        doubts.add(f"the lists seem to be written as {show_all(pair)}: not seen, then seen", marks=pair)
+        return find_shape(table, layout._replace(marks=pair), doubts)
+    if len(listlike) >= 2:
+        lists = _choose_lists(table, layout, listlike, doubts)
+        if strings:
+            doubts.add(f"{show(strings[0])} could be a column of histories", lists=lists)
+        return layout._replace(lists=lists)
+    cells_in_all = len(table) * len(table.columns)
+    if (
+        1 in (len(table), len(table.columns))
+        and table_width(cells_in_all)
+        and all(map(table.mostly_numbers, free))
+    ):
+        doubts.add(
+            "this looks like the counts of a 2^J table, in which the first list may change slowest "
+            "(001, 010, 011, ...) or fastest (100, 010, 110, ...)",
+            table="first-slowest",
+        )
+        return layout._replace(table="first-slowest")
+    raise InputError(
+        f"at least two lists are needed, but found {show_all(listlike) if listlike else 'none'} among the "
+        f"columns {show_all(table.columns)}. Say which with lists=[...] for a column per list, history=... for "
+        "strings such as 0110, unit=... and occasion=... for a row per capture, or table=... for a 2^J table"
+    )
+
+
+def table_width(cells_in_all: int) -> int | None:
+    """J for a table of 2^J cells, with or without the all-zero one."""
+    return next((j for j in range(2, 64) if cells_in_all in (2**j - 1, 2**j)), None)
+
+
+def history_headings(columns: list[str]) -> list[str]:
+    """The columns that are named by histories, as in a 2^J table with a row per stratum."""
+    found = [name for name in columns if cells.BIT_STRING.fullmatch(name)]
+    same_width = len(set(map(len, found))) == 1 and len(set(found)) == len(found)
+    return found if same_width and any(name[0] == "0" for name in found) else []
+
+
+def _holds_histories(table: Table, name: str) -> bool:
+    if names.is_one_of(name, names.HISTORIES):
+        # A list may be called CH, and a covariate may be called history.
+        return any(cells.BIT_STRING.fullmatch(cells.history(level)) for level in table.text(name).levels)
+    column = table.columns[name]
+    if not isinstance(column, Text) or names.mentions(name, (*names.COUNTS, *names.IDENTIFIERS)):
+        return False
+    strings = [found for found in map(cells.history, column.levels[:_GLANCE]) if found]
+    bits = [string for string in strings if cells.BIT_STRING.fullmatch(string)]
+    return len(bits) > max(0.7 * len(strings), 1) and max(map(len, bits)) > 2 - any(s[0] == "0" for s in bits)
+
+
+def _as_marks(table: Table, name: str, layout: Layout) -> Marks | None:
+    """The column as marks if it is a list, or could be one but for some bad cells."""
+    if read_marks(table, name, layout.marks, _GLANCE).sizes[OTHER] > 0.9 * _GLANCE:
+        return None
+    marks = read_marks(table, name, layout.marks)
+    no, yes, blank, _, other = marks.sizes
+    if other:
+        return marks if yes and (no or blank) and no + yes + blank >= other else None
+    return marks if no or yes else None
+
+
+def _counts_by_name(name: str, marks: Marks) -> bool:
+    """Whether a column is the counts though it is mostly 0 and 1. One called N could be a list."""
+    is_binary = marks.sizes[0] + marks.sizes[BLANK] > 0 and not marks.sizes[OTHER]
+    return names.is_one_of(name, names.COUNTS) and not (is_binary and len(name) == 1)
+
+
+def _find_pair(table: Table, free: list[str]) -> list[str] | None:
+    groups: dict[frozenset[str], list[str]] = {}
+    for name in free:
+        column = table.columns[name]
+        if isinstance(column, Text) or len(np.unique(column[:_GLANCE])) == 2:
+            groups.setdefault(frozenset(map(cells.fold, table.text(name).levels[:9])), []).append(name)
+    pairs = [group for spellings, group in groups.items() if len(spellings) == 2 and len(group) > 1]
+    return likely_pair(table, max(pairs, key=len)) if pairs else None
+
+
+def _find_long(table: Table, free: list[str], has_lists: bool, doubts: Doubts) -> tuple[str, str] | None:
+    occasions = [name for name in free if names.mentions(name, names.OCCASIONS)]
+    sure = len(occasions) == 1 and not has_lists
+    if not has_lists:
+        occasions += [name for name in free if names.mentions(name, names.TIMES)]
+    units = [name for name in free if names.mentions(name, names.UNITS) and name not in occasions]
+    if not (units and occasions):
+        return None
+    sizes = {name: len(table.text(name).levels) for name in units}
+    unit, occasion = max(units, key=sizes.__getitem__), occasions[0]
+    if sizes[unit] == len(table) or len(table.text(occasion).levels) < 2:
+        return None
+    if not (sure and len(units) == 1 and len(free) == 2):
+        doubts.add(
+            f"this looks like one row per capture, with the unit in {show(unit)} and the occasion or list in "
+            f"{show(occasion)}, among the columns {show_all(table.columns)}",
+            unit=unit,
+            occasion=occasion,
+        )
+    return unit, occasion
+
+
+def _choose_lists(table: Table, layout: Layout, marks: dict[str, Marks], doubts: Doubts) -> list[str]:
+    """Tell the lists from the covariates that are written like them."""
+    numbered = [group for group in names.series(table.columns) if sum(name in marks for name in group) > 1]
+    if numbered and table.named:
+        return _choose_series(table, marks, numbered, doubts)
+    lists, causes = list(marks), []
+
+    def set_aside(suspects: list[str], cause: str) -> None:
+        if suspects:
+            causes.append(f"{show_all(suspects)} {cause}")
+            if len(lists) - len(suspects) >= 2:
+                lists[:] = [name for name in lists if name not in suspects]
+
+    clean = [name for name in lists if not marks[name].sizes[OTHER]]
+    # A column with a stray cell or two is a list with a slip in it, which the cell's own error will name.
+    slips = [name for name in lists if 0 < marks[name].sizes[OTHER] <= max(1, len(table) // 50)]
+    for name in slips:
+        if len(clean) >= 2:
+            row = (marks[name].values == OTHER).argmax()
+            causes.append(f"{table.place(name, row)} has {show(table.text(name).cell(row))}, not 0 or 1")
+    if len(clean) >= 2:
+        lists[:] = [name for name in lists if name not in slips]
+    set_aside([name for name in lists if name not in clean and name not in slips], "has other values too")
+    set_aside([name for name in lists if names.mentions(name, names.TRAITS)], "is named like a covariate")
+    set_aside([name for name in lists if names.is_one_of(name, names.COUNTS)], "is named like the counts")
+    if names.natural_order(lists) is None and len(lists) > 2:
+        styles = [marks[name].style for name in lists]
+        usual = max(styles, key=styles.count)
+        set_aside([name for name in lists if marks[name].style != usual], "is written unlike the others")
+        set_aside([name for name in lists if marks[name].sizes[1] == len(table)], "marks every row")
+        if len(lists) > 2:
+            set_aside(
+                _never_alone(table, layout, {name: marks[name] for name in lists}), "has no unit of its own"
+            )
+    order = [
+        name for name in table.columns if name != layout.counts and not names.is_one_of(name, names.COUNTS)
+    ]
+    places = [j for j, name in enumerate(order) if name in lists]
+    if not causes and places and places[-1] - places[0] >= len(places):
+        causes.append("they do not stand side by side")
+    if any(marks[name].sizes[BLANK] and not marks[name].sizes[0] for name in lists):
+        between = order[places[0] : places[-1] + 2] if places else []
+        if empty := [name for name in between if table.blanks(name).all()]:
+            causes.append(f"{show_all(empty)} is blank throughout")
+    if not causes:
+        return lists
+    if len(clean) < 2:
+        list_columns(table, lists, layout)
+    doubts.add(f"not all of {show_all(marks)} need be lists: {'; '.join(causes)}", lists=lists)
+    return lists
+
+
+def _choose_series(
+    table: Table, marks: dict[str, Marks], numbered: list[list[str]], doubts: Doubts
+) -> list[str]:
+    lists = [name for name in numbered[0] if name in marks or table.blanks(name).all()]
+    unlike = [name for name in numbered[0] if name not in lists]
+    others = [
+        name
+        for name, found in marks.items()
+        if name not in lists
+        and found.sizes[OTHER] <= max(1, len(table) // 50)
+        and found.sizes[GAP] < len(table)
+    ]
+    if (ordered := names.natural_order(lists) or lists) != lists:
+        table.notes.append("the lists were put in the order of their numbers")
+    if unlike:
+        doubts.add(f"{show_all(unlike)} is named like the lists but has other values", lists=ordered)
+    if any(not names.is_one_of(name, names.TRAITS) for name in others):
+        doubts.add(f"{show_all(others)} is written like the lists but not named like them", lists=ordered)
+    elif others:
+        table.notes.append(f"{show_all(others)} is written like a list, but by its name is a covariate")
+    return ordered
+
+
+def _never_alone(table: Table, layout: Layout, marks: dict[str, Marks]) -> list[str]:
+    """Columns that mark no unit alone. A covariate never does, since some list saw each unit."""
+    counts = [name for name in table.columns if name == layout.counts or names.is_one_of(name, names.COUNTS)]
+    weights = np.nan_to_num(table.rough_numbers(counts[0])).clip(0, 1e9) if counts else None
+    if (len(table) if weights is None else weights.sum()) < _ENOUGH_UNITS:
+        return []
+    for rows in (slice(_GLANCE), slice(None)):
+        seen = np.array([found.values[rows] == 1 for found in marks.values()])
+        alone = seen.sum(axis=0, dtype=np.int32) == 1
+        if weights is not None:
+            alone &= weights[rows] > 0
+        suspects = [name for name, on in zip(marks, seen, strict=True) if not (on & alone).any()]
+        if not suspects:
+            break
+    return suspects
+
+
+def find_counts(
+    table: Table, layout: Layout, histories: np.ndarray, free: list[str], doubts: Doubts
+) -> str | None:
+    """The column of counts among the `free` ones, or None for one unit a row."""
+    if layout.counts is not FIND:
+        return layout.counts
+    kept = {*(layout.covariates or ()), *(layout.categorical or ())}
+    candidates = [name for name in free if name not in kept]
+    otherwise = "with one unit a row, counts is None"
+    if called := [name for name in candidates if names.is_one_of(name, names.COUNTS)]:
+        if len(called) > 1:
+            doubts.add(f"any of {show_all(called)} could be the counts", counts=called[0])
+        elif len(table) > 3 and _is_row_total(table, called[0], histories) and histories.sum() > len(table):
+            doubts.add(f"{show(called[0])} may count a row's captures, not its units", counts=None)
+            return None
+        return called[0]
+    whole = [name for name in candidates if _could_count(table, name, histories)]
+    whole.sort(key=lambda name: (not names.mentions(name, names.COUNT_HINTS), -_spread(table, name)))
+    for name in whole:
+        if names.mentions(name, names.COUNT_HINTS) or not table.named:
+            doubts.add(f"{show(name)} could be the number of units in each row ({otherwise})", counts=name)
+            return name
+        if not names.mentions(name, names.TRAITS) and _rows_differ(table, histories, set(free) - {name}):
+            doubts.add(
+                f"no row repeats, as in a table of counts, and {show(name)} could be the counts ({otherwise})",
+                counts=name,
+            )
+            return name
+    return None
+
+
+def _head(table: Table, name: str) -> np.ndarray:
+    """The first rows of a column: its numbers, or the codes of its text."""
+    column = table.columns[name]
+    return (column.codes if isinstance(column, Text) else column)[:_GLANCE]
+
+
+def _spread(table: Table, name: str) -> int:
+    return len(pd.unique(_head(table, name)))
+
+
+def _is_row_total(table: Table, name: str, histories: np.ndarray) -> bool:
+    values, captures = table.rough_numbers(name)[:_GLANCE], histories[:_GLANCE].sum(axis=1)
+    return np.array_equal(values, captures) or np.array_equal(values, histories.shape[1] - captures)
+
+
+def _could_count(table: Table, name: str, histories: np.ndarray) -> bool:
+    if names.mentions(name, names.IDENTIFIERS) or not table.mostly_numbers(name):
+        return False
+    values = table.rough_numbers(name)[:_GLANCE].astype(float)
+    values = values[np.isfinite(values)]
+    column = table.columns[name]
+    # 1.234 may be a count above a thousand.
+    grouped = isinstance(column, Text) and not any(map(cells.decimal_shown, column.levels[:_GLANCE]))
+    if not values.size or values.min() < 0 or values.max() <= 1 or not (grouped or np.all(values % 1 == 0)):
+        return False
+    is_row_number = len(values) > 2 and values[0] <= 1 and np.all(np.diff(values) == 1)
+    return not is_row_number and not _is_row_total(table, name, histories)
+
+
+def _rows_differ(table: Table, histories: np.ndarray, others: set[str]) -> bool:
+    """Whether each history occurs once in each stratum that the other columns could define."""
+    head = histories[:_GLANCE]
+    strata = [_head(table, name) for name in others if 2 * _spread(table, name) <= len(head)]
+    keys = [*np.packbits(head, axis=1).T, *strata]
+    return not pd.DataFrame(dict(enumerate(keys))).duplicated().any()
+
+
+def check_list_limit(layout: Layout, rows: list[list[str]]) -> None:
+    """Refuse a file with too many lists from its first rows, before the rest is parsed."""
+    if layout.lists is None and layout.history is None and layout.unit is None and layout.table is None:
+        columns = (set(column) for column in zip(*rows, strict=False))
+        count = sum(column <= {"0", "1"} for column in columns) - len(layout.columns_named())
+        checks.check_list_count(max(count, 2))

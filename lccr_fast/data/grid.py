@@ -1,0 +1,173 @@
+"""From the rows of a text file or a sheet to a Table, without its empty rows, notes and totals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from . import cells, checks, vocabulary
+from .cells import NumberStyle
+from .header import Header, Source, is_comment
+from .messages import plural, show, suggest
+from .table import Table, Text, number_text
+
+_FOOT_ROWS = 20
+
+
+def number_style(rows: list[list[str]], source: Source, custom: str = ".") -> NumberStyle:
+    """The decimal mark: the user's, else the one that the first rows prove, else the `custom` one."""
+    if source.decimal is not None:
+        return NumberStyle(source.decimal, "given", source.missing)
+    shown = {mark for cell in set().union(*rows) if (mark := cells.decimal_shown(cell))}
+    if len(shown) == 1:
+        return NumberStyle(shown.pop(), "seen", source.missing)
+    return NumberStyle(custom, "custom", source.missing)
+
+
+def check_density(rows: Sequence[list[str]], width: int) -> None:
+    """One very long row over many short ones would fill the memory with blanks."""
+    if len(rows) * width > 1_000_000 + 100 * (len(rows) + sum(map(len, rows))):
+        raise InputError(f"the file is not a table: a row has {width:,} cells, and most have hardly any")
+
+
+def text_columns(
+    rows: list[list[str]], first: int, width: int, source: Source, spaced: bool = False
+) -> list[Text]:
+    """The columns of `rows`, the first of which is row number `first`."""
+    check_density(rows, width)
+    for i, row in enumerate(rows):
+        if len(row) == width:
+            continue
+        if first + i in source.skip_rows or is_comment(row):
+            rows[i] = [" ".join(row)] if spaced else row[:1]
+        elif any(map(cells.tidy, row[width:])) or (spaced and row):
+            raise InputError(
+                f"row {first + i} has {plural(len(row), 'cell')}, but the table has {plural(width, 'column')}. "
+                f"Mend the row or pass {suggest(skip_rows=sorted({*source.skip_rows, first + i}))}; if the file "
+                "is split wrongly, give separator=... or the row of the names in header=..."
+            )
+    columns = zip_longest(*rows, [""] * width, fillvalue="")
+    return [Text.of_cells(column[:-1]) for _, column in zip(range(width), columns, strict=False)]
+
+
+def build_table(columns: list[Any], header: Header, style: NumberStyle, source: Source) -> Table:
+    """Name the columns and leave out what is not data. A column that is None was not read."""
+    named = {}
+    for j, (name, column) in enumerate(zip(header.names, columns, strict=True), 1):
+        if column is not None and (name or not isinstance(column, Text) or any(column.levels)):
+            named[j, name or f"column{j}"] = column
+    checks.check_distinct([name for _, name in named], "the header")
+    table = Table({name: column for (_, name), column in named.items()}, None, header.notes, style)
+    table.named = header.named
+    table.labels = range(header.start + 1, header.start + 1 + len(table))
+    if len(table):
+        _drop_empty_rows(table, source)
+        _drop_foot(table, source)
+    return table
+
+
+def _drop_empty_rows(table: Table, source: Source) -> None:
+    drop = np.ones(len(table), bool)
+    first, *rest = table.columns
+    for name in rest:
+        if not (drop := drop & table.blanks(name)).any():
+            break
+    else:
+        column = table.columns[first]
+        if isinstance(column, Text):
+            comments = drop & column.where([is_comment([level]) for level in column.levels])
+            if comments.any():
+                table.notes.append(f"skipped {plural(comments.sum(), 'comment row')}")
+            drop = drop & table.blanks(first) | comments
+        else:
+            drop &= table.blanks(first)
+    if asked := sorted(row for row in source.skip_rows if row in table.labels):
+        drop[np.array(asked) - table.labels.start] = True
+        table.notes.append(f"skipped {plural(len(asked), 'row')} as asked")
+    if drop.any():
+        table.keep(np.flatnonzero(~drop))
+
+
+def _row(table: Table, row: int) -> list[str]:
+    return [
+        column.cell(row) if isinstance(column, Text) else number_text(column[row].item())
+        for column in table.columns.values()
+    ]
+
+
+def _drop_foot(table: Table, source: Source) -> None:
+    """Leave out the notes and the totals below the data."""
+    for _ in range(_FOOT_ROWS):
+        if len(table) < 2:
+            return
+        row, label = _row(table, -1), int(table.labels[-1])
+        if len(row) > 1 and not any(row[1:]) and re.search(r"[^\W\d]{2}.*[ :]", row[0]):
+            table.notes.append(f"skipped row {label} ({show(row[0])}) below the data")
+        elif _is_totals(table, row, label, source):
+            table.notes.append(f"skipped row {label}, which holds totals")
+        else:
+            return
+        table.keep(np.arange(len(table) - 1))
+
+
+def _is_totals(table: Table, row: list[str], label: int, source: Source) -> bool:
+    """Whether the last row adds up those above it, and cannot itself be data."""
+    titled = any(vocabulary.TOTAL.fullmatch(cell) for cell in row)
+    readings = [{cells.number(cell, mark) for mark in ".,"} - {None} for cell in row]
+    before = _row(table, -2)
+    # Where the row above has a mark or a history, a row of totals has a blank or a larger number.
+    odd = [
+        j
+        for j, (cell, above) in enumerate(zip(row, before, strict=True))
+        if (cells.mark(above) or not above or cells.BIT_STRING.fullmatch(above))
+        and (cells.mark(cell) is None if cell else above not in ("", "1") and cells.mark(above) != ("x", 1))
+        and not (cells.BIT_STRING.fullmatch(cell) and len(cell) == len(above))
+    ]
+    if not titled and not odd:
+        return False
+    above = [_addends(table, name) for name in table.columns]
+    binary = [j for j, values in enumerate(above) if values.max() == 1 and values.min() >= 0]
+    with np.errstate(all="ignore"):
+        sums = [{float(values.sum())} for values in above]
+        for j in set(range(len(row))) - set(binary):
+            if len(row) - len(binary) <= 20:  # any of these may be the counts
+                for k in binary:
+                    sums[k].add(float(above[k] @ above[j]))
+    adds_up = [
+        any(abs(value - total) <= 1e-6 * abs(total) for value in found for total in totals)  # type: ignore[operator]
+        for found, totals in zip(readings, sums, strict=True)
+    ]
+    filled = [j for j in binary if readings[j]]
+    if not titled:
+        if filled:
+            return len(filled) > 1 and all(adds_up[j] for j in filled) and not set(filled).isdisjoint(odd)
+        return any(adds_up) and all(adds_up[j] for j, cell in enumerate(row) if cell)
+    if not odd and len(filled) == len(binary) > 1 and not all(adds_up[j] for j in filled):
+        return False  # a unit or a stratum that is called Total
+    if any(adds_up) or not any(readings):
+        return True
+    raise InputError(
+        f"row {label} looks like totals, but does not add up the rows above it. Check that no row is lost, "
+        f"then pass {suggest(skip_rows=sorted({*source.skip_rows, label}))}"
+    )
+
+
+def _addends(table: Table, name: str) -> np.ndarray:
+    """All but the last cell of a column as numbers, with 1 for a mark of capture and 0 for other text."""
+    column = table.columns[name]
+    if not isinstance(column, Text):
+        return np.nan_to_num(column[:-1].astype(float))
+    # Cells such as 1.234 are thousands here, unless the column proves otherwise.
+    shown = next(filter(None, map(cells.decimal_shown, column.levels)), None)
+    values = [
+        found[1]
+        if (found := cells.mark(level))
+        else cells.number(level, shown or ("," if "." in level else ".")) or 0.0
+        for level in column.levels
+    ]
+    return np.array(values, float)[column.codes[:-1]]

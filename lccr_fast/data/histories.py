@@ -1,0 +1,157 @@
+"""Histories from a column for each list, or from a column of strings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from . import cells, checks
+from .messages import show, show_all, suggest
+from .parts import Layout
+from .table import Table, Text
+
+BLANK, GAP, OTHER = 2, 3, 4  # what a cell can be besides 0 and 1
+
+
+class Marks(NamedTuple):
+    """A column read as marks of capture."""
+
+    values: np.ndarray  # uint8: 0, 1, BLANK, GAP or OTHER
+    sizes: Sequence[int]  # how many cells have each of those values
+    style: str
+
+
+def read_marks(table: Table, name: str, pair: Sequence[str] | None, rows: int | None = None) -> Marks:
+    """A column, or its first `rows` cells, under the usual marks or the user's `pair`."""
+    column = table.columns[name]
+    if not isinstance(column, Text):
+        column = column[:rows]
+        if pair is None:
+            return _number_marks(column)
+        column = Text.of_numbers(column)
+    named = {_spelling(spelling): ("pair", seen) for seen, spelling in enumerate(pair or ())}
+    found = [named.get(_spelling(level)) if pair else cells.mark(level) for level in column.levels]
+    meanings = [
+        mark[1] if mark else BLANK if not level else GAP if table.style.is_gap(level) else OTHER
+        for level, mark in zip(column.levels, found, strict=True)
+    ]
+    values = np.array(meanings, np.uint8)[column.codes[:rows]]
+    return Marks(values, _sizes(values), min((mark[0] for mark in found if mark), default=""))
+
+
+def _spelling(cell: str) -> str:
+    """One spelling for all of 2, 2.0 and 2,0, and for both cases of a word."""
+    value = cells.any_number(cell)
+    return cells.fold(cell) if value is None else repr(value)
+
+
+def _sizes(values: np.ndarray) -> list[int]:
+    return [int(np.count_nonzero(values == value)) for value in range(OTHER + 1)]
+
+
+def _number_marks(column: np.ndarray) -> Marks:
+    style = "true/false" if column.dtype == bool else "0/1"
+    if column.dtype.kind != "f" and column.min() >= 0 and column.max() <= 1:
+        ones = int(np.count_nonzero(values := column.astype(np.uint8, copy=False)))
+        return Marks(values, [len(column) - ones, ones, 0, 0, 0], style)
+    values = (column != 0).view(np.uint8) * np.uint8(OTHER)
+    values[column == 1] = 1
+    values[column != column] = BLANK
+    return Marks(values, _sizes(values), style)
+
+
+def list_columns(table: Table, names: Sequence[str], layout: Layout) -> np.ndarray:
+    """The histories in the columns `names`, as a uint8 array."""
+    columns = [read_marks(table, name, layout.marks) for name in names]
+    # A blank means "not seen" only where that has no spelling of its own.
+    spelt = any(marks.sizes[0] for marks in columns)
+    filled = []
+    for name, (values, sizes, style) in zip(names, columns, strict=True):
+        if sizes[GAP] or sizes[OTHER]:
+            row = (values >= GAP).argmax()
+            wanted = (
+                f"one of {show_all(layout.marks)}" if layout.marks else "0 or 1, or a mark such as yes or x"
+            )
+            raise InputError(
+                f"{table.place(name, row)}: {show(table.text(name).cell(row))} is not {wanted}"
+                + _pair_advice(table, names, layout)
+            )
+        if sizes[BLANK]:
+            if spelt and not layout.blank_is_unseen and (style != "x" or sizes[0]):
+                raise InputError(
+                    f"{table.place(name, (values == BLANK).argmax())}: the cell is blank or missing, though "
+                    "other cells spell out 'not seen'. Fill it in, or pass blank_is_unseen=True"
+                )
+            values &= 1  # a column with blanks is never a view of the user's data
+            filled.append(name)
+    if filled:
+        table.notes.append(f"blank cells in {show_all(filled)} mean 'not seen'")
+    histories = np.empty((len(table), len(names)), np.uint8)
+    for start in range(0, len(table), checks.BLOCK_ROWS):  # in blocks, to keep the strided writes in cache
+        rows = slice(start, start + checks.BLOCK_ROWS)
+        for j, marks in enumerate(columns):
+            histories[rows, j] = marks.values[rows]
+    return histories
+
+
+def _pair_advice(table: Table, names: Sequence[str], layout: Layout) -> str:
+    pair = None if layout.marks else likely_pair(table, names)
+    return f". Name the marks as not seen, then seen; they look like {suggest(marks=pair)}" if pair else ""
+
+
+def likely_pair(table: Table, names: Sequence[str]) -> list[str] | None:
+    """The two spellings in these columns, with the likelier "not seen" first; None unless there are two."""
+    texts = [table.text(name) for name in names]
+    spellings = sorted({cells.fold(level) for text in texts for level in text.levels})
+    if len(spellings) != 2:
+        return None
+    first = np.array(
+        [text.where([cells.fold(level) == spellings[0] for level in text.levels]) for text in texts]
+    )
+    # Rows that are "not seen" throughout should not occur. Failing that, such a row comes first in a table.
+    all_first, all_second = first.all(axis=0), ~first.any(axis=0)
+    if all_first.sum() != all_second.sum():
+        unseen_first = all_first.sum() < all_second.sum()
+    else:
+        unseen_first = 2 * first[:, 0].sum() >= len(texts)
+    return spellings if unseen_first else spellings[::-1]
+
+
+def history_strings(table: Table, name: str, layout: Layout) -> np.ndarray:
+    """The histories in a column of strings such as 0110."""
+    column, text = table.columns[name], table.text(name)
+    if not isinstance(column, Text) and column.dtype.kind == "f" and np.any(column >= 2**53):
+        raise InputError(f"column {show(name)} holds histories as rounded numbers; store them as text")
+    strings = [cells.history(level) for level in text.levels]
+    zero, one = map(cells.fold, layout.marks or "01")
+    if len(zero) != 1 or len(one) != 1:
+        raise InputError(f"marks={show_all(layout.marks)} must be single characters to spell a history")
+    if any(bad := [not string or bool(string.strip(zero + one)) for string in strings]):
+        row = text.where(bad).argmax()
+        raise InputError(
+            f"{table.place(name, row)}: {show(text.cell(row))} is not a history made of {zero} and {one}"
+        )
+    lengths = np.array([len(string) for string in strings])
+    longest = int(lengths.max())
+    width = len(layout.lists) if layout.lists else longest
+    checks.check_list_count(width)
+    if np.any(lengths != width):
+        # A spreadsheet strips every leading zero or none.
+        stripped = zero == "0" and all(string[0] == "1" or string == "0" for string in strings)
+        if not (stripped and layout.lists and longest <= width):
+            usual = width if layout.lists or stripped else np.bincount(lengths[text.codes]).argmax()
+            row = (lengths != usual)[text.codes].argmax()
+            message = f"{table.place(name, row)}: {show(text.cell(row))} does not have {usual} occasions"
+            if stripped and not layout.lists:
+                message += (
+                    ". The leading zeros seem to be lost. To put them back, name every list, as in "
+                    + suggest(lists=checks.list_names(None, width))
+                )
+            raise InputError(message)
+        strings = [string.zfill(width) for string in strings]
+        table.notes.append(f"leading zeros were put back in column {show(name)}")
+    letters = np.frombuffer("".join(strings).encode("utf-32-le", "replace"), "<u4")
+    return (letters == ord(one)).view(np.uint8).reshape(-1, width).take(text.codes, axis=0)

@@ -1,0 +1,148 @@
+"""Tables with one row per capture."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from . import cells, checks, covariates, vocabulary
+from .finding import Doubts
+from .histories import OTHER, list_columns, read_marks
+from .messages import plural, show, show_all, suggest, warn
+from .parts import FIND, Layout, Parts
+from .table import Table, Text
+
+
+def long_parts(table: Table, layout: Layout, doubts: Doubts) -> Parts:
+    if layout.counts not in (FIND, None) or layout.varying:
+        raise InputError("counts and varying do not apply to a table with one row per capture")
+    checks.check_distinct([layout.unit, layout.occasion, layout.captured], "unit, occasion and captured")
+    unit, occasion = _complete(table, layout.unit), _complete(table, layout.occasion)
+    lists, on = _occasions(table, layout, occasion, doubts)
+    who, _ = pd.factorize(unit.codes)
+    units = len(unit.levels)
+    free = [name for name in table.columns if name not in (layout.unit, layout.occasion, layout.captured)]
+    captured = layout.captured
+    if captured is None:
+        _ask_about_captured(table, layout, free, who, doubts)
+    doubts.ask()
+    covariates.warn_of_case(layout.unit, unit.levels)
+
+    hit = slice(None) if captured is None else list_columns(table, [captured], layout)[:, 0].view(bool)
+    histories = np.zeros((units, len(lists)), np.uint8)
+    histories[who[hit], on[hit]] = 1
+    if repeats := len(who[hit]) - np.count_nonzero(histories):
+        again = pd.Series(who[hit] * len(lists) + on[hit]).duplicated().to_numpy().argmax()
+        place = checks.row_name(table.labels, np.arange(len(who))[hit][again])
+        table.notes.append(f"merged {plural(repeats, 'repeated capture')} on one occasion (first in {place})")
+        warn(table.notes[-1])
+
+    found: dict[str, Any] = {}
+    missed = np.ones(len(who), bool)
+    missed[hit] = False
+    order = np.lexsort((on, missed, who))  # each unit's first capture leads its rows
+    starts = np.searchsorted(who[order], np.arange(units))
+    grid = np.lexsort((on, who)) if len(who) == histories.size else None
+    if grid is not None and not np.array_equal((who * len(lists) + on)[grid], np.arange(len(who))):
+        grid = None
+    for name, values in covariates.gather(table, layout, free, lists).items():
+        if (steady := _steady(values, who, order[starts])) is not None:
+            found[name] = steady
+        elif grid is not None and not checks.is_categorical(values):
+            found[name] = values[grid].reshape(histories.shape)
+        elif f"{name}_first" not in table.columns:
+            found[f"{name}_first"] = values[order[starts]]
+            table.notes.append(
+                f"{show(name)} changes within units; {show(name + '_first')} is its first value"
+            )
+        else:
+            table.notes.append(f"column {show(name)} is not used: it changes within units")
+    roles = f"One row per capture: unit {show(layout.unit)}, occasion {show(layout.occasion)}"
+    roles += f", captured {show(captured)}" if captured else ""
+    return Parts(histories, lists, None, found, table.labels_at(order[starts]), description=roles)
+
+
+def _complete(table: Table, name: str) -> Text:
+    text = table.text(name)
+    if any(gaps := [table.style.is_gap(level) for level in text.levels]):
+        raise InputError(f"{table.place(name, text.where(gaps).argmax())}: the value is missing")
+    return text
+
+
+def _occasions(table: Table, layout: Layout, text: Text, doubts: Doubts) -> tuple[list[str], np.ndarray]:
+    """The lists in order, and each row's position among them."""
+    name = layout.occasion
+    if layout.lists is not None:
+        lists = layout.lists
+    else:
+        checks.check_list_count(len(text.levels))
+        lists = _ordered(table, name, text.levels, doubts)
+    position = {_key(on): j for j, on in enumerate(lists)}
+    if len(position) < len(lists):
+        raise InputError(f"lists={show_all(lists)} names one occasion twice")
+    if any(unknown := [_key(level) not in position for level in text.levels]):
+        row = text.where(unknown).argmax()
+        raise InputError(
+            f"{table.place(name, row)}: {show(text.cell(row))} is not among {suggest(lists=lists)}"
+        )
+    return lists, np.array([position[_key(level)] for level in text.levels])[text.codes]
+
+
+def _key(occasion: str) -> Any:
+    """What makes two spellings one occasion: Police and police, or 1 and 01."""
+    occasion = cells.tidy(occasion)
+    return int(occasion) if occasion.isdecimal() and len(occasion) < 19 else cells.fold(occasion)
+
+
+def _ordered(table: Table, name: str, levels: list[str], doubts: Doubts) -> list[str]:
+    levels = list({_key(level): level for level in reversed(levels)}.values())[::-1]
+    values = np.array([cells.any_number(level) for level in levels], float)
+    if np.isfinite(values).all():
+        steps = np.diff(np.sort(values))
+        if np.any(steps == 1) and np.any(steps > 1):
+            warn(f"column {show(name)} skips a number; name all occasions in lists=[...] if one saw no unit")
+        return [levels[j] for j in np.argsort(values)]
+    given = table.categories.get(name)
+    if given is not None and given.ordered:
+        return [cells.tidy(str(level)) for level in given.categories]
+    if ordered := vocabulary.natural_order(levels):
+        return ordered
+    if vocabulary.series(levels) == [levels]:
+        doubts.add(f"the dates in {show(name)} do not show their order", lists=levels)
+        return levels
+    table.notes.append("the lists are in alphabetical order; lists=[...] gives another")
+    return sorted(levels, key=cells.fold)
+
+
+def _ask_about_captured(
+    table: Table, layout: Layout, free: list[str], who: np.ndarray, doubts: Doubts
+) -> None:
+    """Ask about a column that may say that some rows are not captures."""
+    for name in free:
+        if name in (layout.categorical or ()) or name in (layout.covariates or ()):
+            continue
+        marks = read_marks(table, name, layout.marks)
+        if marks.sizes[OTHER] or not 0 < marks.sizes[1] < len(table):
+            continue
+        seen = np.bincount(who, marks.values == 1)
+        changes = np.any((seen > 0) & (seen < np.bincount(who)))
+        if vocabulary.mentions(name, vocabulary.CAPTURED) or (changes and seen.all()):
+            cause = f"{show(name)} may say whether a row is a capture (if not, name it in covariates)"
+            return doubts.add(cause, captured=name)
+    size = len(table.text(layout.unit).levels) * len(table.text(layout.occasion).levels)
+    if size == len(table) > 8 and np.ptp(np.bincount(who)) == 0:
+        raise InputError("every unit has a row on every occasion; say which are captures with captured=...")
+    return None
+
+
+def _steady(values: Any, who: np.ndarray, firsts: np.ndarray) -> Any:
+    """A value for each unit, or None if some unit has two. A gap is filled from the unit's other rows."""
+    is_categorical = checks.is_categorical(values)
+    plain = values.codes if is_categorical else values
+    known = np.flatnonzero(plain >= 0 if is_categorical else plain == plain)
+    source = firsts.copy()
+    source[who[known]] = known
+    return values[source] if np.array_equal(plain[source[who[known]]], plain[known]) else None

@@ -1,0 +1,219 @@
+"""A table of named columns whose roles are not yet known, from a file or a frame."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from . import cells, checks
+from .cells import NumberStyle
+from .columns import frame_columns, plain_column
+from .messages import show, show_all
+
+_WITH_UNIT = re.compile(rf"([€$£]?) ?(.*?\d) ?({cells.UNITS})?")
+
+
+class Text(NamedTuple):
+    """A column of text: codes into distinct, tidy levels, each of which occurs. A blank is the level ""."""
+
+    codes: np.ndarray
+    levels: list[str]
+
+    @classmethod
+    def of(cls, codes: np.ndarray, levels: Iterable[str]) -> Text:
+        """From levels that may be untidy, repeated or unused."""
+        levels = list(levels)
+        used = np.zeros(len(levels), bool)
+        used[codes] = True
+        found: dict[str, int] = {}
+        recode = [
+            found.setdefault(cells.tidy(level), len(found)) if wanted else 0
+            for level, wanted in zip(levels, used.tolist(), strict=True)
+        ]
+        return cls(np.array(recode, np.min_scalar_type(-len(found) - 1))[codes], list(found))
+
+    @classmethod
+    def of_cells(cls, column: Iterable[str]) -> Text:
+        found: dict[str, int] = {}
+        return cls.of(np.array([found.setdefault(cell, len(found)) for cell in column], np.intp), found)
+
+    @classmethod
+    def of_numbers(cls, values: np.ndarray) -> Text:
+        codes, levels = pd.factorize(values, use_na_sentinel=False)
+        return cls.of(codes, map(number_text, levels.tolist()))
+
+    def where(self, flags: Sequence[bool]) -> np.ndarray:
+        """A mask of the rows, from one flag for each level."""
+        return np.array(flags, bool)[self.codes]
+
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.codes, minlength=len(self.levels))
+
+    def cell(self, row: Any) -> str:
+        return self.levels[self.codes[row]]
+
+
+def number_text(value: float) -> str:
+    """A number as text that no choice of decimal mark can misread."""
+    if value != value:
+        return ""
+    text = str(int(value)) if abs(value) < 2**53 and value % 1 == 0 else repr(value)
+    return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
+
+
+@dataclass
+class Table:
+    """Columns as arrays of numbers or as Text."""
+
+    columns: dict[str, Any]
+    labels: checks.RowLabels = None
+    notes: list[str] = field(default_factory=list)
+    style: NumberStyle = field(default_factory=NumberStyle)
+    typed: bool = False  # the source has types, so its text is meant as text
+    named: bool = True  # the names are the user's
+    categories: dict[str, Any] = field(default_factory=dict)  # the Categoricals of a typed source
+
+    @classmethod
+    def of_frame(cls, frame: Any) -> Table:
+        raw, labels = frame_columns(frame)
+        table = cls({}, labels, typed=True)
+        for name, given in raw.items():
+            try:
+                values = plain_column(given, f"column {show(name)}")
+            except (InputError, NotImplementedError):
+                values = None
+            if values is None or values.ndim != 1:
+                table.notes.append(f"column {show(name)} is not used: it holds neither numbers nor text")
+                continue
+            if checks.is_categorical(values):
+                table.categories[name] = values
+                values = Text.of(values.codes, [*map(str, values.categories.tolist()), ""])
+            table.columns[name] = values
+        return table
+
+    def __len__(self) -> int:
+        first = next(iter(self.columns.values()), ())
+        return len(first.codes if isinstance(first, Text) else first)
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Keep the rows at these positions."""
+        self.labels = self.labels_at(rows)
+        self.categories = {name: values[rows] for name, values in self.categories.items()}
+        for name, values in self.columns.items():
+            is_text = isinstance(values, Text)
+            self.columns[name] = Text.of(values.codes[rows], values.levels) if is_text else values[rows]
+
+    def labels_at(self, rows: np.ndarray) -> np.ndarray:
+        if isinstance(self.labels, range):
+            return self.labels.start + self.labels.step * rows
+        return rows if self.labels is None else self.labels[rows]
+
+    def place(self, name: str, row: Any) -> str:
+        return f"column {show(name)}, {checks.row_name(self.labels, row)}"
+
+    def find(self, name: Any, option: str) -> str:
+        """The column that the user means by `name`."""
+        if not isinstance(name, (str, int, np.integer)) or isinstance(name, bool):
+            raise InputError(f"{option} takes column names, not {show(name)}")
+        if str(name) in self.columns:
+            return str(name)
+        for column in self.columns:
+            if cells.tidy(column) == cells.tidy(str(name)):
+                return column
+        folded = {cells.fold(column): column for column in self.columns}
+        close = difflib.get_close_matches(cells.fold(str(name)), folded, 1)
+        hint = f" (is {show(folded[close[0]])} meant?)" if close else ""
+        raise InputError(
+            f"{option}: there is no column {show(name)}{hint}; the columns are {show_all(self.columns)}"
+        )
+
+    def text(self, name: str) -> Text:
+        values = self.columns[name]
+        return values if isinstance(values, Text) else Text.of_numbers(values)
+
+    def blanks(self, name: str) -> np.ndarray:
+        values = self.columns[name]
+        if isinstance(values, Text):
+            return values.where([not level for level in values.levels])
+        return values != values
+
+    def rough_numbers(self, name: str) -> np.ndarray:
+        """A column as numbers with NaN for all else: good for recognising a column, not for using it."""
+        values = self.columns[name]
+        if not isinstance(values, Text):
+            return values
+        found = (cells.number(level, self.style.decimal) for level in values.levels)
+        either = [cells.any_number(a) if b is None else b for a, b in zip(values.levels, found, strict=True)]
+        return np.array(either, float)[values.codes]
+
+    def numbers(self, name: str, *, counts: bool = False, advice: str = "") -> np.ndarray:
+        """A column as numbers, with NaN in its gaps. Any other text is an error that ends in `advice`."""
+        text = self.columns[name]
+        if not isinstance(text, Text):
+            gaps = [value for value in map(cells.any_number, self.style.missing) if value is not None]
+            return np.where(np.isin(text, gaps), np.nan, text) if gaps else text
+        levels = self._without_unit(name, ["" if self.style.is_gap(cell) else cell for cell in text.levels])
+        decimal = self._decimal(name, levels, counts)
+        found = [cells.number(level, decimal) if level else np.nan for level in levels]
+        if None in found:
+            row = text.where([value is None for value in found]).argmax()
+            cell = text.cell(row)
+            under = f" with the decimal mark {decimal!r}" if cells.any_number(cell) is not None else ""
+            raise InputError(f"{self.place(name, row)}: {show(cell)} is not a number{under}{advice}")
+        values = np.array(found, float)
+        if np.all(np.abs(values) < 2**53) and np.all(values % 1 == 0):
+            values = values.astype(np.int64)
+        return values[text.codes]
+
+    def mostly_numbers(self, name: str) -> bool:
+        text = self.columns[name]
+        if not isinstance(text, Text):
+            return True
+        filled = np.array([not self.style.is_gap(level) for level in text.levels])
+        matches = map(_WITH_UNIT.fullmatch, text.levels)
+        numeric = np.array([bool(match and cells.any_number(match[2]) is not None) for match in matches])
+        sizes = text.sizes()
+        return bool(2 * sizes[filled & numeric].sum() >= sizes[filled].sum())
+
+    def _without_unit(self, name: str, levels: list[str]) -> list[str]:
+        """Take off a unit that every cell carries."""
+        units = set()
+        for level in filter(None, levels):
+            match = _WITH_UNIT.fullmatch(level)
+            if match is None or not (match[1] or match[3]):
+                return levels
+            units.add(match[1] + (match[3] or ""))
+        if len(units) != 1:
+            return levels
+        self.notes.append(f"column {show(name)} is in units of {show(units.pop())}")
+        return [_WITH_UNIT.fullmatch(level)[2] if level else "" for level in levels]  # type: ignore[index]
+
+    def _decimal(self, name: str, levels: list[str], counts: bool) -> str:
+        """The decimal mark of a column. Only cells such as 1,234 and 1.234 can leave it in doubt."""
+        usual, basis, _ = self.style
+        marked = [level for level in levels if "." in level or "," in level]
+        if basis == "given" or not marked:
+            return usual
+        if shown := set(map(cells.decimal_shown, marked)) - {None}:
+            return usual if usual in shown else str(shown.pop())
+        for level in marked:
+            if cells.any_number(level) is None:
+                continue
+            as_fraction = usual in level
+            # A count is whole, so there the doubt is about a fraction; elsewhere it is about thousands.
+            if as_fraction if counts else not as_fraction and basis != "seen":
+                row = self.columns[name].where([level == other for other in levels]).argmax()
+                written = "." if "." in level else ","
+                raise InputError(
+                    f"{self.place(name, row)}: {show(level)} is ambiguous. Pass "
+                    f"decimal={',' if written == '.' else '.'!r} if {written!r} separates thousands, or "
+                    f"decimal={written!r} if it is the decimal mark"
+                )
+        return usual
