@@ -29,7 +29,8 @@ cdef extern from "Python.h":
 cdef extern from *:
     """
     #if defined(__GNUC__)
-    #define prefetch(address) __builtin_prefetch(address)
+    /* Without the empty statement, GCC drops a function that does nothing but prefetch. */
+    #define prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
     #else
     #define prefetch(address)
     #endif

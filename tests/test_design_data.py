@@ -49,6 +49,7 @@ FORMULAS = {
     "x * v": lambda c: {"x": c["x"], "v": c["v"], "x:v": c["x"][:, None] * c["v"]},
     "center(x)": lambda c: {"center(x)": c["x"] - c["x"].mean()},
     "I(region == 'east')": lambda c: {"I(region == 'east')": c["region"] == "east"},
+    "C(Q('class'))": lambda c: {"C(Q('class'))[T.True]": c["class"]},
     "1": lambda c: {},
 }
 
@@ -79,6 +80,15 @@ def test_transforms_see_units_however_the_rows_are_grouped():
     designs = [bind(LogitSpec(covariates="scale(x)"), data) for data in (grouped, single)]
     values = [design.rows_for({"x": [1.0]}).columns[0][0] for design in designs]
     assert values == pytest.approx([(1 - x.repeat(counts).mean()) / x.repeat(counts).std(ddof=1)] * 2)
+
+
+def test_a_statistic_is_over_the_units_or_refused():
+    x, histories = np.array([0.0, 0, 0, 0, 1, 2, 3]), np.ones((7, 2))
+    spec = LogitSpec(covariates="I(x > x.median())")
+    design = bind(spec, CaptureData.from_arrays(histories, None, {"x": x}))
+    assert design.rows.columns[0].tolist() == (x > 0).tolist()
+    with pytest.raises(InputError, match="rows with counts"):
+        bind(spec, CaptureData.from_arrays(histories[3:], [4, 1, 1, 1], {"x": x[3:]}))
 
 
 def test_new_data_is_checked():

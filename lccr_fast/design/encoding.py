@@ -16,7 +16,7 @@ from .coding import Coding
 from .formulas import Covariate, Evaluator, for_core
 from .layout import Cell, Effect, Layout, Source, by_list, capture_centring
 from .options import unknown_name
-from .parsing import parse
+from .parsing import Reach, parse
 from .pasts import Summary, resolve
 from .scaling import Centring, Scale, check_independent, choose_scale, sample_of, summary_scale
 from .spec import Spec, behaviour_terms
@@ -118,12 +118,23 @@ class Encoder:
     @property
     def reusable(self) -> bool:
         """Whether each row's columns follow from that row's covariates alone."""
-        return all(evaluator.reusable for evaluator in self.evaluators.values())
+        return all(evaluator.formula.reach < Reach.ALL_ROWS for evaluator in self.evaluators.values())
+
+    def _require_reusable(self, target: str) -> None:
+        for option, evaluator in self.evaluators.items():
+            if evaluator.formula.reach is Reach.ALL_ROWS:
+                raise InputError(
+                    f"{option}={evaluator.formula.text!r} gives a row a value that depends on the other "
+                    f"rows, so it cannot be applied to {target}; use center() or scale(), or add the result "
+                    "to the data as a column"
+                )
 
     def learn_transforms(self, records: Records) -> None:
         """Let center(), bs() and their kin see every unit, so that grouping the rows changes nothing."""
+        if not self.reusable and records.counts is not None and np.any(records.counts != 1):
+            self._require_reusable("rows with counts")
         for evaluator in self.evaluators.values():
-            if evaluator.formula.row_by_row:
+            if evaluator.formula.reach is not Reach.FIRST_DATA:
                 continue
             covariates, n_rows = records.covariates, len(records.histories)
             if records.counts is not None:
@@ -141,9 +152,14 @@ class Encoder:
         histories = records.histories if observed else None
         main = resolve(spec.main, n_lists, histories) if isinstance(spec.main, Behaviour) else None
         manner = dict.fromkeys(_OPTIONS, (Centring.COMMON, False))
-        manner["covariates"] = capture_centring(spec, main), by_list(spec.covariates_by)
+        centring = capture_centring(spec, main)
+        if centring is Centring.NONE or any(e.varying for e in self.evaluators.values()):
+            manner["covariates"] = centring, by_list(spec.covariates_by)
 
-        scales = {key: choose_scale(filled[key], *manner[key[0]]) for key in values if key[0] in manner}
+        # Formulas often repeat each other's columns, and then the work on them is done once.
+        tasks = {key: (id(values[key].values), *manner[key[0]]) for key in values if key[0] in manner}
+        chosen = {task: choose_scale(filled[key], *task[1:]) for task, key in _first_keys(tasks).items()}
+        scales = {key: chosen[task] for key, task in tasks.items()}
         sources = tuple(self._source(key, values[key], scale) for key, scale in scales.items())
         effects = tuple(
             self._effect(place, term, values, histories) for place, term in enumerate(behaviour_terms(spec))
@@ -154,23 +170,17 @@ class Encoder:
         # A user's function may answer differently next time, so its table is never shared.
         make: Any = Layout if any(map(calls_user, self.summarised)) else _shared_layout
         layout = make(spec, self.lists, len(self._columns), sources, main, effects, self.nodes)
-        for option in self.evaluators if observed else ():
-            # A constraint can identify a slope that the data cannot.
-            free = [filled[key] for key in values if key[0] == option and key not in layout.constrained]
-            if free:
-                check_independent(free, option, *manner[option], self.lists)
+        # A constraint can identify a slope that the data cannot.
+        free = {o: [key for key in tasks if key[0] == o and key not in layout.constrained] for o in _OPTIONS}
+        sets = {option: tuple(map(tasks.get, keys)) for option, keys in free.items() if keys and observed}
+        for option in _first_keys(sets).values():
+            check_independent([filled[key] for key in free[option]], option, *manner[option], self.lists)
         self.coding = Coding(layout, scales)
         return self._rows(records, values)
 
     def encode(self, records: Records) -> Rows:
         """The rows of other data, with the categories, transforms and scales that were learnt."""
-        for evaluator in self.evaluators.values():
-            if not evaluator.reusable:
-                raise InputError(
-                    f"{evaluator.formula.option}={evaluator.formula.text!r} gives a row a value that "
-                    "depends on the other rows, so it cannot be applied to new data; use center() or "
-                    "scale(), or add the result to the data as a column"
-                )
+        self._require_reusable("new data")
         for name, kind in self._kinds.items():
             if (found := _kind(records.covariates[name])) != kind:
                 raise InputError(f"covariate {name!r} must hold {kind}, as in the model's data, not {found}")
@@ -248,6 +258,14 @@ class Encoder:
         if histories is None or (n_lists <= _FEW_LISTS and not calls_user(term)):
             histories = _typical_histories(n_lists)
         return Effect(term_name(term), summary, summary_scale(summary.along(sample_of(histories)), separate))
+
+
+def _first_keys(mapping: Mapping[Any, Any]) -> dict[Any, Any]:
+    """For each distinct value, the first key that has it."""
+    firsts: dict[Any, Any] = {}
+    for key, value in mapping.items():
+        firsts.setdefault(value, key)
+    return firsts
 
 
 def _kind(values: Any) -> str:

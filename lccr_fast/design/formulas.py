@@ -61,7 +61,6 @@ class Evaluator:
             and not any(isinstance(values[0], str) for values in self.by_list.values())
         )
         self.state: Any = None
-        self.reusable = True
 
     def evaluate(self, covariates: Mapping[str, Any], n_rows: int) -> list[Covariate]:
         if self.direct:
@@ -72,7 +71,10 @@ class Evaluator:
                 for name in self.formula.columns
             ]
         n_units = n_rows if self.columns else 1
-        matrix = self._matrix(self._frame(covariates, n_units))
+        frame = self._frame(covariates, n_units)
+        if self.state is None:
+            self._check_width(frame)
+        matrix = self._run(frame)
         results = []
         for term, indices in self.state.term_indices.items():
             used = {name for f in term.factors for name in self.formula.factors.get(f.expr, ((),))[0]}
@@ -108,21 +110,6 @@ class Evaluator:
                 values = _widened(values, name in categorical)
             columns[name] = values
         return pd.DataFrame(columns, index=pd.RangeIndex(n_units * (self.n_lists if self.varying else 1)))
-
-    def _matrix(self, frame: Any) -> NDArray[np.float64]:
-        is_first = self.state is None
-        if is_first:
-            self._check_width(frame)
-        matrix = self._run(frame)
-        if is_first and not self.formula.row_by_row and len(frame) > 2:
-            # formulaic keeps the state of center() and its kin, but not of x - x.mean().
-            part = slice(len(frame) // 2, len(frame) // 2 + min(len(frame) // 3, 64))
-            try:
-                again = self._run(frame.iloc[part].reset_index(drop=True))
-                self.reusable = np.allclose(again, matrix[part], rtol=1e-9, atol=1e-12)
-            except InputError:
-                self.reusable = False
-        return matrix
 
     def _check_width(self, frame: Any) -> None:
         """Refuse a category for nearly every record before formulaic makes a column for each."""

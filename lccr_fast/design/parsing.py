@@ -6,6 +6,7 @@ import ast
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -28,12 +29,20 @@ _SYNTAX_PARTS = (ast.operator, ast.unaryop, ast.cmpop, ast.Load, ast.Tuple)
 _NOT_COLUMNS = _CONTRASTS | {"np", "contr", "int", "float", "str", "bool"}
 
 
+class Reach(IntEnum):
+    """Which rows an expression's value in one row depends on."""
+
+    OWN_ROW = 0
+    FIRST_DATA = 1  # formulaic remembers what center() and its kin learn from the first data they see
+    ALL_ROWS = 2  # as in x - x.mean()
+
+
 class Factor(NamedTuple):
     """What one Python expression in a formula does with the data."""
 
     columns: tuple[str, ...]
     categorical: tuple[str, ...] = ()  # the columns that it passes straight to C()
-    row_by_row: bool = True  # whether a row's result is sure not to depend on the other rows
+    reach: Reach = Reach.OWN_ROW
 
 
 @dataclass(frozen=True)
@@ -49,8 +58,8 @@ class Formula:
         return tuple(dict.fromkeys(name for factor in self.factors.values() for name in factor.columns))
 
     @property
-    def row_by_row(self) -> bool:
-        return all(factor.row_by_row for factor in self.factors.values())
+    def reach(self) -> Reach:
+        return max((factor.reach for factor in self.factors.values()), default=Reach.OWN_ROW)
 
 
 @lru_cache(maxsize=256)
@@ -92,7 +101,7 @@ def _read(expression: str) -> Factor:
     names = [node.id for node in nodes if isinstance(node, ast.Name)]
     if "_quoted" in expression or not quoted.keys() <= set(names):
         raise ValueError("backticks may only surround a column's name")
-    row_by_row = all([_is_row_by_row(node) for node in nodes])
+    reach = max(map(_reach, nodes))
     calls = [node for node in nodes if isinstance(node, ast.Call)]
     functions = {call.func for call in calls}
     columns: dict[ast.AST, str] = {}
@@ -102,14 +111,14 @@ def _read(expression: str) -> Factor:
         elif isinstance(node, ast.Call) and ast.unparse(node.func) == "Q":
             columns[node] = str(ast.literal_eval(node.args[0]))
     categorical = [c.args[0] for c in calls if ast.unparse(c.func) == "C" and c.args and c.args[0] in columns]
-    return Factor(tuple(columns.values()), tuple(columns[node] for node in categorical), row_by_row)
+    return Factor(tuple(columns.values()), tuple(columns[node] for node in categorical), reach)
 
 
-def _is_row_by_row(node: ast.AST) -> bool:
-    """Whether a piece of an expression treats each row alone. A ValueError if it is not allowed at all."""
+def _reach(node: ast.AST) -> Reach:
+    """The reach of one piece of an expression. A ValueError if it is not allowed at all."""
     if isinstance(node, ast.Call):
         if isinstance(node.func, ast.Attribute):
-            return True  # judged when the walk reaches the attribute
+            return Reach.OWN_ROW  # judged when the walk reaches the attribute
         name, by_row, by_column = ast.unparse(node.func), _ROW_FUNCTIONS, _COLUMN_FUNCTIONS
     elif isinstance(node, ast.Attribute):
         name, by_row, by_column = node.attr, _ROW_METHODS, _STATISTICS
@@ -119,11 +128,13 @@ def _is_row_by_row(node: ast.AST) -> bool:
             function = vars(np).get(name)
             by_row = {name} if isinstance(function, np.ufunc) and function.signature is None else _ROW_NUMPY
     elif isinstance(node, _SYNTAX + _SYNTAX_PARTS):
-        return not isinstance(node, ast.MatMult)
+        return Reach.ALL_ROWS if isinstance(node, ast.MatMult) else Reach.OWN_ROW
     else:
         raise ValueError(
             f"a formula cannot hold {ast.unparse(node)!r}; add the result to the data as a column"
         )
     if name not in by_row | by_column:
         raise ValueError(f"a formula cannot use {name!r}; add the result to the data as a column")
-    return name in by_row
+    if name in by_row:
+        return Reach.OWN_ROW
+    return Reach.FIRST_DATA if isinstance(node, ast.Call) else Reach.ALL_ROWS

@@ -22,6 +22,7 @@ FULL_TRIE = 12  # on this many occasions a user's function sees every past; on l
 
 # A whole past is held as the integer whose binary digits are a 1 and then the past, earliest first.
 _EMPTY = 1
+_BITS = bytes.maketrans(b"01", b"\0\1")
 _MOST_STATES = 2**22
 
 
@@ -70,7 +71,10 @@ class Summary:
             found.append(
                 sorted(set(values.astype(int).tolist())) if self.blocks else [0] * bool(values.any())
             )
-            states = np.flatnonzero(np.bincount(machine.following[states].ravel() + 1)[1:])
+            after = np.flatnonzero(np.bincount(machine.following[states].ravel() + 1)[1:])
+            if np.array_equal(after, states):
+                return found + found[-1:] * (self.n_lists - len(found))
+            states = after
         return found
 
     def _occurring_sums(self, machine: WeightedSum, j: int) -> list[int]:
@@ -343,7 +347,7 @@ def _from_function(
         following, pasts = _explore(
             _EMPTY, lambda past, y: 2 * past + y if 2 * past + y in listed else None, n_lists
         )
-    values = [_call(function, tuple(map(int, bin(past)[3:])), is_partition) for past in pasts]
+    values = [_call(function, tuple(bin(past)[3:].encode().translate(_BITS)), is_partition) for past in pasts]
     return _labelled(following, values, n_lists) if is_partition else _numeric(following, values, n_lists)
 
 
