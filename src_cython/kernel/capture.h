@@ -1,0 +1,215 @@
+/* The capture models and their mixture: from coefficients to the probabilities of a block of rows. */
+#include "block.h"
+
+#define LEAST_MISSED 1e-200 /* keeps φ above zero, so that a t exists for every m */
+#define LEAST_SEEN 1e-140   /* keeps the squared odds of being missed finite */
+
+enum { NORMALISERS = 1, MEANS = 2 };
+
+static void form_predictor(const Block *block, const Pass *pass, int h, int k, int path, double constant, vd *eta) {
+    const int n = block->n, *range = entry_range(pass->model, h, k);
+    const Entry *entry = pass->model->entries + range[0], *end = pass->model->entries + range[1];
+    int started = 0;
+    do { /* two columns at a time halves the loads and stores of eta */
+        const vd *x[2] = {block->x, block->x};
+        double slope[2] = {0, 0};
+        for (int taken = 0; entry < end && (taken < 2 || !entry->column[path]); entry++) {
+            const double value = pass->coefficients[entry->coefficient] * entry->scale[path];
+            if (entry->column[path]) {
+                x[taken] = array(block, block->x, entry->column[path]);
+                slope[taken++] = value;
+            } else constant += value;
+        }
+        if (started) EACH(v) eta[v] += constant + slope[0] * x[0][v] + slope[1] * x[1][v];
+        else EACH(v) eta[v] = constant + slope[0] * x[0][v] + slope[1] * x[1][v];
+        started = 1;
+        constant = 0;
+    } while (entry < end);
+}
+
+/* One class's probabilities in the making, in a form that takes no logarithm and cannot underflow:
+   q(y) = exp(exponent) / divisor, and q(0) = exp(zero_exponent) / (1 + excess). */
+typedef struct {
+    vd *exponent, *divisor, *zero_exponent, *excess;
+} Factors;
+
+/* With e = exp(-|η|), a Bernoulli probability is exp(yη - max(η, 0)) / (1 + e). */
+INLINE void add_bernoulli(int n, const vd *eta, const vd *y, Factors f, int observed, int zero, vd *mean) {
+    EACH(v) {
+        const vd logit = eta[v], peak = vmax(logit, splat(0));
+        const vd e = vexp_nonpositive(vmin(logit, -logit)), sum = 1 + e;
+        if (observed) {
+            f.exponent[v] += y[v] * logit - peak;
+            f.divisor[v] *= sum;
+        }
+        if (zero) {
+            f.zero_exponent[v] -= peak;
+            f.excess[v] = f.excess[v] * sum + e;
+        }
+        if (mean) mean[v] = choose(logit > 0, splat(1), e) * reciprocal(sum);
+    }
+}
+
+static void add_list(const Block *block, const Pass *pass, int h, int j, Factors f, int level) {
+    const Model *model = pass->model;
+    const vd *y = array(block, block->y, j);
+    for (int path = 0; path <= model->two_paths[j]; path++) {
+        vd *mean = level == MEANS ? mean_of(block, model, path, h, j) : NULL;
+        form_predictor(block, pass, h, j, path, 0, block->eta);
+        if (!model->two_paths[j]) add_bernoulli(block->n, block->eta, y, f, 1, 1, mean);
+        else if (path == 0) add_bernoulli(block->n, block->eta, y, f, 1, 0, mean);
+        else add_bernoulli(block->n, block->eta, y, f, 0, 1, mean);
+    }
+}
+
+/* Each cell becomes the sum over its subsets, or over its supersets. */
+INLINE void sum_over_sets(vd *cells, int n_lists, int supersets) {
+    const size_t n_cells = (size_t)1 << n_lists;
+    for (size_t bit = 1; bit < n_cells; bit *= 2)
+        for (size_t start = 0; start < n_cells; start += 2 * bit)
+            for (size_t cell = start; cell < start + bit; cell++) {
+                if (supersets) cells[cell] += cells[cell + bit];
+                else cells[cell + bit] += cells[cell];
+            }
+}
+
+/* The normaliser of one vector of rows, exp(peak) * (1 + rest), and the moments of the group's terms. */
+static void enumerate_group(const Block *block, const Model *model, int h, const Group *group, int v, int level,
+                            GroupMemo *memo) {
+    const int *terms = model->group_terms + group->first_term;
+    const size_t n_cells = (size_t)1 << group->n_lists;
+    vd *cells = block->cells, peak = splat(0), total = splat(0);
+    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] = splat(0);
+    for (int i = 0; i < group->n_terms; i++) cells[model->term_mask[terms[i]]] += array(block, block->eta, i)[v];
+    sum_over_sets(cells, group->n_lists, 0);
+    for (size_t cell = 1; cell < n_cells; cell++) peak = vmax(peak, cells[cell]);
+    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] = vexp_nonpositive(cells[cell] - peak);
+    for (size_t cell = 1; cell < n_cells; cell++) total += cells[cell];
+    *memo = (GroupMemo){peak, total + (cells[0] - 1), level, v};
+    if (level != MEANS) return;
+    sum_over_sets(cells, group->n_lists, 1);
+    const vd inverse = 1 / cells[0];
+    vd *covariance = array(block, block->covariance, (size_t)h * model->n_pairs + group->first_pair) + v;
+    for (int i = 0; i < group->n_terms; i++) {
+        const uint32_t mask = model->term_mask[terms[i]];
+        const vd mean = mean_of(block, model, 0, h, terms[i])[v] = cells[mask] * inverse;
+        for (int j = 0; j <= i; j++, covariance += block->pitch) {
+            const uint32_t other = model->term_mask[terms[j]];
+            *covariance = (cells[mask | other] - mean * cells[other]) * inverse;
+        }
+    }
+}
+
+static void copy_moments(const Block *block, const Model *model, int h, const Group *group, int from, int to) {
+    vd *covariance = array(block, block->covariance, (size_t)h * model->n_pairs + group->first_pair);
+    for (int i = 0; i < group->n_terms; i++) {
+        vd *mean = mean_of(block, model, 0, h, model->group_terms[group->first_term + i]);
+        mean[to] = mean[from];
+        for (int j = 0; j <= i; j++, covariance += block->pitch) covariance[to] = covariance[from];
+    }
+}
+
+static void add_group(const Block *block, const Pass *pass, int h, int number, Factors f, int level) {
+    const Model *model = pass->model;
+    const Group *group = model->groups + number;
+    const int n = block->n, *terms = model->group_terms + group->first_term;
+    GroupMemo *memo = block->memos + (size_t)h * model->n_groups + number;
+    vd *memo_eta = block->memo_eta + (size_t)h * model->n_predictors;
+    for (int i = 0; i < group->n_terms; i++) {
+        vd *eta = array(block, block->eta, i), *y = array(block, block->y, terms[i]);
+        form_predictor(block, pass, h, terms[i], 0, 0, eta);
+        EACH(v) f.exponent[v] += y[v] * eta[v];
+    }
+    EACH(v) {
+        int known = memo->level >= level;
+        for (int i = 0; known && i < group->n_terms; i++)
+            known = all_equal(memo_eta[terms[i]], array(block, block->eta, i)[v]);
+        if (!known) {
+            if (group->n_lists > 10 && watch_stopped(pass->watch)) return;
+            for (int i = 0; i < group->n_terms; i++) memo_eta[terms[i]] = array(block, block->eta, i)[v];
+            enumerate_group(block, model, h, group, v, level, memo);
+        } else if (level == MEANS) copy_moments(block, model, h, group, (int)memo->slot, v);
+        f.exponent[v] -= memo->peak;
+        f.zero_exponent[v] -= memo->peak;
+        f.divisor[v] *= 1 + memo->rest;
+        f.excess[v] = f.excess[v] * (1 + memo->rest) + memo->rest;
+    }
+}
+
+/* Leaves q(0) and 1 - q(0), and q(y) as exp(posterior) / seen_weight for mix_classes to finish. */
+static void model_class(const Block *block, const Pass *pass, int h, int level) {
+    const Model *model = pass->model;
+    const int n = block->n;
+    const Factors f = {array(block, block->posterior, h), array(block, block->seen_weight, h),
+                       array(block, block->class_missed, h), array(block, block->class_seen, h)};
+    EACH(v) {
+        f.exponent[v] = f.zero_exponent[v] = f.excess[v] = splat(0);
+        f.divisor[v] = splat(1);
+    }
+    for (int j = 0; j < model->n_lists; j++)
+        if (model->group_of[j] < 0) add_list(block, pass, h, j, f, level);
+    for (int number = 0; number < model->n_groups; number++) add_group(block, pass, h, number, f, level);
+    EACH(v) {
+        /* The exponent is zero unless a capture is likely, so 1 - q(0) keeps its digits when it is tiny. */
+        const vd top = vexp_nonpositive(f.zero_exponent[v]), inverse = reciprocal(1 + f.excess[v]);
+        const vd seen = vmax((f.excess[v] + (1 - top)) * inverse, splat(LEAST_SEEN));
+        f.zero_exponent[v] = vmax(top * inverse, splat(LEAST_MISSED));
+        f.excess[v] = seen;
+        if (pass->by_class) f.divisor[v] *= seen;
+    }
+}
+
+static void mix_classes(const Block *block, const Pass *pass, int with_log) {
+    const int n = block->n, n_classes = pass->model->n_classes;
+    vd *prior_peak = array(block, block->work, 0), *joint_peak = array(block, block->work, 1);
+    vd *prior_sum = array(block, block->work, 2), *joint_sum = array(block, block->work, 3);
+    if (n_classes == 1) {
+        EACH(v) {
+            if (with_log) block->log_p[v] = block->posterior[v] - vlog_normal(block->seen_weight[v]);
+            block->prior[v] = block->posterior[v] = splat(1);
+            block->phi[v] = block->class_missed[v];
+            block->seen[v] = block->class_seen[v];
+        }
+        return;
+    }
+    EACH(v) {
+        prior_peak[v] = joint_peak[v] = splat(-INFINITY);
+        prior_sum[v] = joint_sum[v] = block->phi[v] = block->seen[v] = splat(0);
+    }
+    for (int h = 0; h < n_classes; h++) {
+        vd *prior = array(block, block->prior, h), *joint = array(block, block->posterior, h);
+        form_predictor(block, pass, h, -1, 0, pass->model->class_offsets[h], prior);
+        EACH(v) {
+            prior_peak[v] = vmax(prior_peak[v], prior[v]);
+            joint_peak[v] = vmax(joint_peak[v], joint[v] += prior[v]);
+        }
+    }
+    for (int h = 0; h < n_classes; h++) {
+        vd *prior = array(block, block->prior, h), *joint = array(block, block->posterior, h);
+        const vd *divisor = array(block, block->seen_weight, h);
+        EACH(v) {
+            prior_sum[v] += prior[v] = vexp_nonpositive(prior[v] - prior_peak[v]);
+            joint_sum[v] += joint[v] = vexp_nonpositive(joint[v] - joint_peak[v]) * reciprocal(divisor[v]);
+        }
+    }
+    EACH(v) {
+        prior_sum[v] = reciprocal(prior_sum[v]);
+        if (with_log) block->log_p[v] = joint_peak[v] - prior_peak[v] + vlog_normal(joint_sum[v] * prior_sum[v]);
+        joint_sum[v] = reciprocal(joint_sum[v]);
+    }
+    for (int h = 0; h < n_classes; h++) {
+        vd *prior = array(block, block->prior, h), *joint = array(block, block->posterior, h);
+        const vd *missed = array(block, block->class_missed, h), *seen = array(block, block->class_seen, h);
+        EACH(v) {
+            const vd weight = prior[v] *= prior_sum[v];
+            joint[v] *= joint_sum[v];
+            block->phi[v] += weight * missed[v];
+            block->seen[v] += weight * seen[v];
+        }
+    }
+}
+
+static void form_probabilities(const Block *block, const Pass *pass, int level, int with_log) {
+    for (int h = 0; h < pass->model->n_classes; h++) model_class(block, pass, h, level);
+    mix_classes(block, pass, with_log);
+}

@@ -1,0 +1,118 @@
+/* What the solver hands to the vector code, and what it gets back. */
+#ifndef LCCR_KERNEL_H
+#define LCCR_KERNEL_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "threads.h"
+
+#define WIDEST_VECTOR 8 /* doubles; every per-row array is padded to a multiple of it */
+
+#ifndef SEPARATE_ALLOCATIONS /* 1 gives each array its own, so that AddressSanitizer sees where it ends */
+#define SEPARATE_ALLOCATIONS 0
+#endif
+
+#if (defined(__GNUC__) || defined(__clang__)) && defined(__x86_64__) && !defined(LCCR_SCALAR)
+#define LCCR_X86 1
+#endif
+
+typedef struct {
+    int coefficient;
+    int column[2]; /* along the observed and the all-zero history; 0 is the constant 1 */
+    double scale[2];
+    int local;          /* the coefficient's place in its class's score */
+    int opens_local;    /* no earlier entry of the class has that place */
+} Entry;
+
+/* Lists joined by interactions. Its terms are its lists, then its interactions. */
+typedef struct {
+    int n_lists, n_terms, first_term, first_pair;
+} Group;
+
+typedef struct {
+    int n_lists, n_classes, n_predictors, n_coefficients, n_columns, n_groups;
+    int n_pairs;                              /* pairs of terms within groups */
+    int most_locals, most_terms, most_lists;  /* of one class, and of one group */
+    int block_rows;
+    Entry *entries;
+    int *first_entry;       /* [class * (n_predictors + 1) + predictor + 1]; predictor -1 is the class weight */
+    int *first_local;       /* [class] */
+    int *n_weight_locals;   /* [class]: these come first */
+    int *local_coefficient;
+    char *two_paths;        /* [predictor]: it differs along the all-zero history */
+    int *group_of;          /* [predictor], or -1 for an independent list */
+    Group *groups;
+    int *group_terms;       /* predictor numbers */
+    uint32_t *term_mask;    /* [predictor]: its lists as bits of the group's cell number */
+    double *class_offsets;
+} Model;
+
+enum { FLOAT64, FLOAT32, UINT8 };
+
+typedef struct {
+    const char *data;
+    ptrdiff_t stride;
+    int type;
+    double centre, inverse_spread;
+} Column;
+
+typedef struct {
+    int64_t n_rows, pitch; /* pitch: the padded length of every per-row array */
+    uint8_t *histories;    /* [list * pitch + row] */
+    const double *counts;  /* NULL for one unit a row */
+    Column *columns;
+    const uint8_t *inside; /* NULL, or 1 for the rows of a sub-population, which has a t of its own */
+    double n_units, least_count;
+} Rows;
+
+enum {
+    PASS_VALUE,     /* sum of count * log p(y); stores φ and 1 - φ, then goes on as PASS_SHARES */
+    PASS_SHARES,    /* the sums that depend on t, from the stored φ */
+    PASS_GRADIENT,
+    PASS_HESSIAN,   /* with the gradient, and the derivative in θ of the number missed */
+    PASS_COMPLETE,  /* gradient and Hessian of EM's complete-data likelihood */
+    PASS_EMPIRICAL, /* minus the outer products of the conditional scores */
+    PASS_EXPECTED   /* the same, each row weighted by its probability given a capture */
+};
+
+enum { REUSE_NOTHING, REUSE_DATA, REUSE_PROBABILITIES }; /* left in the scratch by a pass over one block */
+
+/* Per-row results of PASS_VALUE. Any may be NULL. Rows run fastest, at the rows' pitch. */
+typedef struct {
+    double *log_p;
+    double *prior, *posterior, *class_missed, *class_seen; /* [class] */
+    double *capture, *first_capture;                       /* [class][list], along each path */
+} Exports;
+
+typedef struct {
+    const Model *model;
+    const Rows *rows;
+    const double *coefficients;
+    int mode, reuse;
+    int by_class;                   /* truncate inside each class: Farcomeni's likelihood */
+    double t[2], one_minus_t[2];    /* outside and inside the sub-population */
+    double *phi, *seen;             /* [row] */
+    Exports exports;
+    const double *seen_counts, *missed_counts; /* [class][row], for PASS_COMPLETE */
+    Watch *watch;
+} Pass;
+
+/* The sums of a pass: these scalars, then the gradient, the cross derivative with log t over all rows and
+   over the sub-population, then a square matrix which, added to its transpose, is the Hessian. */
+enum { SUM_LOG_REST, SUM_MISSED, SUM_SLOPE, SUM_PHI, MAX_PHI, MAX_MINUS_SEEN, PART_SUMS };
+enum { SUM_LOG_P = 2 * PART_SUMS, SCALAR_SUMS = 16 };
+
+typedef struct {
+    const char *name;
+    size_t (*scratch_size)(const Model *model); /* in doubles; the scratch starts as zeros */
+    void (*run)(const Pass *pass, int64_t first_row, int64_t end_row, double *scratch, double *sums);
+    double (*dot)(const double *a, const double *b, int n);
+    void (*exp)(double *values, int64_t padded_length);
+    void (*log)(double *values, int64_t padded_length);
+} Kernel;
+
+/* The kernels that this processor can run, narrowest first; NULL past the last. */
+const Kernel *usable_kernel(int number);
+
+#endif

@@ -1,0 +1,122 @@
+/* One pass over a range of rows. Each isa_*.c includes this once, for its own vector width. */
+#include "derivatives.h"
+
+/* For each part of the population, the sums of log(1 - tφ), of r = tφ / (1 - tφ) and of r (1 + r). */
+static void add_shares(const Block *block, const Pass *pass, double *sums) {
+    const int n = block->n;
+    if (pass->by_class) split_unit(block, pass);
+    for (int part = 0; part <= (pass->rows->inside != NULL); part++, sums += PART_SUMS) {
+        const double t = pass->t[part], one_minus_t = pass->one_minus_t[part];
+        vd log_rest = splat(0), missed = log_rest, slope = log_rest, phi_sum = log_rest, most_phi = log_rest;
+        vd least_seen = splat(1);
+        double totals[4];
+        EACH(v) {
+            vd count = block->count[v];
+            if (pass->rows->inside) count = choose(block->inside[v] == (double)part, count, splat(0));
+            const vd phi = choose(count > 0, block->phi[v], splat(0));
+            const vd seen = choose(count > 0, block->seen[v], splat(1));
+            /* A t past 1 / φ gives nonsense here; the caller sees that from the largest φ. */
+            const vd rest = vmax(seen + one_minus_t * phi, splat(LEAST_SEEN));
+            vd odds = t * phi * reciprocal(rest);
+            if (pass->by_class) odds = block->odds[v];
+            else log_rest += count * vlog_normal(rest);
+            missed += count * odds;
+            slope += count * odds * (1 + odds);
+            phi_sum += count * phi;
+            most_phi = vmax(most_phi, phi);
+            least_seen = vmin(least_seen, seen);
+        }
+        sum_lanes_4(log_rest, missed, slope, phi_sum, totals);
+        for (int i = 0; i < 4; i++) sums[SUM_LOG_REST + i] += totals[i];
+        sums[MAX_PHI] = max_lanes(vmax(most_phi, splat(sums[MAX_PHI])));
+        sums[MAX_MINUS_SEEN] = max_lanes(vmax(-least_seen, splat(sums[MAX_MINUS_SEEN])));
+    }
+}
+
+static void export_rows(const Block *block, const Pass *pass) {
+    const Model *model = pass->model;
+    const Rows *rows = pass->rows;
+    const Exports *out = &pass->exports;
+    store_arrays(block, rows, block->phi, pass->phi, 1);
+    store_arrays(block, rows, block->seen, pass->seen, 1);
+    store_arrays(block, rows, block->log_p, out->log_p, 1);
+    store_arrays(block, rows, block->prior, out->prior, model->n_classes);
+    store_arrays(block, rows, block->posterior, out->posterior, model->n_classes);
+    store_arrays(block, rows, block->class_missed, out->class_missed, model->n_classes);
+    store_arrays(block, rows, block->class_seen, out->class_seen, model->n_classes);
+    for (int path = 0; path < 2; path++) {
+        double *target = path ? out->first_capture : out->capture;
+        for (int h = 0; target && h < model->n_classes; h++)
+            for (int j = 0; j < model->n_lists; j++, target += rows->pitch)
+                store_arrays(block, rows, mean_of(block, model, path, h, j), target, 1);
+    }
+}
+
+static void run_block(const Block *block, const Pass *pass, double *sums) {
+    const Model *model = pass->model;
+    const int n = block->n, mode = pass->mode, size = model->n_coefficients;
+    double *gradient = sums + SCALAR_SUMS, *cross = gradient + size, *matrix = gradient + 3 * (size_t)size;
+    if (pass->reuse == REUSE_NOTHING) load_counts(block, pass->rows);
+    if (mode == PASS_SHARES) {
+        load_arrays(block, pass->rows, pass->phi, block->phi, 1);
+        load_arrays(block, pass->rows, pass->seen, block->seen, 1);
+        add_shares(block, pass, sums);
+        return;
+    }
+    if (pass->reuse == REUSE_NOTHING) load_data(block, model, pass->rows);
+    if (pass->reuse != REUSE_PROBABILITIES) {
+        const int value_alone = mode == PASS_VALUE && pass->rows->n_rows > model->block_rows
+                                && !pass->exports.capture && !pass->exports.first_capture;
+        form_probabilities(block, pass, value_alone ? NORMALISERS : MEANS, mode == PASS_VALUE || mode == PASS_EXPECTED);
+    }
+    if (mode == PASS_VALUE) {
+        vd total = splat(0);
+        EACH(v) total += block->count[v] * block->log_p[v];
+        sums[SUM_LOG_P] += sum_lanes(total);
+        export_rows(block, pass);
+        add_shares(block, pass, sums);
+    } else if (mode == PASS_COMPLETE) add_complete_terms(block, pass, gradient, matrix);
+    else {
+        split_unit(block, pass);
+        if (mode == PASS_EXPECTED)
+            EACH(v) block->count[v] *= vexp(block->log_p[v]) / (pass->by_class ? splat(1) : block->seen[v]);
+        if (mode <= PASS_HESSIAN) add_class_terms(block, pass, gradient, mode == PASS_HESSIAN ? matrix : NULL);
+        if (mode >= PASS_HESSIAN) add_score_products(block, pass, mode != PASS_HESSIAN, matrix);
+        if (mode != PASS_GRADIENT && mode != PASS_EXPECTED) add_missed_gradient(block, pass, block->count, cross);
+        if (mode == PASS_HESSIAN && pass->rows->inside) {
+            EACH(v) block->score_weight[v] = block->count[v] * block->inside[v];
+            add_missed_gradient(block, pass, block->score_weight, cross + size);
+        }
+    }
+}
+
+static void run(const Pass *pass, int64_t first_row, int64_t end_row, double *scratch, double *sums) {
+    const int block_rows = pass->model->block_rows;
+    Block block;
+    lay_out(&block, pass->model, scratch);
+    for (block.first_row = first_row; block.first_row < end_row; block.first_row += block_rows) {
+        if (block.first_row > first_row && watch_stopped(pass->watch)) return;
+        block.n_rows = end_row - block.first_row < block_rows ? (int)(end_row - block.first_row) : block_rows;
+        block.n = (block.n_rows + LANES - 1) / LANES;
+        run_block(&block, pass, sums);
+    }
+}
+
+static double dot(const double *a, const double *b, int length) {
+    const int n = length / LANES;
+    vd sum = splat(0);
+    EACH(v) sum += ((const vd *)a)[v] * ((const vd *)b)[v];
+    double total = sum_lanes(sum);
+    for (int i = n * LANES; i < length; i++) total += a[i] * b[i];
+    return total;
+}
+
+static void exp_in_place(double *values, int64_t length) {
+    for (int64_t v = 0; v < length / LANES; v++) ((vd *)values)[v] = vexp(((vd *)values)[v]);
+}
+
+static void log_in_place(double *values, int64_t length) {
+    for (int64_t v = 0; v < length / LANES; v++) ((vd *)values)[v] = vlog(((vd *)values)[v]);
+}
+
+const Kernel KERNEL = {KERNEL_NAME, scratch_size, run, dot, exp_in_place, log_in_place};

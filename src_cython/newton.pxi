@@ -1,0 +1,165 @@
+# Trust-region Newton, and Fisher scoring, which is the same climb with another matrix.
+
+cdef enum Method:
+    NEWTON, EM, FISHER
+
+cdef enum:
+    REUSE_WORK = 50_000  # rows times coefficients from which a Hessian is dear enough to use twice
+
+cdef double FAR = 9  # a coefficient beyond this may be on its way to infinity
+
+cdef struct Step:
+    double gain, length  # the gain is the quadratic model's; for a full step, half the Newton decrement
+    double negative_curvature  # along `solver.direction`, or 0
+    bint cut_short  # by the trust region
+
+
+cdef Step propose(Solver* solver, double radius) noexcept nogil:
+    """Solve (system + λ I) step = gradient, raising λ until the matrix is definite and the step fits."""
+    cdef int size = solver.size, row, _
+    cdef double* factor = solver.pivoted.factor
+    cdef double* work = solver.pivoted.work
+    cdef double damping = 1e-14 * largest_diagonal(solver.system, size) + 1e-20
+    cdef Step step = Step(NAN, 0, 0, False)
+    for _ in range(200):
+        row = cholesky(solver.system, damping, factor, size, solver.watch)
+        if row < size:
+            if solver.watch.stopped or isnan(factor[row * size + row]):
+                break
+            # The failed pivot is the curvature along this direction, so it bounds the least eigenvalue.
+            dependent_direction(factor, size, row, row, solver.direction)
+            step.negative_curvature = damping - factor[row * size + row] / dot(
+                solver.direction, solver.direction, size
+            )
+            damping = 2 * step.negative_curvature
+            continue
+        copy(solver.step, solver.gradient, size)
+        solve(factor, size, size, solver.step)
+        step.length = norm(solver.step, size)
+        if not step.length > 1.2 * radius:
+            step.gain = 0.5 * (dot(solver.gradient, solver.step, size) + damping * step.length * step.length)
+            break
+        copy(work, solver.step, size)  # Newton's method on 1 / length, as in Moré and Sorensen
+        solve_lower(factor, size, size, work)
+        damping += (step.length / radius - 1) * step.length * step.length / dot(work, work, size)
+        step.cut_short = True
+    return step
+
+
+cdef Step leave_saddle(Solver* solver, double curvature, double radius) noexcept nogil:
+    cdef double length = radius if dot(solver.gradient, solver.direction, solver.size) >= 0 else -radius
+    copy(solver.step, solver.direction, solver.size)
+    scale(solver.step, length / norm(solver.direction, solver.size), solver.size)
+    return Step(0.5 * curvature * radius * radius, radius, curvature, True)
+
+
+cdef void stretch_step(Solver* solver, Level* level) noexcept nogil:
+    """A coefficient bound for infinity moves by one a step. Doubling the step gets it there sooner."""
+    cdef Level further
+    cdef double length = 1
+    while length < 8:
+        try_step(solver, solver.step, 2 * length, &further)
+        if not further.value > level.value:
+            copy(solver.trial, solver.theta, solver.size)
+            add_scaled(solver.trial, length, solver.step, solver.size)
+            set_theta(&solver.evaluator, solver.trial)
+            return
+        level[0], length = further, 2 * length
+
+
+cdef inline bint hessian_is_dear(const Solver* solver) noexcept nogil:
+    return rows_of(solver).n_rows * solver.size > REUSE_WORK
+
+
+cdef bint newton(Solver* solver, Method method, double tolerance, int most_steps, bint warm) noexcept nogil:
+    """Climb until a full Newton step would gain less than `tolerance`; False if that was never reached.
+
+    With `warm`, the solver's information is from a nearby point, and is used for as long as it serves.
+    """
+    cdef bint reuse = method == NEWTON and hessian_is_dear(solver)
+    cdef double radius = 2, last_gain = INFINITY, ratio, noise
+    cdef Step step
+    cdef Level level
+    cdef int n_steps = 0
+    tolerance = tolerance_for(solver, tolerance)
+    differentiate(solver, not (reuse and warm))
+    while not given_up(solver):
+        form_system(solver, solver.information)
+        step = propose(solver, radius)
+        if not solver.exact and (step.cut_short or not step.gain < max(0.05 * last_gain, tolerance)):
+            differentiate(solver, True)
+            continue
+        if step.gain < tolerance and step.negative_curvature > flat_threshold(solver):
+            step = leave_saddle(solver, step.negative_curvature, radius)
+        elif step.gain >= tolerance and method == FISHER and expected_information(solver):
+            form_system(solver, solver.expansion.information)
+            step = propose(solver, radius)
+            step.gain = max(step.gain, tolerance) if radius > 1e-9 else 0
+        if not step.gain >= tolerance:
+            return step.gain < tolerance and (radius > 1e-4 or not step.cut_short) and method_ran(solver)
+        if n_steps == most_steps:
+            break
+        n_steps += 1
+        solver.iterations += 1
+        try_step(solver, solver.step, 1, &level)
+        noise = 4 * solver.level.noise
+        ratio = (level.value - solver.level.value + noise) / (step.gain + noise)
+        if ratio < 0.25 and solver.exact:
+            radius = 0.3 * step.length
+        elif ratio > 0.7 and step.cut_short:
+            radius *= 2
+        if not ratio > 1e-4:
+            last_gain = 0
+            continue
+        if 1.15 < ratio < 1.4 and step.gain < 0.02 and step.length > 0.4 and solver.exact and not step.cut_short:
+            stretch_step(solver, &level)
+        accept(solver, &level)
+        last_gain = step.gain
+        differentiate(solver, not (reuse and fabs(ratio - 1) < 0.1 and step.length < 0.3))
+    return False
+
+
+cdef inline bint method_ran(const Solver* solver) noexcept nogil:
+    return status_of(solver) == OK
+
+
+cdef bint leave_false_boundary(Solver* solver) noexcept nogil:
+    """Far out the likelihood is flat whichever way it slopes. Move in if it is higher there."""
+    cdef int size = solver.size, number, attempt
+    cdef double distance
+    cdef Level level
+    if largest(solver.theta, size) < FAR:
+        return False
+    form_system(solver, solver.information)
+    factor_pivoted(&solver.pivoted, solver.system, 100 * flat_threshold(solver), solver.watch)
+    for number in range(size - solver.pivoted.rank):
+        flat_direction(&solver.pivoted, number, solver.direction)
+        distance = dot(solver.theta, solver.direction, size) / dot(solver.direction, solver.direction, size)
+        for attempt in range(2):
+            if fabs(distance) > FAR - 4 * attempt and not given_up(solver):
+                try_step(solver, solver.direction, copysign(FAR - 4 * attempt, distance) - distance, &level)
+                if level.value > solver.level.value + 1e-7 + 4 * level.noise:
+                    accept(solver, &level)
+                    return True
+    return False
+
+
+cdef bint climb(Solver* solver, Method method, double tolerance, int most_steps, bint warm) noexcept nogil:
+    """Reach a local maximum, finite or not."""
+    cdef int limit = solver.iterations + most_steps
+    while newton(solver, method, tolerance, limit - solver.iterations, warm):
+        if not leave_false_boundary(solver):
+            return True
+        warm = False
+    return False
+
+
+cdef void polish(Solver* solver) noexcept nogil:
+    """After a climb, take the step that was too small to bother with, and leave exact derivatives."""
+    cdef Level level
+    form_system(solver, solver.information)
+    if propose(solver, 1).gain > 0:
+        try_step(solver, solver.step, 1, &level)
+        if level.value >= solver.level.value - level.noise:
+            accept(solver, &level)
+    differentiate(solver, True)

@@ -1,0 +1,135 @@
+# Runs the kernel over all rows. Chunks depend on the data alone and are added in order, so the sums are
+# the same to the bit on any number of threads.
+
+cdef enum:
+    MOST_CHUNKS = 256
+    CHUNK_WORK = 20_000  # rows times classes times predictors: a little more than starting a thread costs
+    SUMS_MEMORY = 8_000_000  # doubles
+
+cdef struct Evaluator:
+    const Shape* shape
+    Model model  # the shape's, with blocks no longer than the data
+    Pass job
+    int n_workers, most_chunks
+    int64_t chunk_rows
+    size_t scratch_size, sums_size, sums_used
+    int kept  # what the scratch still holds, if the rows are one block
+    double* coefficients
+    double* scratch
+    double* sums  # [chunk]; the first ends as the total
+    double* half_projected
+
+
+cdef inline double work_per_row(const Model* model) noexcept nogil:
+    return model.n_classes * (model.n_predictors + (0.25 * (1 << model.most_lists) if model.n_groups else 0))
+
+
+cdef void open_evaluator(
+    Evaluator* evaluator, Arena* arena, const Shape* shape, const Rows* rows, int n_threads, Watch* watch
+) noexcept nogil:
+    """For up to `rows.pitch` rows. Check `arena.failed` afterwards."""
+    cdef size_t size = shape.model.n_coefficients
+    cdef Model* model = &evaluator.model
+    memset(evaluator, 0, sizeof(Evaluator))
+    evaluator.shape = shape
+    model[0] = shape.model
+    model.block_rows = <int>max(min(model.block_rows, rows.pitch), WIDEST_VECTOR)
+    evaluator.sums_size = round_up(SCALAR_SUMS + size * (3 + size), WIDEST_VECTOR)
+    cdef double n_chunks = min(rows.pitch * work_per_row(model) / CHUNK_WORK, SUMS_MEMORY // evaluator.sums_size)
+    evaluator.most_chunks = <int>max(1, min(n_chunks, MOST_CHUNKS))
+    evaluator.chunk_rows = round_up(rows.pitch // evaluator.most_chunks + 1, model.block_rows)
+    evaluator.n_workers = max(1, min(n_threads, evaluator.most_chunks // 2))
+    evaluator.scratch_size = round_up(kernel.scratch_size(model), WIDEST_VECTOR)
+    evaluator.scratch = take_doubles(arena, evaluator.scratch_size * evaluator.n_workers)
+    evaluator.sums = take_doubles(arena, evaluator.sums_size * evaluator.most_chunks)
+    evaluator.coefficients = take_doubles(arena, size)
+    if shape.table.basis != NULL:
+        evaluator.half_projected = take_doubles(arena, size * (shape.table.n_free + 1))
+    evaluator.job.model, evaluator.job.rows, evaluator.job.watch = model, rows, watch
+    evaluator.job.coefficients = evaluator.coefficients
+    evaluator.job.phi = take_doubles(arena, rows.pitch)
+    evaluator.job.seen = take_doubles(arena, rows.pitch)
+    set_log_t(evaluator, 0, 0)
+    set_log_t(evaluator, 1, 0)
+
+
+cdef inline void set_theta(Evaluator* evaluator, const double* theta) noexcept nogil:
+    expand_theta(&evaluator.shape.table, theta, evaluator.coefficients)
+    evaluator.kept = min(evaluator.kept, REUSE_DATA)
+
+
+cdef inline void set_log_t(Evaluator* evaluator, int part, double log_t) noexcept nogil:
+    evaluator.job.one_minus_t[part] = -expm1(log_t)
+    evaluator.job.t[part] = exp(log_t) if log_t < -0.5 else 1 - evaluator.job.one_minus_t[part]
+
+
+cdef void run_chunk(void* context, int64_t chunk, int worker) noexcept nogil:
+    cdef Evaluator* evaluator = <Evaluator*>context
+    cdef double* sums = evaluator.sums + chunk * evaluator.sums_size
+    cdef int64_t first_row = chunk * evaluator.chunk_rows
+    clear(sums, evaluator.sums_used)
+    sums[MAX_MINUS_SEEN] = sums[PART_SUMS + MAX_MINUS_SEEN] = -1
+    kernel.run(
+        &evaluator.job, first_row, min(first_row + evaluator.chunk_rows, evaluator.job.rows.n_rows),
+        evaluator.scratch + worker * evaluator.scratch_size, sums,
+    )
+
+
+cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
+    cdef int64_t n_rows = evaluator.job.rows.n_rows, chunk
+    cdef double* total = evaluator.sums
+    cdef const double* sums
+    cdef size_t i
+    evaluator.job.mode, evaluator.job.reuse = mode, evaluator.kept
+    evaluator.sums_used = evaluator.sums_size
+    if mode <= PASS_GRADIENT:
+        evaluator.sums_used = SCALAR_SUMS + (evaluator.model.n_coefficients if mode == PASS_GRADIENT else 0)
+    if mode == PASS_VALUE:
+        evaluator.job.reuse = min(evaluator.kept, REUSE_DATA)
+    if n_rows <= evaluator.chunk_rows:
+        run_chunk(evaluator, 0, 0)
+        if n_rows <= evaluator.model.block_rows and mode != PASS_SHARES:
+            evaluator.kept = REUSE_NOTHING if mode == PASS_EXPECTED else REUSE_PROBABILITIES
+        return
+    cdef int64_t n_chunks = (n_rows + evaluator.chunk_rows - 1) // evaluator.chunk_rows
+    cdef int n_workers = 1 if mode == PASS_SHARES and n_rows < 50_000 else evaluator.n_workers
+    run_jobs(run_chunk, evaluator, n_chunks, n_workers, evaluator.job.watch)
+    for chunk in range(1, n_chunks):
+        sums = total + chunk * evaluator.sums_size
+        for i in range(SCALAR_SUMS):
+            if i < SUM_LOG_P and i % PART_SUMS >= MAX_PHI:
+                total[i] = max(total[i], sums[i])
+            else:
+                total[i] += sums[i]
+        add_scaled(total + SCALAR_SUMS, 1, sums + SCALAR_SUMS, evaluator.sums_used - SCALAR_SUMS)
+
+
+cdef enum Vector:
+    GRADIENT, CROSS, CROSS_INSIDE
+
+
+cdef inline void read_vector(const Evaluator* evaluator, Vector which, double* out) noexcept nogil:
+    project(&evaluator.shape.table, evaluator.sums + SCALAR_SUMS + <int>which * evaluator.model.n_coefficients, out)
+
+
+cdef void read_information(Evaluator* evaluator, double* out) noexcept nogil:
+    """Minus the last pass's matrix, in θ."""
+    cdef const Table* table = &evaluator.shape.table
+    cdef int size = table.n_coefficients, n_free = table.n_free, i, j
+    cdef const double* half = evaluator.sums + SCALAR_SUMS + 3 * size
+    cdef double* column = evaluator.half_projected
+    if table.basis != NULL:
+        for i in range(size):
+            if size > 200 and watch_stopped(evaluator.job.watch):
+                return
+            project(table, half + i * size, column + size + i * n_free)
+        for j in range(n_free):
+            if size > 200 and watch_stopped(evaluator.job.watch):
+                return
+            for i in range(size):
+                column[i] = column[size + i * n_free + j]
+            project(table, column, out + j * n_free)
+        half = out
+    for i in range(n_free):
+        for j in range(i + 1):
+            out[i * n_free + j] = out[j * n_free + i] = -(half[i * n_free + j] + half[j * n_free + i])
