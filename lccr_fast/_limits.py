@@ -9,6 +9,7 @@ QUADRATURE_NODES = 1000
 COEFFICIENTS = 5000
 TOTAL_COUNT = 2**53
 ENUMERATED_LISTS = 20  # wherever all 2^J histories are listed
+EXPECTED_CELLS = 2**28  # strata × histories × classes, for expected information
 WORKBOOK_BYTES = 2 * 10**9
 
 

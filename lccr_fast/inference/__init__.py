@@ -1,0 +1,1 @@
+"""Calls into the compiled core: estimates, intervals, diagnostics and drawing data."""

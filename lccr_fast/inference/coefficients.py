@@ -1,0 +1,38 @@
+"""The coefficients as users see them: on the covariates' own scale, with what can be said of each."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .delta import standard_errors
+from .estimate import Doubles, Estimate
+
+_FAR = 9  # logits; the core's own mark for a coefficient on its way to infinity
+
+
+class Coefficients(NamedTuple):
+    names: tuple[str, ...]
+    values: Doubles  # an infinite one keeps the large value at which the likelihood stopped changing
+    errors: Doubles  # NaN unless the note is empty
+    covariance: Doubles
+    notes: tuple[str, ...]  # "", "fixed", "infinite" or "undetermined"
+
+
+def coefficients(estimate: Estimate) -> Coefficients:
+    design, ordered = estimate.design, estimate.ordered()
+    matrix, shift = design.to_user or (np.eye(design.n_free), np.zeros(design.n_free))
+    values = matrix @ ordered.theta + shift
+    errors = standard_errors(matrix, ordered)
+    sizes = np.abs(matrix).max(axis=1, initial=0)
+    infinite = np.isnan(errors) & (np.abs(values) > _FAR * sizes)
+    if estimate.solution.moves_population and estimate.settings.held_missed is None:
+        # c(m) lends a ridge some curvature, which says nothing about the data.
+        errors[np.abs(matrix) @ ordered.on_ridge > 1e-4 * sizes] = np.nan
+    errors[sizes == 0] = np.nan
+    notes = np.select([sizes == 0, infinite, np.isnan(errors)], ["fixed", "infinite", "undetermined"], "")
+    covariance = matrix @ ordered.covariance @ matrix.T
+    unknown = np.isnan(errors) & (sizes > 0)
+    covariance[unknown] = covariance[:, unknown] = np.nan
+    return Coefficients(design.names, values, errors, covariance, tuple(notes.tolist()))

@@ -1,0 +1,40 @@
+"""Farcomeni's estimate of N, which gives each unit its posterior mean shift."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..errors import InputError
+from .delta import jacobian
+from .estimate import Doubles, Estimate
+
+
+def odds_missed(estimate: Estimate, theta: Doubles) -> Doubles:
+    """For each row, the odds of never being caught at the posterior mean of its logits."""
+    posterior, capture = estimate.export("posterior", "first_capture", theta=theta)
+    capture = np.clip(capture, 1e-200, 1 - 1e-16)
+    logits = np.einsum("hr,hjr->jr", posterior, np.log(capture) - np.log1p(-capture))
+    return 1 / np.expm1(np.minimum(np.logaddexp(0, logits).sum(axis=0), 700))
+
+
+def reestimate(estimate: Estimate) -> Estimate:
+    design, solution, counts = estimate.design, estimate.solution, estimate.row_counts()
+    shift_alone = all(
+        label.latent_class is None or (label.block in ("weight", "shift", "main") and label.list is None)
+        for label in design.labels
+    )
+    by_past = any(label.block == "main" and label.latent_class and label.term for label in design.labels)
+    if design.table.interactions or design.spec.zero_class or by_past or not shift_alone:
+        raise InputError(
+            "estimator='empirical-bayes' needs classes that differ only by a shift, and no interactions: "
+            "use main='rasch', main='same' or support='sum'"
+        )
+    odds = odds_missed(estimate, solution.theta)
+    gradient = jacobian(lambda theta: counts @ odds_missed(estimate, theta), solution.theta)
+    variance = counts @ (odds * (1 + odds)) + gradient @ solution.covariance @ gradient
+    se = math.sqrt(variance) if solution.missed_se < math.inf else math.inf
+    estimate.solution = solution._replace(missed=float(counts @ odds), missed_se=se)
+    estimate.estimator, estimate.missed_limits = "empirical-bayes", {}
+    return estimate

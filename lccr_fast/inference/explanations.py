@@ -1,0 +1,125 @@
+"""A plain sentence for each flag: what it means here, and what to try."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .coefficients import Coefficients, coefficients
+from .estimate import Estimate
+from .settings import Z_95
+
+_MOST_NAMES = 8
+
+
+def _listed(names: Sequence[str]) -> str:
+    shown = list(names[:_MOST_NAMES]) + [f"{len(names) - _MOST_NAMES} more"] * (len(names) > _MOST_NAMES)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def _named(table: Coefficients, *notes: str) -> list[str]:
+    return [name for name, note in zip(table.names, table.notes, strict=True) if note in notes]
+
+
+def _size(N: float) -> str:
+    return f"{N:,.0f}" if N < math.inf else "infinity"
+
+
+def _boundary(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    causes = []
+    if estimate.solution.missed == 0 and estimate.settings.held_missed is None:
+        causes.append("N equals the number seen")
+    if estimate.design.spec.classes > 1:
+        (prior,) = estimate.export("prior")
+        shares = estimate.by_class(prior) @ estimate.row_counts()
+        if estimate.N < math.inf:
+            causes += [f"class {h + 1} is empty" for h in np.flatnonzero(shares < 1e-4)]
+    if names := _named(table, "infinite"):
+        one = len(names) == 1
+        causes.append(
+            f"{_listed(names)} {'is infinite and has' if one else 'are infinite and have'} no standard error"
+        )
+    if not causes:
+        causes.append(
+            f"the data leave {_listed(_named(table, 'undetermined')) or 'some coefficients'} undetermined"
+        )
+    sound = "" if flags & {"unidentified", "unbounded"} else "N and its interval still hold, but "
+    return (
+        f"The maximum is on an edge of the model, where {_listed(causes)}; {sound}check a simpler model too."
+    )
+
+
+def _unidentified(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    lower, upper = estimate.interval()
+    names = _named(table, "undetermined", "infinite")
+    return (
+        f"Different N fit equally well{f' as {_listed(names)} change' if names else ''}, so report only the range "
+        f"{_size(lower)} to {_size(upper)}, or fit fewer classes or terms, or add a list."
+    )
+
+
+def _redundant(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    names = _listed(_named(table, "undetermined", "infinite"))
+    return (
+        f"The model has more coefficients than any data could determine ({names}), but N does not depend on "
+        "the spare ones; tie or fix some before you interpret them."
+    )
+
+
+def _unbounded(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    cause = (
+        "The likelihood keeps rising with N"
+        if estimate.N == math.inf
+        else "No N is too large to fit the data"
+    )
+    return (
+        f"{cause}, so only the lower limit of {_size(estimate.interval()[0])} can be reported; "
+        "try a simpler model, or penalty=True."
+    )
+
+
+def _rival_optimum(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    best, n = estimate.solution, estimate.n
+    rivals = [
+        f"N = {_size(n + missed if missed < 1e7 * n else math.inf)} ({best.loglik - value:.2f} lower)"
+        for value, missed, _, converged in best.peaks[1:]
+        if converged
+        and best.loglik - value < Z_95**2 / 2
+        and abs(missed - best.missed) > 0.01 * (n + best.missed)
+    ]
+    profiled = estimate.settings.likelihood != "class-conditional"
+    return (
+        f"Other maxima fit almost as well, at {_listed(rivals)}, so report the interval, which "
+        f"{'covers' if profiled else 'may not cover'} them, and not the point, or fit fewer classes."
+    )
+
+
+def _not_converged(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    if not estimate.quadrature_settled:
+        return (
+            f"The results still moved at {estimate.design.nodes:,} quadrature nodes, so the random intercept is "
+            "too wide to integrate; use latent classes instead."
+        )
+    return (
+        f"The solver stopped after {estimate.solution.iterations:,} iterations short of a maximum, so none of "
+        "these numbers is final; raise max_iter, use method='newton', or simplify the model."
+    )
+
+
+_SENTENCES = {
+    "not_converged": _not_converged,
+    "unidentified": _unidentified,
+    "unbounded": _unbounded,
+    "rival_optimum": _rival_optimum,
+    "boundary": _boundary,
+    "redundant": _redundant,
+}
+
+
+def explanations(estimate: Estimate) -> dict[str, str]:
+    """The gravest flag comes first."""
+    flags = estimate.flags()
+    table = coefficients(estimate)
+    return {flag: sentence(estimate, table, flags) for flag, sentence in _SENTENCES.items() if flag in flags}

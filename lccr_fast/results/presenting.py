@@ -1,0 +1,7 @@
+"""A fit as text, pictures and files."""
+
+from .tables import Tables
+
+
+class Presenting(Tables):
+    pass
