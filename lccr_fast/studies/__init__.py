@@ -1,0 +1,1 @@
+"""Many fits: Monte Carlo studies, the bootstrap and model search."""

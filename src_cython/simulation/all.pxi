@@ -1,0 +1,1 @@
+# Drawing data, and many fits to what was drawn.
