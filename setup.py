@@ -12,6 +12,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("LCCR_FAST_CHECKED") == "1"
+BUILD = "build/checked" if CHECKED else "build"  # apart, or one kind of build would pass for the other
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
 
 
@@ -45,9 +46,10 @@ grouping = Extension("lccr_fast._grouping", ["src_cython/grouping.pyx"])
 
 setup(
     cmdclass={"build_ext": BuildPortably},
+    options={"build": {"build_base": BUILD}},
     ext_modules=cythonize(
         [core, grouping],
-        build_dir="build/checked" if CHECKED else "build",
+        build_dir=BUILD,
         compiler_directives={"boundscheck": CHECKED},
     ),
 )
