@@ -32,6 +32,7 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’])(?:\d{{2,3}}\1)*\d{{3}}(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_SIGNS = str.maketrans("−－＋．，", "--+.,")
 BIT_STRING = re.compile("[01]{2,}")
 
 
@@ -61,7 +62,8 @@ def fold(cell: str) -> str:
 
 def number(cell: str, decimal: str) -> float | None:
     """The value of a cell under a decimal mark, or None if it is no number."""
-    cell = cell.replace("−", "-")
+    if not cell.isascii():
+        cell = cell.translate(_SIGNS)
     if not _PLAIN[decimal].fullmatch(cell):
         if not (grouped := _GROUPED[decimal].fullmatch(cell)):
             return None

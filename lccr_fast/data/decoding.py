@@ -51,6 +51,10 @@ def _marked_encoding(data: bytes) -> str | None:
 def _from_code_page(data: bytes, place: int, notes: list[str]) -> bytes:
     """Western text has its accents singly or in pairs. A wrong code page changes names, never numbers."""
     line = _line(data, place)
+    if not data[:place].isascii():
+        raise InputError(
+            f"line {line} has a byte that is not UTF-8, unlike the text before it; mend that line"
+        )
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         raise InputError(
             f"line {line} is not UTF-8, and the file does not say what it is. Pass its code page, such as "

@@ -28,6 +28,7 @@ from .table import Table, Text
 
 SHORT_BYTES = 1 << 18
 PIECE_BYTES = 1 << 21
+FOOT_BYTES = 1024
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _USUAL_GAPS = ["", "NA", "NaN", "nan", "N/A", "NULL", "."]
@@ -144,7 +145,7 @@ def _by_csv(data: bytes, separator: str, first: int, width: int, source: Source)
 def _pieces(data: bytes, start: int) -> Iterator[bytes]:
     """Whole rows, about PIECE_BYTES at a time. The last lines come alone, since they may be notes or totals."""
     newline = b"\n" if data.find(b"\n", start) >= 0 else b"\r"
-    foot = max(start, len(data) - 1024)
+    foot = max(start, len(data) - FOOT_BYTES)
     while True:
         end = data.find(newline, min(start + PIECE_BYTES, foot) if start < foot else len(data)) + 1 or len(
             data
@@ -184,10 +185,11 @@ def _kinds(names: list[str], rows: list[list[str]], layout: Layout, style: Numbe
 
 def _by_pandas(piece: bytes, separator: str, kinds: list[str], style: NumberStyle) -> list[Any] | None:
     """The columns of a piece, or None if it is irregular. Turns to "text" the `kinds` that prove wrong."""
-    if len(piece) < PIECE_BYTES // 1024:
+    if len(piece) <= FOOT_BYTES:
         return None
-    # A first row of full width makes pandas hold every other row to that width.
-    ruler = separator.join("0" * len(kinds)).encode() + b"\n"
+    # A first row of full width makes pandas hold every other row to that width. Its letters keep pandas from
+    # turning categories such as 0110 into numbers.
+    ruler = separator.join("z" if kind == "text" else "0" for kind in kinds).encode() + b"\n"
     types = {"text": "category", "unread": "S1"}
     reals = [j for j, kind in enumerate(kinds) if kind == "real"]
     try:

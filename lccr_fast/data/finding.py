@@ -10,17 +10,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..errors import InputError
 from . import cells, checks
 from . import vocabulary as names
 from .histories import BLANK, GAP, OTHER, Marks, likely_pair, list_columns, read_marks
 from .messages import show, show_all, suggest
-from .parts import FIND, Layout
+from .parts import Layout
 from .table import Table, Text
 
-_GLANCE = 20_000  # rows that settle most questions about a long table
+GLANCE = 20_000  # rows that settle most questions about a long table
 _ENOUGH_UNITS = 20  # from here on, a list with no unit of its own is a surprise
 
 
@@ -112,20 +111,28 @@ def _holds_histories(table: Table, name: str) -> bool:
     column = table.columns[name]
     if not isinstance(column, Text) or names.mentions(name, (*names.COUNTS, *names.IDENTIFIERS)):
         return False
-    strings = [found for found in map(cells.history, column.levels[:_GLANCE]) if found]
+    strings = [found for found in map(cells.history, column.levels[:GLANCE]) if found]
     bits = [string for string in strings if cells.BIT_STRING.fullmatch(string)]
     return len(bits) > max(0.7 * len(strings), 1) and max(map(len, bits)) > 2 - any(s[0] == "0" for s in bits)
 
 
 def _as_marks(table: Table, name: str, layout: Layout) -> Marks | None:
     """The column as marks if it is a list, or could be one but for some bad cells."""
-    if read_marks(table, name, layout.marks, _GLANCE).sizes[OTHER] > 0.9 * _GLANCE:
+    if read_marks(table, name, layout.marks, GLANCE).sizes[OTHER] > 0.9 * GLANCE:
         return None
     marks = read_marks(table, name, layout.marks)
     no, yes, blank, _, other = marks.sizes
+    if other and names.mentions(name, names.IDENTIFIERS):
+        return None
     if other:
-        return marks if yes and (no or blank) and no + yes + blank >= other else None
+        both_ways = yes and (no or blank) and no + yes + blank >= other
+        return marks if both_ways or (no + yes > other and _has_slip(table, marks)) else None
     return marks if no or yes else None
+
+
+def _has_slip(table: Table, marks: Marks) -> bool:
+    """Whether a column has so few stray cells that it is likely a list with a mistake in it."""
+    return 0 < marks.sizes[OTHER] <= max(1, len(table) // 50)
 
 
 def _counts_by_name(name: str, marks: Marks) -> bool:
@@ -138,7 +145,7 @@ def _find_pair(table: Table, free: list[str]) -> list[str] | None:
     groups: dict[frozenset[str], list[str]] = {}
     for name in free:
         column = table.columns[name]
-        if isinstance(column, Text) or len(np.unique(column[:_GLANCE])) == 2:
+        if isinstance(column, Text) or len(np.unique(column[:GLANCE])) == 2:
             groups.setdefault(frozenset(map(cells.fold, table.text(name).levels[:9])), []).append(name)
     pairs = [group for spellings, group in groups.items() if len(spellings) == 2 and len(group) > 1]
     return likely_pair(table, max(pairs, key=len)) if pairs else None
@@ -179,16 +186,16 @@ def _choose_lists(table: Table, layout: Layout, marks: dict[str, Marks], doubts:
             if len(lists) - len(suspects) >= 2:
                 lists[:] = [name for name in lists if name not in suspects]
 
-    clean = [name for name in lists if not marks[name].sizes[OTHER]]
-    # A column with a stray cell or two is a list with a slip in it, which the cell's own error will name.
-    slips = [name for name in lists if 0 < marks[name].sizes[OTHER] <= max(1, len(table) // 50)]
-    for name in slips:
-        if len(clean) >= 2:
-            row = (marks[name].values == OTHER).argmax()
-            causes.append(f"{table.place(name, row)} has {show(table.text(name).cell(row))}, not 0 or 1")
-    if len(clean) >= 2:
-        lists[:] = [name for name in lists if name not in slips]
-    set_aside([name for name in lists if name not in clean and name not in slips], "has other values too")
+    for name, found in marks.items():
+        if (found.sizes[GAP] or _has_slip(table, found)) and not names.mentions(name, names.TRAITS):
+            row = (found.values >= GAP).argmax()
+            rest = [other for other in lists if not any(marks[other].sizes[GAP:])]
+            raise InputError(
+                f"{table.place(name, row)}: {show(table.text(name).cell(row))} is not 0 or 1, or a mark such as "
+                "yes or x. Mend the cell"
+                + (f"; but if the column is not a list, pass {suggest(lists=rest)}" if len(rest) > 1 else "")
+            )
+    set_aside([name for name in lists if marks[name].sizes[OTHER]], "has other values too")
     set_aside([name for name in lists if names.mentions(name, names.TRAITS)], "is named like a covariate")
     set_aside([name for name in lists if names.is_one_of(name, names.COUNTS)], "is named like the counts")
     if names.natural_order(lists) is None and len(lists) > 2:
@@ -212,8 +219,8 @@ def _choose_lists(table: Table, layout: Layout, marks: dict[str, Marks], doubts:
             causes.append(f"{show_all(empty)} is blank throughout")
     if not causes:
         return lists
-    if len(clean) < 2:
-        list_columns(table, lists, layout)
+    if any(marks[name].sizes[OTHER] for name in lists):
+        list_columns(table, lists, layout)  # raises, naming the first bad cell
     doubts.add(f"not all of {show_all(marks)} need be lists: {'; '.join(causes)}", lists=lists)
     return lists
 
@@ -226,9 +233,7 @@ def _choose_series(
     others = [
         name
         for name, found in marks.items()
-        if name not in lists
-        and found.sizes[OTHER] <= max(1, len(table) // 50)
-        and found.sizes[GAP] < len(table)
+        if name not in lists and (not found.sizes[OTHER] or _has_slip(table, found))
     ]
     if (ordered := names.natural_order(lists) or lists) != lists:
         table.notes.append("the lists were put in the order of their numbers")
@@ -247,83 +252,18 @@ def _never_alone(table: Table, layout: Layout, marks: dict[str, Marks]) -> list[
     weights = np.nan_to_num(table.rough_numbers(counts[0])).clip(0, 1e9) if counts else None
     if (len(table) if weights is None else weights.sum()) < _ENOUGH_UNITS:
         return []
-    for rows in (slice(_GLANCE), slice(None)):
+    for rows in (slice(GLANCE), slice(None)):
         seen = np.array([found.values[rows] == 1 for found in marks.values()])
-        alone = seen.sum(axis=0, dtype=np.int32) == 1
         if weights is not None:
-            alone &= weights[rows] > 0
-        suspects = [name for name, on in zip(marks, seen, strict=True) if not (on & alone).any()]
+            seen &= weights[rows] > 0
+        captures, suspects = seen.sum(axis=0, dtype=np.int32), []
+        for name, on in reversed(list(zip(marks, seen, strict=True))):
+            if not (on & (captures == 1)).any():
+                suspects.insert(0, name)
+                captures -= on
         if not suspects:
             break
     return suspects
-
-
-def find_counts(
-    table: Table, layout: Layout, histories: np.ndarray, free: list[str], doubts: Doubts
-) -> str | None:
-    """The column of counts among the `free` ones, or None for one unit a row."""
-    if layout.counts is not FIND:
-        return layout.counts
-    kept = {*(layout.covariates or ()), *(layout.categorical or ())}
-    candidates = [name for name in free if name not in kept]
-    otherwise = "with one unit a row, counts is None"
-    if called := [name for name in candidates if names.is_one_of(name, names.COUNTS)]:
-        if len(called) > 1:
-            doubts.add(f"any of {show_all(called)} could be the counts", counts=called[0])
-        elif len(table) > 3 and _is_row_total(table, called[0], histories) and histories.sum() > len(table):
-            doubts.add(f"{show(called[0])} may count a row's captures, not its units", counts=None)
-            return None
-        return called[0]
-    whole = [name for name in candidates if _could_count(table, name, histories)]
-    whole.sort(key=lambda name: (not names.mentions(name, names.COUNT_HINTS), -_spread(table, name)))
-    for name in whole:
-        if names.mentions(name, names.COUNT_HINTS) or not table.named:
-            doubts.add(f"{show(name)} could be the number of units in each row ({otherwise})", counts=name)
-            return name
-        if not names.mentions(name, names.TRAITS) and _rows_differ(table, histories, set(free) - {name}):
-            doubts.add(
-                f"no row repeats, as in a table of counts, and {show(name)} could be the counts ({otherwise})",
-                counts=name,
-            )
-            return name
-    return None
-
-
-def _head(table: Table, name: str) -> np.ndarray:
-    """The first rows of a column: its numbers, or the codes of its text."""
-    column = table.columns[name]
-    return (column.codes if isinstance(column, Text) else column)[:_GLANCE]
-
-
-def _spread(table: Table, name: str) -> int:
-    return len(pd.unique(_head(table, name)))
-
-
-def _is_row_total(table: Table, name: str, histories: np.ndarray) -> bool:
-    values, captures = table.rough_numbers(name)[:_GLANCE], histories[:_GLANCE].sum(axis=1)
-    return np.array_equal(values, captures) or np.array_equal(values, histories.shape[1] - captures)
-
-
-def _could_count(table: Table, name: str, histories: np.ndarray) -> bool:
-    if names.mentions(name, names.IDENTIFIERS) or not table.mostly_numbers(name):
-        return False
-    values = table.rough_numbers(name)[:_GLANCE].astype(float)
-    values = values[np.isfinite(values)]
-    column = table.columns[name]
-    # 1.234 may be a count above a thousand.
-    grouped = isinstance(column, Text) and not any(map(cells.decimal_shown, column.levels[:_GLANCE]))
-    if not values.size or values.min() < 0 or values.max() <= 1 or not (grouped or np.all(values % 1 == 0)):
-        return False
-    is_row_number = len(values) > 2 and values[0] <= 1 and np.all(np.diff(values) == 1)
-    return not is_row_number and not _is_row_total(table, name, histories)
-
-
-def _rows_differ(table: Table, histories: np.ndarray, others: set[str]) -> bool:
-    """Whether each history occurs once in each stratum that the other columns could define."""
-    head = histories[:_GLANCE]
-    strata = [_head(table, name) for name in others if 2 * _spread(table, name) <= len(head)]
-    keys = [*np.packbits(head, axis=1).T, *strata]
-    return not pd.DataFrame(dict(enumerate(keys))).duplicated().any()
 
 
 def check_list_limit(layout: Layout, rows: list[list[str]]) -> None:

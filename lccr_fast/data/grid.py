@@ -57,17 +57,18 @@ def text_columns(
 
 def build_table(columns: list[Any], header: Header, style: NumberStyle, source: Source) -> Table:
     """Name the columns and leave out what is not data. A column that is None was not read."""
-    named = {}
-    for j, (name, column) in enumerate(zip(header.names, columns, strict=True), 1):
-        if column is not None and (name or not isinstance(column, Text) or any(column.levels)):
-            named[j, name or f"column{j}"] = column
-    checks.check_distinct([name for _, name in named], "the header")
-    table = Table({name: column for (_, name), column in named.items()}, None, header.notes, style)
+    read = [j for j, column in enumerate(columns) if column is not None]
+    names = [header.names[j] or f"column{j + 1}" for j in read]
+    checks.check_distinct(names, "the header")
+    table = Table({name: columns[j] for name, j in zip(names, read, strict=True)}, None, header.notes, style)
     table.named = header.named
     table.labels = range(header.start + 1, header.start + 1 + len(table))
     if len(table):
         _drop_empty_rows(table, source)
         _drop_foot(table, source)
+    for name, j in zip(names, read, strict=True):
+        if not header.names[j] and table.blanks(name).all():
+            del table.columns[name]
     return table
 
 
@@ -106,8 +107,9 @@ def _drop_foot(table: Table, source: Source) -> None:
         if len(table) < 2:
             return
         row, label = _row(table, -1), int(table.labels[-1])
-        if len(row) > 1 and not any(row[1:]) and re.search(r"[^\W\d]{2}.*[ :]", row[0]):
-            table.notes.append(f"skipped row {label} ({show(row[0])}) below the data")
+        note = " ".join(filter(None, row))
+        if len(row) > 1 and note in row[:2] and re.search(r"[^\W\d]{2}.*[ :]", note) and _stands_apart(table):
+            table.notes.append(f"skipped row {label} ({show(note)}) below the data")
         elif _is_totals(table, row, label, source):
             table.notes.append(f"skipped row {label}, which holds totals")
         else:
@@ -115,20 +117,32 @@ def _drop_foot(table: Table, source: Source) -> None:
         table.keep(np.arange(len(table) - 1))
 
 
+def _stands_apart(table: Table) -> bool:
+    """Whether the lone text in the last row is unlike its column, and so is not a unit with a long name."""
+    name = next(name for name, cell in zip(table.columns, _row(table, -1), strict=True) if cell)
+    text = table.text(name)
+    return (
+        ":" in text.cell(-1)
+        or table.labels[-1] - table.labels[-2] > 1
+        or 2 * sum(" " in level for level in text.levels) <= len(text.levels)
+    )
+
+
 def _is_totals(table: Table, row: list[str], label: int, source: Source) -> bool:
     """Whether the last row adds up those above it, and cannot itself be data."""
     titled = any(vocabulary.TOTAL.fullmatch(cell) for cell in row)
     readings = [{cells.number(cell, mark) for mark in ".,"} - {None} for cell in row]
     before = _row(table, -2)
-    # Where the row above has a mark or a history, a row of totals has a blank or a larger number.
+    # Where the row above has a mark or a history, a row of totals has a larger number, or else only blanks.
     odd = [
         j
         for j, (cell, above) in enumerate(zip(row, before, strict=True))
         if (cells.mark(above) or not above or cells.BIT_STRING.fullmatch(above))
-        and (cells.mark(cell) is None if cell else above not in ("", "1") and cells.mark(above) != ("x", 1))
+        and cell
+        and cells.mark(cell) is None
         and not (cells.BIT_STRING.fullmatch(cell) and len(cell) == len(above))
     ]
-    if not titled and not odd:
+    if not titled and not odd and (all(row) or any(map(cells.mark, row))):
         return False
     above = [_addends(table, name) for name in table.columns]
     binary = [j for j, values in enumerate(above) if values.max() == 1 and values.min() >= 0]
@@ -146,7 +160,7 @@ def _is_totals(table: Table, row: list[str], label: int, source: Source) -> bool
     if not titled:
         if filled:
             return len(filled) > 1 and all(adds_up[j] for j in filled) and not set(filled).isdisjoint(odd)
-        return any(adds_up) and all(adds_up[j] for j, cell in enumerate(row) if cell)
+        return not all(row) and any(adds_up) and all(adds_up[j] for j, cell in enumerate(row) if cell)
     if not odd and len(filled) == len(binary) > 1 and not all(adds_up[j] for j in filled):
         return False  # a unit or a stratum that is called Total
     if any(adds_up) or not any(readings):

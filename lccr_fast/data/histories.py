@@ -147,7 +147,7 @@ def history_strings(table: Table, name: str, layout: Layout) -> np.ndarray:
             message = f"{table.place(name, row)}: {show(text.cell(row))} does not have {usual} occasions"
             if stripped and not layout.lists:
                 message += (
-                    ". The leading zeros seem to be lost. To put them back, name every list, as in "
+                    ". The leading zeros seem to be lost. To put them back, name every list: pass "
                     + suggest(lists=checks.list_names(None, width))
                 )
             raise InputError(message)

@@ -7,10 +7,11 @@ import numpy as np
 from .. import _limits
 from ..errors import InputError, LimitError
 from . import checks, covariates, vocabulary
-from .finding import Doubts, find_counts, find_shape, history_headings, table_width
+from .counts import find_counts
+from .finding import Doubts, find_shape, history_headings, table_width
 from .histories import history_strings, list_columns
 from .long import long_parts
-from .messages import show, show_all
+from .messages import show, show_all, warn
 from .parts import FIND, Layout, Parts
 from .table import Table, Text
 
@@ -73,6 +74,9 @@ def _row_per_history(table: Table, layout: Layout, doubts: Doubts) -> Parts:
     counts = None
     if name is None:
         covariates.warn_of_repeats(table, free)
+        is_full = len(histories) == 2 ** len(lists) - 1 > 3 and layout.counts is FIND and not table.typed
+        if is_full and not free and len(np.unique(histories, axis=0)) == len(histories):
+            warn("every history occurs once, as in a table that lost its counts; counts=None accepts that")
     else:
         free.remove(name)
         counts = table.numbers(name, counts=True)

@@ -54,7 +54,7 @@ def read_workbook(data: bytes, sheet: str | None, source: Source, layout: Layout
             for stored in (False, True)
         ]
         sheet = _choose_sheet(books[1], sheet)
-        lines = _rows(books[0][sheet], books[1][sheet])
+        lines = _rows(books[0][sheet], books[1][sheet], source.decimal or ".")
         rows = list(islice(lines, SAMPLE_ROWS))
     sample = [[cells.tidy(cell) for cell in row] for row in rows]
     check_density(sample, max(map(len, sample), default=0))
@@ -65,11 +65,7 @@ def read_workbook(data: bytes, sheet: str | None, source: Source, layout: Layout
     header.names.extend([""] * (max(map(len, rows), default=0) - len(header.names)))
     header.notes.insert(0, f"the table is from sheet {show(sheet)}")
     columns = text_columns(rows, header.start + 1, len(header.names), source)
-    # Stored numbers are written here with a point, whatever the sheet's text cells use.
-    style = number_style(sample[header.start :], source)
-    return build_table(
-        columns, header, style._replace(basis="seen") if style.basis == "given" else style, source
-    )
+    return build_table(columns, header, number_style(sample[header.start :], source), source)
 
 
 def _choose_sheet(book: Any, wanted: str | None) -> str:
@@ -96,7 +92,7 @@ def _holds_table(sheet: Any) -> bool:
     return sum(len(row) > 1 or any(map(cells.BIT_STRING.fullmatch, row)) for row in rows) >= 3
 
 
-def _rows(formulas: Any, results: Any) -> Iterator[list[str]]:
+def _rows(formulas: Any, results: Any, decimal: str) -> Iterator[list[str]]:
     """The rows as text. The stored results of formulas are parsed only if there is a formula."""
     formulas.reset_dimensions()  # some programs state the size of a sheet wrongly
     results.reset_dimensions()
@@ -112,11 +108,11 @@ def _rows(formulas: Any, results: Any) -> Iterator[list[str]]:
                         f"row {number}, column {j + 1}: the formula has no stored result. Open the workbook in "
                         "a spreadsheet program and save it again"
                     )
-        texts = [_text(cell) for cell in row]
+        texts = [_text(cell, decimal) for cell in row]
         yield texts[: extent(texts)]
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, decimal: str = ".") -> str:
     value = cell.value
     if value is None or isinstance(value, (str, bool)):
         return "" if value is None else str(value)
@@ -125,7 +121,7 @@ def _text(cell: Any) -> str:
     if not isinstance(value, (int, float)):
         return str(value)
     if abs(value) >= 1e15:  # a spreadsheet keeps 15 digits, so this must not pass for a history
-        return f"{value:.15e}"
-    text = number_text(value)
+        return f"{value:.15e}".replace(".", decimal)
+    text = number_text(value).replace(".", decimal)
     # The format 0000 shows the leading zeros of a history that is stored as a number.
     return text.zfill(len(cell.number_format)) if re.fullmatch("00+", cell.number_format or "") else text

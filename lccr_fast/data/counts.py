@@ -1,0 +1,81 @@
+"""Finding the column of counts."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from . import cells
+from . import vocabulary as names
+from .finding import GLANCE, Doubts
+from .messages import show, show_all
+from .parts import FIND, Layout
+from .table import Table, Text
+
+
+def find_counts(
+    table: Table, layout: Layout, histories: np.ndarray, free: list[str], doubts: Doubts
+) -> str | None:
+    """The column of counts among the `free` ones, or None for one unit a row."""
+    if layout.counts is not FIND:
+        return layout.counts
+    kept = {*(layout.covariates or ()), *(layout.categorical or ())}
+    candidates = [name for name in free if name not in kept]
+    otherwise = "with one unit a row, counts is None"
+    if called := [name for name in candidates if names.is_one_of(name, names.COUNTS)]:
+        if len(called) > 1:
+            doubts.add(f"any of {show_all(called)} could be the counts", counts=called[0])
+        elif len(table) > 3 and _is_row_total(table, called[0], histories) and histories.sum() > len(table):
+            doubts.add(f"{show(called[0])} may count a row's captures, not its units", counts=None)
+            return None
+        return called[0]
+    whole = [name for name in candidates if _could_count(table, name, histories)]
+    whole.sort(key=lambda name: (not names.mentions(name, names.COUNT_HINTS), -_spread(table, name)))
+    for name in whole:
+        if names.mentions(name, names.COUNT_HINTS) or not table.named:
+            doubts.add(f"{show(name)} could be the number of units in each row ({otherwise})", counts=name)
+            return name
+        if not names.mentions(name, names.TRAITS) and _rows_differ(table, histories, set(free) - {name}):
+            doubts.add(
+                f"no row repeats, as in a table of counts, and {show(name)} could be the counts ({otherwise})",
+                counts=name,
+            )
+            return name
+    return None
+
+
+def _head(table: Table, name: str) -> np.ndarray:
+    """The first rows of a column: its numbers, or the codes of its text."""
+    column = table.columns[name]
+    return (column.codes if isinstance(column, Text) else column)[:GLANCE]
+
+
+def _spread(table: Table, name: str) -> int:
+    return len(pd.unique(_head(table, name)))
+
+
+def _is_row_total(table: Table, name: str, histories: np.ndarray) -> bool:
+    values, captures = table.rough_numbers(name)[:GLANCE], histories[:GLANCE].sum(axis=1)
+    return np.array_equal(values, captures) or np.array_equal(values, histories.shape[1] - captures)
+
+
+def _could_count(table: Table, name: str, histories: np.ndarray) -> bool:
+    if names.mentions(name, names.IDENTIFIERS) or not table.mostly_numbers(name):
+        return False
+    values = table.rough_numbers(name)[:GLANCE].astype(float)
+    values = values[np.isfinite(values)]
+    column = table.columns[name]
+    # 1.234 may be a count above a thousand.
+    grouped = isinstance(column, Text) and not any(map(cells.decimal_shown, column.levels[:GLANCE]))
+    if not values.size or values.min() < 0 or values.max() <= 1 or not (grouped or np.all(values % 1 == 0)):
+        return False
+    is_row_number = len(values) > 2 and values[0] <= 1 and np.all(np.diff(values) == 1)
+    return not is_row_number and not _is_row_total(table, name, histories)
+
+
+def _rows_differ(table: Table, histories: np.ndarray, others: set[str]) -> bool:
+    """Whether each history occurs once in each stratum that the other columns could define."""
+    head = histories[:GLANCE]
+    strata = [_head(table, name) for name in others if 2 * _spread(table, name) <= len(head)]
+    keys = [*np.packbits(head, axis=1).T, *strata]
+    return not pd.DataFrame(dict(enumerate(keys))).duplicated().any()
