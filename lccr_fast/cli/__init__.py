@@ -1,0 +1,5 @@
+"""The `lccr-fast` command."""
+
+from .running import main
+
+__all__ = ["main"]

@@ -1,0 +1,32 @@
+"""Prints on any console, whatever it can encode."""
+
+from __future__ import annotations
+
+import sys
+from typing import TextIO
+
+_STAND_INS = {"–": "-", "−": "-", "…": "...", "×": "x", "±": "+/-", "’": "'"}
+
+
+def _encodes(text: str, encoding: str) -> bool:
+    try:
+        text.encode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def show(text: str, stream: TextIO | None) -> None:
+    """Punctuation that the stream lacks becomes ASCII, and any other such character an escape."""
+    if stream is None:  # it was closed before the program started
+        return
+    encoding = stream.encoding or "utf-8"
+    if not _encodes(text, encoding):
+        text = text.translate({ord(c): other for c, other in _STAND_INS.items() if not _encodes(c, encoding)})
+        text = text.encode(encoding, "backslashreplace").decode(encoding)
+    stream.write(text if text.endswith("\n") else text + "\n")
+    stream.flush()
+
+
+def on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()

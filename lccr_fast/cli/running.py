@@ -1,0 +1,116 @@
+"""Parses the command line, runs a command, and turns any failure into one message and a status."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__, instruction_set
+from ..errors import InputError
+from ..report.wording import printable
+from . import fit
+from .console import show
+from .hints import with_flags
+from .output import check_outputs, deliver
+
+_COMMANDS = {"fit": fit}
+_FAILED, _MISUSED = 1, 2
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
+_EXAMPLES = """examples:
+  lccr-fast fit meningitis --classes 2
+  lccr-fast describe cases.xlsx
+  lccr-fast fit --help
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            **settings,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        _tell("error", f"{message}; see {self.prog} --help")
+        raise SystemExit(_MISUSED)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="lccr-fast",
+        description="Estimate the size of a population from overlapping lists or repeated captures.",
+        epilog=_EXAMPLES,
+    )
+    top.add_argument("--version", action="version", version=f"lccr-fast {__version__} ({instruction_set()})")
+    commands = top.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        text = module.__doc__ or ""
+        command = commands.add_parser(
+            name, help=text.partition("\n")[0], description=text, usage=f"lccr-fast {name} DATA [flags]"
+        )
+        module.add_arguments(command)
+    return top
+
+
+def _tell(kind: str, message: Any) -> None:
+    with contextlib.suppress(OSError):
+        show(f"lccr-fast: {kind}: {printable(message)}", sys.stderr)
+
+
+def _run(words: Sequence[str]) -> None:
+    top = parser()
+    parsed, unknown = top.parse_known_args(words or ["--help"])
+    arguments = vars(parsed)
+    if unknown:
+        top.prog += f" {parsed.command}"
+        top.error(f"unrecognised arguments: {' '.join(unknown)}")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _tell("warning", with_flags(str(message)))
+        check_outputs(arguments)
+        deliver(_COMMANDS[parsed.command].run(arguments), arguments)
+
+
+def _abandon_stdout() -> None:
+    """Python flushes it once more on the way out, and would complain of the same failure."""
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        descriptor = sys.stdout.fileno()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `lccr-fast` on these words, or on the process's own, and return its exit status."""
+    try:
+        try:
+            _run(sys.argv[1:] if argv is None else list(argv))
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except BrokenPipeError:
+        _abandon_stdout()
+        return _PIPE_CLOSED
+    except KeyboardInterrupt:
+        _tell("error", "interrupted")
+        return _INTERRUPTED
+    except (InputError, ImportError) as error:
+        _tell("error", with_flags(str(error)))
+    except MemoryError:
+        _tell("error", "out of memory")
+    except OSError as error:
+        _tell("error", error.strerror or error)
+        _abandon_stdout()
+    except Exception as error:
+        if os.environ.get("LCCR_FAST_TRACEBACK"):
+            raise
+        _tell("internal error", f"{type(error).__name__}: {error} (LCCR_FAST_TRACEBACK=1 shows where)")
+    else:
+        return 0
+    return _FAILED
