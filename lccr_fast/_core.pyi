@@ -100,3 +100,53 @@ def instruction_sets() -> tuple[str, ...]: ...
 def instruction_set() -> str: ...
 def use_instruction_set(name: str) -> None: ...
 def vector_function(name: str, values: Any) -> _Doubles: ...
+
+RECORD: tuple[str, ...]  # the numbers that a replicate gives for each model; θ follows if it is wanted
+FAILURES: tuple[str, ...]  # by a record's "failure"
+WANTED: tuple[str, ...]
+
+class Population:
+    """Sources of units. Source k has the covariates of the problem's row `row_of[k]`.
+
+    `sizes` are their numbers of units, or with a `total` their shares of it. Without θ, units keep the
+    history of their row. `given_seen` draws only units that some list catches.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        row_of: ArrayLike,
+        theta: ArrayLike | None,
+        sizes: ArrayLike,
+        total: float | None = None,
+        *,
+        weights_among_seen: bool = False,
+        given_seen: bool = False,
+    ) -> None: ...
+    def draw(
+        self, seed: int, index: int = 0, keep_classes: bool = False
+    ) -> tuple[NDArray[np.uint8], _Doubles, NDArray[np.int64], NDArray[np.int64]]:
+        """Histories, counts, sources and the table's classes (or -1). OverflowError if there are too many."""
+
+class Experiment:
+    """A population and the models to fit to it, each with a row of its problem for every source.
+
+    In the settings, `held_missed` is the whole of a fixed N, and any `penalty` is worked out for each
+    replicate. `inside` marks the sources of a sub-population, whose size is then the one recorded.
+    """
+
+    width: int
+    def __init__(
+        self,
+        population: Population,
+        analyses: Sequence[tuple[Problem, ArrayLike, Settings]],
+        wanted: Sequence[str],
+        z: float,
+        inside: ArrayLike | None = None,
+    ) -> None: ...
+
+def run_replicates(experiments: Sequence[Experiment], seed: int, first: int, n_threads: int) -> _Doubles:
+    """A row of records for replicate `first` of the first experiment, `first + 1` of the next, and so on."""
+
+def binomials(trials: float, chance: float, seed: int, size: int) -> _Doubles:
+    """Independent draws, each of which depends only on the seed and its place."""

@@ -1,1 +1,6 @@
-# Drawing data, and many fits to what was drawn.
+# Drawing data, and fitting what was drawn many times over.
+
+include "binomial.pxi"
+include "drawing.pxi"
+include "replicate.pxi"
+include "wrappers.pxi"

@@ -1,0 +1,231 @@
+"""Draws populations from given coefficients or from a fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core, _limits
+from ..data import CaptureData, checks
+from ..design import Design, Spec, bind_covariates
+from ..design.merging import distinct, key_columns
+from ..design.options import named_items, whole_number
+from ..errors import InputError, LimitError
+from .estimate import Doubles, Estimate
+from .settings import compiled, seed_from
+
+_DRAWING_NODES = 200  # of a random intercept: histories then have the normal law's chances to many digits
+_LARGEST_COEFFICIENT = 1e100  # so that no predictor overflows
+
+
+class Units(NamedTuple):
+    """A whole population, a row for each source, history and latent class that has any units."""
+
+    histories: NDArray[np.uint8]  # (rows, lists), the all-zero history included
+    counts: Doubles
+    sources: NDArray[np.int64]  # each row's row of `covariates`, in rising order
+    classes: NDArray[np.intp]  # from 0, in the order of the coefficients
+    lists: tuple[str, ...]
+    covariates: dict[str, Any]  # the table that was given or generated, with a row for each source
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Where units come from: sets of covariate values, how many units have each, and how they are caught."""
+
+    design: Design
+    row_of: NDArray[np.intp]  # for each source, a row of the design with its covariates
+    covariates: dict[str, Any]
+    records: NDArray[np.intp] | None  # for each source, a row of the fitted data; None without such data
+    population: _core.Population
+
+    def draw(self, seed: int, index: int = 0, keep_classes: bool = False) -> tuple[Any, Any, Any, Any]:
+        try:
+            return self.population.draw(seed, index, keep_classes)
+        except OverflowError as error:
+            raise LimitError(f"N is too large for so many lists: {error}") from None
+
+    def data(self, seed: int, index: int = 0) -> CaptureData:
+        """The units seen in one replicate."""
+        histories, counts, sources, _ = self.draw(seed, index)
+        seen = np.flatnonzero(histories.any(axis=1))
+        if not len(seen):
+            raise InputError(f"none of the {counts.sum():,.0f} units drawn was seen on any list; raise N")
+        covariates = {name: values[sources[seen]] for name, values in self.covariates.items()}
+        return CaptureData.from_arrays(
+            histories[seen], counts[seen], covariates, self.design.lists, description="Simulated data."
+        )
+
+
+def whole_size(N: Any) -> int:
+    """A number of units, which may be written as a float such as 1e6."""
+    if isinstance(N, bool) or not isinstance(N, Real) or not 1 <= N < math.inf or math.floor(N) != N:  # type: ignore[operator]
+        raise InputError(f"N must be a whole number of units, at least 1, not {N!r}")
+    _limits.check_limit(min(math.floor(N), 10**300), _limits.TOTAL_COUNT, "units in N")
+    return math.floor(N)
+
+
+def _sizes_by_row(N: Any) -> Doubles:
+    sizes = checks.as_array(N, "N")
+    if sizes.ndim != 1 or sizes.dtype.kind not in "iuf":
+        raise InputError("N must be a whole number, or have one for each row of covariates")
+    if (wrong := ~(np.isfinite(sizes) & (sizes >= 0) & (sizes == np.floor(sizes)))).any():
+        raise InputError(
+            f"N must hold whole numbers, 0 or more, not {sizes[wrong][0]} in row {wrong.argmax()}"
+        )
+    whole_size(sum(map(int, sizes.tolist())))
+    return sizes.astype(np.float64)
+
+
+def covariate_table(covariates: Any, n_lists: int) -> tuple[dict[str, Any], int | None]:
+    """Checked columns by name, and their length if there are any."""
+    columns = {} if covariates is None else dict(named_items(covariates, "covariates"))
+    for name, values in columns.items():
+        if isinstance(values, str) or not hasattr(values, "__len__") or getattr(values, "ndim", 1) == 0:
+            raise InputError(f"covariate {name!r} must have a value for each row, as in [{values!r}]")
+    n_rows = next(map(len, columns.values()), None)
+    if n_rows == 0:
+        raise InputError("covariates has no rows")
+    shape = (n_rows or 1, n_lists)
+    return {name: checks.check_covariate(values, name, shape) for name, values in columns.items()}, n_rows
+
+
+def _problem(design: Design) -> _core.Problem:
+    return _core.Problem(compiled(design.complete_table()), design.rows)
+
+
+def model_sources(
+    spec: Spec, params: Any, N: Any, lists: Any, covariates: Any, seed: int, index: int = 0
+) -> Sources:
+    """The arguments are those of `LogLinear.simulate`. Only a function of covariates uses the seed."""
+    single = isinstance(N, str) or not hasattr(N, "__len__") or getattr(N, "ndim", 1) == 0
+    sizes = None if single else _sizes_by_row(N)
+    total = whole_size(N[()] if isinstance(N, np.ndarray) else N) if sizes is None else int(sizes.sum())
+    if callable(covariates):
+        if sizes is not None:
+            raise InputError("N must be a single number when covariates is a function")
+        covariates = covariates(total, np.random.default_rng([seed, index]))
+        if not hasattr(covariates, "items"):
+            raise InputError(f"covariates returned {type(covariates).__name__}, not a dict or a data frame")
+    names = named_lists(lists)
+    table, n_rows = covariate_table(covariates, len(names))
+    if sizes is not None and n_rows not in (None, len(sizes)):
+        raise InputError(f"N has {len(sizes):,} sizes for the {n_rows:,} rows of covariates")
+    n_rows = n_rows or (1 if sizes is None else len(sizes))
+    design = bind_covariates(spec, names, table, n_rows, nodes=spec.nodes or _DRAWING_NODES)
+    theta = design.theta_from(params)
+    if not np.all(np.abs(theta) < _LARGEST_COEFFICIENT):
+        raise InputError(f"params must be smaller than {_LARGEST_COEFFICIENT:g}")
+    row_of, sampled = np.arange(n_rows), sizes is None and n_rows != total
+    population = _core.Population(
+        _problem(design),
+        row_of,
+        theta,
+        np.ones(n_rows) if sizes is None else sizes,
+        total if sampled else None,
+    )
+    return Sources(design, row_of, table, None, population)
+
+
+def named_lists(lists: Any) -> tuple[str, ...]:
+    """The names of lists that are given by name or by number."""
+    if hasattr(lists, "__len__"):
+        return checks.list_names(lists, len(lists))
+    return checks.list_names(None, whole_number(lists, "lists", 2))
+
+
+def rows_of_records(design: Design, records: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The design's row for each of these rows of its data."""
+    return records if design.row_of_record is None else design.row_of_record[records]
+
+
+def _taken(covariates: Mapping[str, Any], records: NDArray[np.intp]) -> dict[str, Any]:
+    return {name: values[records] for name, values in covariates.items()}
+
+
+def _units_per_sighting(estimate: Estimate) -> Doubles:
+    """For each row, how many units of its stratum there are for one that was seen."""
+    if estimate.settings.likelihood == "class-conditional":
+        prior, class_seen = estimate.export("prior", "class_seen")
+        return (prior / class_seen).sum(axis=0)
+    return estimate.class_sizes().sum(axis=0) / np.maximum(estimate.row_counts(), 1)
+
+
+def fitted_size(estimate: Estimate) -> int:
+    if estimate.N > _limits.TOTAL_COUNT:
+        raise InputError(
+            "the estimate of N is unbounded, so there is no fitted population to draw from; give N"
+        )
+    return round(estimate.N)
+
+
+def fitted_sources(estimate: Estimate, N: Any = None, *, given_seen: bool = False) -> Sources:
+    """The fitted population, in which each set of the data's covariates has its estimated share.
+
+    With `given_seen`, each set instead has as many units seen as it has in the data.
+    """
+    data, design = estimate.data, estimate.design
+    keys = key_columns(data.covariates.values()) or [np.broadcast_to(np.uint8(0), len(data.histories))]
+    _, records, sizes = distinct(keys, data.counts)
+    records, sizes = records[sizes > 0], sizes[sizes > 0]
+    row_of, total = rows_of_records(design, records), None
+    if not given_seen:
+        total = fitted_size(estimate) if N is None else whole_size(N)
+        # A source's first row may hold no units, so take the ratio over its whole stratum.
+        strata = design.strata()
+        units = np.bincount(strata.of_row, _units_per_sighting(estimate) * estimate.row_counts())
+        sizes = sizes * (units / np.maximum(strata.counts, 1))[strata.of_row[row_of]]
+    population = _core.Population(
+        _problem(design),
+        row_of,
+        estimate.ordered().theta,
+        sizes,
+        total,
+        weights_among_seen=estimate.settings.likelihood == "class-conditional",
+        given_seen=given_seen,
+    )
+    return Sources(design, row_of, _taken(data.covariates, records), records, population)
+
+
+def observed_sources(estimate: Estimate, *, resample: bool = True) -> Sources:
+    """The n units seen, drawn with replacement or else just as they are."""
+    data, records = estimate.data, np.arange(len(estimate.data.histories))
+    row_of = rows_of_records(estimate.design, records)
+    sizes = np.ones(len(records)) if data.counts is None else data.counts
+    population = _core.Population(estimate.problem, row_of, None, sizes, data.n if resample else None)
+    return Sources(estimate.design, row_of, dict(data.covariates), records, population)
+
+
+def draw_from_model(
+    spec: Spec, params: Any, N: Any, lists: Any, covariates: Any = None, random_state: Any = None
+) -> CaptureData:
+    """The units seen. The arguments are those of `LogLinear.simulate`."""
+    seed = seed_from(random_state)
+    return model_sources(spec, params, N, lists, covariates, seed).data(seed)
+
+
+def draw_population(
+    spec: Spec, params: Any, N: Any, lists: Any, covariates: Any = None, random_state: Any = None
+) -> Units:
+    """Every unit, seen or not, with its latent class and its row of covariates.
+
+    The arguments are those of `draw_from_model`, which for the same seed gives the seen part of this. For a
+    row per unit, repeat each row `counts` times. The rows of a source are sorted by history.
+    """
+    seed = seed_from(random_state)
+    sources = model_sources(spec, params, N, lists, covariates, seed)
+    histories, counts, rows, nodes = sources.draw(seed, keep_classes=True)
+    classes = sources.design.class_of_node[nodes]
+    # The quadrature nodes of a class are neighbours, and come out as one row.
+    changes = (np.diff(rows) != 0) | (np.diff(classes) != 0) | (histories[1:] != histories[:-1]).any(axis=1)
+    firsts = np.flatnonzero(np.concatenate([[True], changes]))
+    counts = np.add.reduceat(counts, firsts)
+    return Units(
+        histories[firsts], counts, rows[firsts], classes[firsts], sources.design.lists, sources.covariates
+    )
