@@ -1,0 +1,41 @@
+"""The calls that are timed as ours, and the models of the workloads."""
+
+import lccr_fast as lf
+from lccr_fast.inference.settings import Z_95
+
+
+def individuals_model(formula="x1 + x2"):
+    return lf.LogLinear(2, membership=formula, covariates=formula, covariates_by="both")
+
+
+def common_slopes_model():
+    return lf.LogLinear(1, covariates="x1 + x2")
+
+
+def trapping_model():
+    return lf.Logit(2, covariates="x1 + x2", behaviour="ever")
+
+
+def two_class_model():
+    return lf.LogLinear(2)
+
+
+def capture_data(histories, x=None, counts=None):
+    covariates = None if x is None else {f"x{k + 1}": column for k, column in enumerate(x.T)}
+    return lf.CaptureData.from_arrays(histories, counts, covariates)
+
+
+def whole_call(make_model, histories, x=None, counts=None, *, interval=False, **options):
+    """From arrays in memory to N and its standard error: checks, formulas and all starts included."""
+    fit = make_model().fit(capture_data(histories, x, counts), **options)
+    assert fit.N_se > 0
+    if interval:
+        fit.confint()
+    return fit
+
+
+def core_call(fit):
+    """A function that repeats only the compiled core's part of a fit whose interval was never asked for."""
+    estimate = fit._estimate
+    z = Z_95 if estimate.missed_limits else 0
+    return lambda: estimate.problem.fit(estimate.settings, z)[0]

@@ -1,0 +1,109 @@
+"""How well the compiled core uses the hardware: flop rate, vector width and threads."""
+
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.linalg.blas import dsyrk
+
+from lccr_fast import _core
+from lccr_fast.design.table import CLASS_WEIGHT
+from lccr_fast.inference.settings import thread_count
+
+from . import workers
+from .calls import individuals_model, whole_call
+from .table import Row, digits, duration, faster
+from .timing import Timed, race
+
+
+def hessian_flops(table):
+    """The flops for one record in the products of src_cython/kernel/gram.h, with independent lists.
+
+    They are counted as dsyrk's are: a multiply and an add for each entry of one triangle. The pass takes
+    - for each class and predictor, the products of the predictor's columns;
+    - for each class and both paths, those of its scores, less those among its class weight's;
+    - for both paths, those of the mixed scores of all the coefficients.
+    The exps, the scores, the weighting and two gradients are in the pass's time but not in this count.
+    """
+
+    def triangle(size):
+        return size * (size + 1) // 2
+
+    products = 2 * triangle(len(table.roles))
+    for h in range(table.n_classes):
+        entries = table.entries[table.entries["latent_class"] == h]
+        products += sum(map(triangle, np.unique(entries["predictor"], return_counts=True)[1]))
+        n_weights = np.count_nonzero(entries["predictor"] == CLASS_WEIGHT)
+        products += 2 * (triangle(len(set(entries["coefficient"]))) - triangle(n_weights))
+    return 2 * int(products)
+
+
+def test_hessian_pass_against_dsyrk(benchmark, report, million):
+    threadpoolctl = pytest.importorskip("threadpoolctl", reason="needs threadpoolctl")
+    estimate = whole_call(individuals_model, *million)._estimate
+    settings, theta = estimate.settings._replace(n_threads=1), estimate.solution.theta
+    value, gradient, hessian = (
+        Timed(estimate.problem.evaluate, settings, theta, order) for order in range(3)
+    )
+    rng = np.random.default_rng(0)
+    shapes = {"of its width": (len(theta), 100_000), "at its best": (1500, 1500)}
+    products = {name: Timed(dsyrk, 1.0, rng.random(shape[::-1]).T) for name, shape in shapes.items()}
+    with threadpoolctl.threadpool_limits(1):
+        race(benchmark, hessian, value, gradient, *products.values(), fewest=5)
+
+    direction = 1e-5 * rng.normal(size=len(theta))
+    ahead, behind = (estimate.problem.evaluate(settings, theta + s * direction, 1).gradient for s in (1, -1))
+    change = hessian.answer.hessian @ direction
+    assert (ahead - behind) / 2 == approx(change, abs=1e-4 * abs(change).max())
+
+    # `evaluate` always begins with a value pass, so a derivative pass takes the difference.
+    seconds, flops = hessian.seconds - value.seconds, hessian_flops(estimate.design.table)
+    rate = flops * estimate.n / seconds
+    for name, (width, depth) in shapes.items():
+        peer_rate = width * (width + 1) * depth / products[name].seconds
+        work = f"Hessian pass on one thread, {flops:,} flops a record, against `dsyrk` {name}"
+        against = f"{width:,} × {depth:,}: {digits(peer_rate / 1e9)} Gflop/s"
+        ours = f"{duration(seconds)}, {digits(rate / 1e9)} Gflop/s"
+        report(Row(work, ours, against, 100 * rate / peer_rate, at_least=50, unit="%"))
+    work = f"value, and value with gradient, on one thread and {estimate.n:,} records"
+    report(Row(work, f"{duration(value.seconds)}, {duration(gradient.seconds)}"))
+
+
+def test_widest_instruction_set_against_baseline(benchmark, report, million):
+    names = [name for name in ("avx512", "avx2", "baseline") if name in _core.instruction_sets()]
+    if len(names) == 1:
+        pytest.skip("this processor has only the baseline kernels")
+    before = _core.instruction_set()
+
+    def fit_with(name):
+        _core.use_instruction_set(name)
+        try:
+            return whole_call(individuals_model, *million)
+        finally:
+            _core.use_instruction_set(before)
+
+    widest, baseline = Timed(fit_with, names[0]), Timed(fit_with, "baseline")
+    race(benchmark, widest, baseline)
+    assert (widest.answer.instruction_set, baseline.answer.instruction_set) == (names[0], "baseline")
+    assert widest.answer.loglik == approx(baseline.answer.loglik, abs=1e-5)
+    assert abs(widest.answer.N / baseline.answer.N - 1) < 1e-5
+    work = f"{widest.answer.n:,} records with the {names[0]} kernels"
+    report(faster(work, widest.seconds, "baseline", baseline.seconds, 2))
+
+
+def test_two_threads_against_two_processes(benchmark, report, million, scaled):
+    if thread_count(None) < 2:
+        pytest.skip("needs two cores")
+    context = get_context("spawn")
+    setup = (scaled(1_250_000), context.Barrier(2))
+    with ProcessPoolExecutor(2, context, workers.prepare, setup) as pool:
+        threads = Timed(whole_call, individuals_model, *million, n_threads=2)
+        pair = Timed(lambda: [run.result() for run in [pool.submit(workers.fit_in_step) for _ in range(2)]])
+        pair()  # starts the processes
+        race(benchmark, threads, pair, fewest=4)
+    assert pair.answer == [(threads.answer.N, threads.answer.loglik)] * 2
+    work = f"{threads.answer.n:,} records on two threads, throughput"
+    against = f"two one-thread processes, a fit each: {duration(pair.seconds)}"
+    report(Row(work, duration(threads.seconds), against, 50 * pair.seconds / threads.seconds, 90, unit="%"))
