@@ -1,0 +1,259 @@
+"""Observed against expected counts, given the number of units seen in each stratum."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from ..design.merging import distinct
+from ..design.table import Rows, Table
+from ..errors import InputError, LimitError
+from .estimate import Doubles, Estimate
+from .margins import Margins, batches, every_history, expected_margins
+from .probabilities import take_rows
+from .seen import log_chance_table, log_chances, units_per_seen
+from .settings import capture_frequencies
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SMALL = 5  # an expected count too low for the χ² approximation
+_SPARSE_SHARE = 0.2  # of such cells: Cochran's rule
+_ALWAYS_LISTED = 1023
+_MOST_WORK = 10**9  # strata × histories × lists × classes
+_LEAST_LISTED = 31
+_OTHER = "other"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GoodnessOfFit:
+    """How well a fit reproduces the units seen. Print it for a summary."""
+
+    by_history: pd.DataFrame
+    """observed, expected, residual (Pearson's) and deviance_residual. Unlisted histories are in "other"."""
+    by_captures: pd.DataFrame | None
+    """The same by number of captures. None where it cannot be computed, and `notes` then says why."""
+    by_pair: pd.DataFrame | None
+    """The units on both of two lists, and the deviance of the pair's 2 × 2 table, worst first; or None."""
+    deviance: float
+    """Against a free chance for every history in every stratum."""
+    pearson: float
+    """Pearson's statistic over the same cells."""
+    df: int
+    """Those free chances, less the coefficients that the data could determine."""
+    p_value: float | None
+    """Of the deviance. None if the table is sparse or `df` is 0."""
+    sparse: bool
+    """Whether over a fifth of the cells expect fewer than five units."""
+    pooled: pd.DataFrame
+    """Tests by history and by captures with small cells merged. Their p-values err on the high side."""
+    notes: tuple[str, ...]
+    """Warnings, and what could not be given."""
+
+    @property
+    def worst_pair(self) -> tuple[str, str] | None:
+        """The two lists whose joint table is reproduced worst."""
+        return None if self.by_pair is None else self.by_pair.index[0]
+
+    def __str__(self) -> str:
+        def shown(title: str, table: pd.DataFrame) -> list[str]:
+            return ["", title, table.to_string(float_format="{:.2f}".format)]
+
+        df = f"{self.df:,}" if self.df < 10**12 else f"{self.df:.3g}"
+        p = "" if self.p_value is None else f", p = {self.p_value:.3g}"
+        lines = [f"Deviance {self.deviance:,.2f} on {df} degrees of freedom{p}", *self.notes]
+        lines += [
+            f"Pooled by {name}: deviance {row.deviance:,.2f} on at most {row.df:.0f}, p at most {row.p_value:.3g}"
+            for name, row in self.pooled.iterrows()
+        ]
+        if len(self.by_history) <= 32:
+            lines += shown("By history", self.by_history)
+        else:
+            worst = self.by_history.sort_values("deviance_residual", key=abs, ascending=False, kind="stable")
+            lines += shown("The ten histories that fit worst", worst.head(10))
+        if self.by_captures is not None and self.by_pair is not None:
+            filled = self.by_captures[["observed", "expected"]].max(axis=1) >= 0.005
+            lines += shown("By number of captures", self.by_captures[filled])
+            lines += shown("Units on both lists, worst pairs first", self.by_pair.head(6))
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+def chi_square_tail(statistic: float, df: float) -> float:
+    from scipy.special import chdtrc
+
+    return float(chdtrc(df, max(statistic, 0)))
+
+
+def n_determined(estimate: Estimate) -> int:
+    """The coefficients that change some probability of a seen history."""
+    return estimate.design.n_free - estimate.solution.n_ridges
+
+
+def on_boundary(estimate: Estimate) -> bool:
+    return any(estimate.solution.flags >> _core.FLAGS.index(flag) & 1 for flag in ("boundary", "unbounded"))
+
+
+def _deviances(observed: Any, expected: Any) -> Doubles:
+    from scipy.special import kl_div
+
+    return 2 * np.maximum(kl_div(observed, np.maximum(expected, 1e-300)), 0)
+
+
+def _compared(observed: Doubles, expected: Doubles, index: Any) -> pd.DataFrame:
+    import pandas as pd
+
+    columns = {
+        "observed": observed.astype(np.int64),
+        "expected": expected,
+        "residual": (observed - expected) / np.sqrt(np.maximum(expected, 1e-300)),
+        "deviance_residual": np.sign(observed - expected) * np.sqrt(_deviances(observed, expected)),
+    }
+    return pd.DataFrame(columns, index=index)
+
+
+def _whole_table(estimate: Estimate) -> tuple[float, float]:
+    """The deviance and Pearson's statistic, which need only the cells that have units."""
+    design, strata = estimate.design, estimate.design.strata()
+    cells = distinct([strata.of_row, design.rows.histories], design.rows.counts)
+    first, observed = cells.first_record[cells.counts > 0], cells.counts[cells.counts > 0]
+    log_ratios = np.log(observed / strata.counts[strata.of_row[first]])
+    log_ratios -= log_chances(estimate, design.table, design.rows)[first]
+    with np.errstate(over="ignore"):
+        return max(2 * float(observed @ log_ratios), 0), max(float(observed @ np.expm1(log_ratios)), 0)
+
+
+def _listed(rows: Rows, most: int, complete: bool) -> tuple[np.ndarray, Doubles]:
+    """Every history if they are few, or else the `most` commonest of those observed; and their counts."""
+    groups, n_lists = distinct([rows.histories], rows.counts), rows.histories.shape[1]
+    histories, counts = rows.histories[groups.first_record], groups.counts
+    if complete and 2**n_lists - 1 <= min(most, max(_ALWAYS_LISTED, 4 * len(counts))):
+        codes = histories @ (1 << np.arange(n_lists))[::-1]
+        return every_history(n_lists)[1:], np.bincount(codes, counts, 2**n_lists)[1:]
+    kept = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))]
+    kept = kept[np.lexsort(histories[kept].T[::-1])]
+    return histories[kept], counts[kept]
+
+
+def _by_history(
+    estimate: Estimate, table: Table, strata: Rows, sizes: Doubles, histories: np.ndarray, observed: Doubles
+) -> tuple[pd.DataFrame, int]:
+    """Also the number of cells, by stratum and listed history, that expect enough units."""
+    import pandas as pd
+
+    expected, n_large = np.zeros(len(histories)), 0
+    for batch in batches(len(sizes), histories.size // 4 + 1):
+        chances = np.exp(log_chance_table(estimate, table, take_rows(strata, batch), histories))
+        cells = sizes[batch, None] * chances
+        expected += cells.sum(axis=0)
+        n_large += int(np.count_nonzero(cells >= _SMALL))
+    labels = np.ascontiguousarray(histories + ord("0")).view(f"S{table.n_lists}").ravel().astype(str).tolist()
+    if len(histories) < 2**table.n_lists - 1:
+        labels.append(_OTHER)
+        observed, expected = (np.append(x, max(estimate.n - x.sum(), 0)) for x in (observed, expected))
+    return _compared(observed, expected, pd.Index(labels, name="history")), n_large
+
+
+def _by_pair(estimate: Estimate, margins: Margins) -> pd.DataFrame:
+    import pandas as pd
+
+    histories, counts, lists = estimate.design.rows.histories, estimate.row_counts(), estimate.design.lists
+    both = np.zeros_like(margins.both)
+    for batch in batches(len(counts), len(lists)):
+        both += (histories[batch].T * counts[batch]) @ histories[batch]
+    a, b = np.triu_indices(len(lists), 1)
+    observed, expected = (
+        np.maximum(
+            [m[a, b], m[a, a] - m[a, b], m[b, b] - m[a, b], estimate.n - m[a, a] - m[b, b] + m[a, b]], 0
+        )
+        for m in (both, margins.both)
+    )
+    names = np.array(lists, dtype=object)
+    index = pd.MultiIndex.from_arrays([names[a], names[b]], names=["first", "second"])
+    table = _compared(observed[0], expected[0], index).drop(columns="deviance_residual")
+    table["deviance"] = _deviances(observed, expected).sum(axis=0)
+    return table.sort_values("deviance", ascending=False, kind="stable")
+
+
+def _merged(table: pd.DataFrame, neighbours: bool) -> Doubles:
+    """Observed and expected, in cells that each expect enough: runs of neighbours, or one for all the rare."""
+    cells = table[["observed", "expected"]].to_numpy(np.float64)
+    if not neighbours:
+        rare = (cells[:, 1] < _SMALL) | (table.index == _OTHER)
+        common = cells[~rare]
+        cells = np.vstack([common[np.argsort(-common[:, 1], kind="stable")], cells[rare].sum(axis=0)])
+    merged = [np.zeros(2)]
+    for cell in cells:
+        if merged[-1][1] >= _SMALL:
+            merged.append(np.zeros(2))
+        merged[-1] += cell
+    if len(merged) > 1 and merged[-1][1] < _SMALL:
+        merged[-2:] = [merged[-2] + merged[-1]]
+    return np.array(merged).T
+
+
+def _pooled(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
+    """The fit was not to these cells, so their statistic lies below a χ² on cells − 1 (Chernoff and Lehmann)."""
+    import pandas as pd
+
+    tests = {}
+    for name, table in tables.items():
+        if table is not None:
+            observed, expected = _merged(table, name == "captures")
+            if df := len(observed) - 1:
+                deviance = float(_deviances(observed, expected).sum())
+                tests[name] = deviance, df, chi_square_tail(deviance, df)
+    return pd.DataFrame(list(tests.values()), index=list(tests), columns=["deviance", "df", "p_value"])
+
+
+def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
+    import pandas as pd
+
+    design, strata, n_lists = estimate.design, estimate.design.strata(), len(estimate.design.lists)
+    first, sizes = strata.first_row[strata.counts > 0], strata.counts[strata.counts > 0]
+    rows, notes = take_rows(design.rows, first), []
+    try:
+        table, complete = design.complete_table(), True
+    except LimitError:  # the user's function is known along the observed histories, which is enough for those
+        table, complete = design.table, False
+
+    most = max(_MOST_WORK // (len(sizes) * n_lists * table.n_classes), _LEAST_LISTED)
+    histories, observed = _listed(design.rows, most, complete)
+    by_history, n_large = _by_history(estimate, table, rows, sizes, histories, observed)
+    if observed.sum() < estimate.n:
+        notes.append(f"With {len(sizes):,} strata, only the {most:,} commonest histories are listed.")
+    try:
+        margins = expected_margins(estimate, rows, units_per_seen(estimate)[:, first] * sizes)
+    except InputError as error:
+        by_captures = by_pair = None
+        notes.append(f"There are no tables by number of captures or by pair: {error}.")
+    else:
+        times = pd.RangeIndex(1, n_lists + 1, name="captures")
+        by_captures = _compared(capture_frequencies(design)[1:], margins.captures[1:], times)
+        by_pair = _by_pair(estimate, margins)
+
+    deviance, pearson = _whole_table(estimate)
+    n_cells = len(sizes) * (2**n_lists - 1)
+    df, sparse = (
+        max(n_cells - len(sizes) - n_determined(estimate), 0),
+        n_large < (1 - _SPARSE_SHARE) * n_cells,
+    )
+    if df == 0:
+        notes.append("The model has a coefficient for every free cell, so its fit cannot be tested.")
+    elif sparse:
+        notes.append(
+            "The table is sparse: over a fifth of its cells expect fewer than five units, so the deviance is not "
+            "χ² and has no p-value. Read the pooled tests and the residuals instead."
+        )
+    elif on_boundary(estimate):
+        notes.append("The maximum is on an edge of the model, so the p-value is rough, and likely too low.")
+    p_value = chi_square_tail(deviance, df) if df and not sparse and deviance < math.inf else None
+    pooled = _pooled({"history": by_history, "captures": by_captures} if df else {})
+    return GoodnessOfFit(
+        by_history, by_captures, by_pair, deviance, pearson, df, p_value, sparse, pooled, tuple(notes)
+    )

@@ -1,0 +1,123 @@
+"""Model-averaged tail areas (Fletcher and Turek), from the signed roots of the models' profiles.
+
+A model's tail area at N is Φ(r), where r = sign(N − N̂) √deviance. The limits are where the weighted mean of
+those areas is α/2 and 1 − α/2, and the estimate is where it is 1/2. An infinite N̂ or a flat profile only keeps
+its own area from reaching 1, so it makes a limit infinite when, and only when, its weight is enough.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..inference.estimate import Doubles, Estimate
+
+_POINTS = 16  # between the estimate and each limit
+_TIE = 1e-12
+
+
+class SignedRoot(NamedTuple):
+    """r at rising x = log(1 + N − n). It is linear between them, and constant past the ends."""
+
+    x: Doubles
+    r: Doubles
+
+
+def _farthest(n: float) -> float:
+    """The x past which the engine calls a limit infinite."""
+    return math.log(1e6 * max(n, 100) ** 2)
+
+
+def _grid(centre: float, limit: float, end: float) -> Doubles:
+    """From the estimate outwards: even to twice the limit's distance, then in widening steps to `end`."""
+    step = min(max(abs(limit - centre), 1e-9) / _POINTS, 0.125)
+    distances = step * np.arange(1, 2 * _POINTS + 1)
+    while distances[-1] < abs(end - centre):
+        step = min(step * 1.15, max(0.125, (distances[-1] - abs(limit - centre)) / 4), 1)
+        distances = np.append(distances, distances[-1] + step)
+    return np.append(centre + math.copysign(1, end - centre) * distances[distances < abs(end - centre)], end)
+
+
+def _side(estimate: Estimate, centre: float, limit: float, end: float, z: float) -> SignedRoot:
+    """|r| outwards from the estimate. A rival maximum holds it down, as it widens the model's own interval."""
+    closed = 0 < limit < math.inf
+    x = _grid(centre, limit if closed else centre + 2 if limit else 0, end)
+    roots = np.empty(0)
+    for stop in (2 * _POINTS, 3 * _POINTS, len(x)):  # the far points are slow, and seldom matter
+        part = x[len(roots) : stop]
+        order = np.argsort(part)
+        values, top = estimate.problem.profile(estimate.settings, estimate.solution, np.expm1(part[order]))
+        roots = np.append(roots, np.sqrt(np.clip(2 * (top - values[np.argsort(order)]), 0, 1e4)))
+        past_limit = closed and abs(x[len(roots) - 1] - centre) > abs(limit - centre)
+        if len(roots) == len(x) or (past_limit and roots[-1] > z + 2.5):
+            break
+    x = x[: len(roots)]
+    # The model's own limit was found with fresh starts, so it overrules the trace.
+    if closed:
+        apart = np.abs(x - limit) > 1e-3 * abs(x[0] - centre)
+        x, roots = x[apart], roots[apart]
+        place = np.count_nonzero(np.abs(x - centre) < abs(limit - centre))
+        roots[place:] = np.maximum(roots[place:], z + 1e-6)
+        x, roots = np.insert(x, place, limit), np.insert(roots, place, z)
+    else:
+        roots = np.minimum(roots, z - 1e-6)
+    return SignedRoot(x, np.minimum.accumulate(roots[::-1])[::-1])
+
+
+def _lognormal(estimate: Estimate, far: float) -> SignedRoot:
+    missed, se = estimate.N - estimate.n, estimate.solution.missed_se
+    if missed == math.inf:
+        return SignedRoot(np.array([0, far]), np.full(2, -1e-6))
+    if se == math.inf:
+        return SignedRoot(np.log1p(missed) + np.array([-1e-9, 0]), np.array([-1e-6, 0]))
+    spread = math.sqrt(math.log1p((se / missed) ** 2)) if missed > 1e-6 else 0
+    r = np.linspace(-9, 9, 3601)
+    return SignedRoot(np.log1p(missed * np.exp(max(spread, 1e-9) * r)), r)
+
+
+def signed_root(estimate: Estimate, z: float) -> SignedRoot:
+    """The curve of one model. It passes through that model's own limits at the normal quantile `z`."""
+    far = _farthest(estimate.n)
+    if estimate.settings.likelihood == "class-conditional":
+        return _lognormal(estimate, far)
+    lower, upper = np.log1p(np.subtract(estimate.interval(z), estimate.n))
+    if estimate.N == math.inf:
+        x, r = _side(estimate, min(lower + 2, far), lower, 0, z)
+        beyond = _grid(x[0], x[0] + 2, far)
+        values, top = estimate.problem.profile(estimate.settings, estimate.solution, np.expm1(beyond))
+        r = np.append(r[::-1], np.minimum(np.sqrt(np.maximum(2 * (top - values), 0)), z))
+        return SignedRoot(np.append(x[::-1], beyond), -np.maximum(np.minimum.accumulate(r), 1e-6))
+    centre = math.log1p(estimate.solution.missed)
+    above = _side(estimate, centre, upper, max(far, centre + 1), z)
+    below = _side(estimate, centre, lower, 0, z) if centre > 0 else SignedRoot(np.empty(0), np.empty(0))
+    return SignedRoot(
+        np.concatenate([below.x[::-1], [centre], above.x]),
+        np.concatenate([-np.maximum(below.r[::-1], 1e-6), [0], above.r]),
+    )
+
+
+def _area(r: float) -> float:
+    return 0.5 * math.erfc(-r / math.sqrt(2))
+
+
+def missed_at(curves: Sequence[SignedRoot], weights: Sequence[float], r: float) -> float:
+    """The number missed at which the mean tail area is Φ(r). Where it is flat, the answer is the outer end."""
+    target = (_area(r) + (_TIE if r > 0 else -_TIE)) * sum(weights)
+
+    def reached(x: float) -> bool:
+        return (
+            sum(w * _area(np.interp(x, *curve)) for curve, w in zip(curves, weights, strict=True)) >= target
+        )
+
+    low, high = 0.0, max(float(curve.x[-1]) for curve in curves)
+    if reached(low):
+        return 0.0
+    if not reached(high):
+        return math.inf
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (low, middle) if reached(middle) else (middle, high)
+    return math.expm1(high)
