@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 from typing import TextIO
+
+from ..report.wording import printable
 
 _STAND_INS = {"–": "-", "−": "-", "…": "...", "×": "x", "±": "+/-", "’": "'"}
 
@@ -28,5 +31,7 @@ def show(text: str, stream: TextIO | None) -> None:
     stream.flush()
 
 
-def on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
+def tell(kind: str, message: object) -> None:
+    """One line on standard error."""
+    with contextlib.suppress(OSError):
+        show(f"lccr-fast: {kind}: {printable(message)}", sys.stderr)

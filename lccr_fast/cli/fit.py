@@ -10,29 +10,56 @@ from __future__ import annotations
 
 import argparse
 
+from ..errors import InputError
 from ..report.exports import full_record, headline_record
+from ..report.files import write_whole
 from . import flags
 from .flags import Options, flag
 from .hints import with_flags
-from .output import Result, add_output_flags
+from .output import Result, add_output_flags, plot_flag, save_plot
+
+_PLOTS = ["profile", "overlaps", "capture-probabilities", "residuals"]
+_FITTING = [
+    *flags.FITTING,
+    flag("--fixed-size", "N", "hold the population at this size", dest="N", type=float),
+]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_data_flags(parser)
+    flags.add_data_flags(parser, optional=True)
     flags.add_flags(parser, "model", flags.MODEL)
-    own = [
-        flag("--fixed-size", "N", "hold the population at this size", dest="N", type=float),
-        flags.LEVEL,
-        flag("--interval", None, "how to compute it", choices=["profile", "lognormal", "wald"]),
-    ]
-    flags.add_flags(parser, "fitting", flags.FITTING + own)
-    add_output_flags(parser)
+    interval = flag("--interval", None, "how to compute it", choices=["profile", "lognormal", "wald"])
+    flags.add_flags(parser, "fitting", [*_FITTING, flags.LEVEL, interval, flags.LOAD])
+    add_output_flags(
+        parser,
+        flag("--report", "FILE", "also write a self-contained HTML report"),
+        flag("--save", "FILE", "also save the fit with its data, for --load or lccr_fast.load"),
+        plot_flag("a picture"),
+        flag("--plot-kind", None, "which picture (default profile)", choices=_PLOTS),
+    )
 
 
 def run(arguments: Options) -> Result:
-    model, data = flags.model_from(arguments), flags.data_from(arguments)
-    fit = model.fit(data, N=arguments.get("N"), **flags.given(arguments, flags.FITTING))
-    summary = fit._summary(arguments.get("level", 0.95), arguments.get("interval"))
+    if ("data" in arguments) == ("load" in arguments):
+        raise InputError("give either DATA to fit, or --load with a saved fit")
+    if "plot_kind" in arguments and "plot" not in arguments:
+        raise InputError("--plot-kind needs --plot FILE")
+    if "load" in arguments:
+        fit = flags.loaded(arguments, flags.COLUMNS + flags.FILE + flags.MODEL + _FITTING)
+    else:
+        fit = flags.model_from(arguments).fit(flags.data_from(arguments), **flags.given(arguments, _FITTING))
+    level, overwrite = arguments.get("level", 0.95), "overwrite" in arguments
+    summary = fit._summary(level, arguments.get("interval"))
     summary = summary._replace(explanations={k: with_flags(text) for k, text in summary.explanations.items()})
+
+    kind = arguments.get("plot_kind", "profile")
+    options = {"level": level} if kind in ("profile", "capture-probabilities") else {}
+    save_plot(lambda: getattr(fit, f"plot_{kind.replace('-', '_')}")(**options), arguments)
+    if "report" in arguments:
+        from ..results.reporting import report
+
+        write_whole(arguments["report"], report(fit, summary), overwrite)
+    if "save" in arguments:
+        fit.save(arguments["save"], overwrite=overwrite)
     row = headline_record(summary)
     return Result(summary.text, lambda: full_record(summary), lambda: (list(row), [list(row.values())]))

@@ -14,6 +14,7 @@ from .. import behaviour, datasets
 from ..data import CaptureData, read
 from ..errors import InputError
 from ..models import Logit, LogLinear
+from ..results import Fit
 
 Options = dict[str, Any]
 
@@ -37,6 +38,20 @@ def given(arguments: Options, flags: list[tuple[str, Options]]) -> Options:
     """The flags of a group that were typed. The rest are absent, so that the library's defaults hold."""
     names = [settings.get("dest", name[2:].replace("-", "_")) for name, settings in flags]
     return {name: arguments[name] for name in names if name in arguments}
+
+
+def refuse(arguments: Options, flags: list[tuple[str, Options]], reason: str) -> None:
+    """A flag that would have no effect is an error."""
+    for entry in flags:
+        if given(arguments, [entry]):
+            raise InputError(f"{entry[0]} has no place with {reason}")
+
+
+def count(word: str) -> int:
+    """A whole number from 1, which may be written as 1e6."""
+    if not (float(word).is_integer() and float(word) >= 1):
+        raise ValueError(word)
+    return int(word) if word.isdecimal() else int(float(word))
 
 
 def named(words: list[str], option: str, convert: Callable[[str], Any]) -> Options:
@@ -72,7 +87,7 @@ COLUMNS = [
     flag("--drop-missing", "NAME", "leave out units that lack these covariates; this lowers N", **SEVERAL),
 ]
 FILE = [
-    flag("--input-format", None, "the file's kind", dest="format", choices=["text", "xlsx", "parquet", "inp"]),
+    flag("--input-format", None, "kind of file", dest="format", choices=["text", "xlsx", "parquet", "inp"]),
     flag("--encoding", "NAME", "the encoding of text, such as cp1250"),
     flag("--separator", "CHAR", "one character, tab or space"),
     flag("--decimal", "CHAR", "the decimal mark: . or ,"),
@@ -117,12 +132,13 @@ FITTING = [
     flag("--n-threads", "K", "default: every core", type=int),
 ]
 LEVEL = flag("--level", "P", "the interval's level (default 0.95)", type=float)
+LOAD = flag("--load", "FILE", "in place of DATA, a fit that --save wrote")
 # fmt: on
 
 
-def add_data_flags(parser: argparse.ArgumentParser, **positional: Any) -> None:
+def add_data_flags(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     text = f"a file, - for standard input, or a bundled data set: {', '.join(datasets.__all__)}"
-    parser.add_argument("data", metavar="DATA", help=text, **positional)
+    parser.add_argument("data", metavar="DATA", help=text, nargs="?" if optional else None)
     add_flags(parser, "columns (found unaided where the file leaves no doubt)", COLUMNS)
     add_flags(parser, "file", FILE)
 
@@ -152,6 +168,13 @@ def data_from(arguments: Options) -> CaptureData:
     if any("=" in word for word in options.get("varying", ())):
         options["varying"] = named(options["varying"], "--varying", lambda value: value.split(","))
     return read(sys.stdin.buffer if source == "-" else source, **options)
+
+
+def loaded(arguments: Options, settled: list[tuple[str, Options]]) -> Fit:
+    from ..results.storing import load
+
+    refuse(arguments, settled, "--load")
+    return load(arguments["load"])
 
 
 def term(word: str) -> Any:

@@ -6,6 +6,7 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from ..errors import InputError
@@ -14,7 +15,9 @@ from ..report.files import checked_target, write_whole
 from .console import show
 from .flags import SWITCH, Options, add_flags, flag
 
+_INPUTS = ("data", "load", "covariate_table")
 _FILE_FLAGS = ("output", "save", "report", "plot", "replicates_output")
+_PICTURES = ("png", "svg", "pdf")
 
 
 class Result(NamedTuple):
@@ -37,16 +40,48 @@ def add_output_flags(parser: argparse.ArgumentParser, *more: tuple[str, Options]
     add_flags(parser, "output", flags)
 
 
+def plot_flag(subject: str) -> tuple[str, Options]:
+    return flag("--plot", "FILE", f"also draw {subject}, as .png, .svg or .pdf")
+
+
+def _extension(path: str) -> str:
+    return os.path.splitext(path)[1][1:].lower()
+
+
+def _place(path: str) -> str:
+    return os.path.normcase(os.path.realpath(os.path.expanduser(path)))
+
+
+def table_of(frame: Any) -> tuple[list[str], Iterable[Sequence[Any]]]:
+    """A data frame's names and rows, with None in the gaps."""
+    cells = frame.astype(object).where(frame.notna(), None)
+    return list(frame.columns), cells.itertuples(index=False, name=None)
+
+
+def save_plot(draw: Callable[[], Any], arguments: Options) -> None:
+    if "plot" in arguments:
+        from ..report.canvas import rendered
+
+        path = arguments["plot"]
+        write_whole(path, rendered(draw(), _extension(path)), "overwrite" in arguments)
+
+
 def check_outputs(arguments: Options) -> None:
     """Refuse now what would otherwise fail after the work is done."""
     if "json" in arguments and "csv" in arguments:
         raise InputError("choose one of --json and --csv")
-    taken = {os.path.realpath(os.path.expanduser(arguments.get("data", ""))): "the data"}
+    if "plot" in arguments:
+        if _extension(arguments["plot"]) not in _PICTURES:
+            raise InputError(
+                f"--plot needs a name that ends in .png, .svg or .pdf, not {arguments['plot']!r}"
+            )
+        import_module("..report.canvas", __package__)  # says so if Matplotlib is missing
+    taken = {_place(arguments[option]): "the input" for option in _INPUTS if option in arguments}
     for option in _FILE_FLAGS:
         if option in arguments:
             name = "--" + option.replace("_", "-")
-            place = os.path.realpath(os.path.expanduser(arguments[option]))
-            if arguments[option] and taken.setdefault(place, name) != name:
+            place = _place(arguments[option])
+            if taken.setdefault(place, name) != name:
                 raise InputError(f"{name} and {taken[place]} are the same file, {arguments[option]!r}")
             checked_target(arguments[option], "overwrite" in arguments)
 
@@ -54,7 +89,7 @@ def check_outputs(arguments: Options) -> None:
 def deliver(result: Result, arguments: Options) -> None:
     path = arguments.get("output")
     asked = [form for form in ("json", "csv") if form in arguments]
-    form = asked[0] if asked else os.path.splitext(path or "")[1][1:].lower()
+    form = asked[0] if asked else _extension(path or "")
     if form == "csv":
         content = csv_text(*result.table())
     else:

@@ -12,13 +12,12 @@ from typing import Any, NoReturn
 
 from .. import __version__, instruction_set
 from ..errors import InputError
-from ..report.wording import printable
-from . import fit
-from .console import show
+from . import describe, fit, select, simulate
+from .console import tell
 from .hints import with_flags
 from .output import check_outputs, deliver
 
-_COMMANDS = {"fit": fit}
+_COMMANDS = {"describe": describe, "fit": fit, "select": select, "simulate": simulate}
 _FAILED, _MISUSED = 1, 2
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 _EXAMPLES = """examples:
@@ -38,7 +37,7 @@ class _Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
-        _tell("error", f"{message}; see {self.prog} --help")
+        tell("error", f"{message}; see {self.prog} --help")
         raise SystemExit(_MISUSED)
 
 
@@ -59,11 +58,6 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _tell(kind: str, message: Any) -> None:
-    with contextlib.suppress(OSError):
-        show(f"lccr-fast: {kind}: {printable(message)}", sys.stderr)
-
-
 def _run(words: Sequence[str]) -> None:
     top = parser()
     parsed, unknown = top.parse_known_args(words or ["--help"])
@@ -72,7 +66,7 @@ def _run(words: Sequence[str]) -> None:
         top.prog += f" {parsed.command}"
         top.error(f"unrecognised arguments: {' '.join(unknown)}")
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _tell("warning", with_flags(str(message)))
+        warnings.showwarning = lambda message, *_, **__: tell("warning", with_flags(str(message)))
         check_outputs(arguments)
         deliver(_COMMANDS[parsed.command].run(arguments), arguments)
 
@@ -98,19 +92,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         _abandon_stdout()
         return _PIPE_CLOSED
     except KeyboardInterrupt:
-        _tell("error", "interrupted")
+        tell("error", "interrupted")
         return _INTERRUPTED
     except (InputError, ImportError) as error:
-        _tell("error", with_flags(str(error)))
+        tell("error", with_flags(str(error)))
     except MemoryError:
-        _tell("error", "out of memory")
+        tell("error", "out of memory")
     except OSError as error:
-        _tell("error", error.strerror or error)
+        tell("error", error.strerror or error)
         _abandon_stdout()
     except Exception as error:
         if os.environ.get("LCCR_FAST_TRACEBACK"):
             raise
-        _tell("internal error", f"{type(error).__name__}: {error} (LCCR_FAST_TRACEBACK=1 shows where)")
+        tell("internal error", f"{type(error).__name__}: {error} (LCCR_FAST_TRACEBACK=1 shows where)")
     else:
         return 0
     return _FAILED

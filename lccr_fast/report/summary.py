@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ..data import CaptureData
 from ..inference.coefficients import Coefficients
 from ..inference.estimate import Estimate
 from .wording import Text, aligned, decimal, listed, p_value, percent, printable, size, span
@@ -40,6 +41,11 @@ class Summary(NamedTuple):
     def is_unidentified(self) -> bool:
         return "unidentified" in self.explanations and not self.is_fixed
 
+    @property
+    def weighed(self) -> str:
+        """What the class weights are shares of."""
+        return "those seen" if self.estimate.settings.likelihood == "class-conditional" else "N"
+
     def headline(self) -> str:
         """N and its interval. Where the data cannot tell one N from another, there is no point."""
         N, se = self.estimate.N, self.estimate.solution.missed_se
@@ -57,17 +63,7 @@ class Summary(NamedTuple):
         """Which columns were used as what, and the model."""
         estimate = self.estimate
         data, design, settings = estimate.data, estimate.design, estimate.settings
-        column = data._parts.count_column
-        counts = f"column {printable(column)}" if column else "given with the histories"
-        unused = [name for name in data.covariates if name not in design.covariate_names]
-        facts = [
-            ("Lists", f"{listed(data.lists)} ({len(data.lists)} in all)"),
-            ("Counts", "none, so each row is one unit" if data.counts is None else counts),
-            ("Covariates", listed(design.covariate_names) or "none"),
-        ]
-        if unused:
-            facts.append(("Not used", listed(unused)))
-        facts += [("Note", printable(note)) for note in data._parts.notes]
+        facts = columns_used(data, design.covariate_names)
         facts.append(("Model", printable(repr(design.spec))))
         facts.append(("Likelihood", f"{settings.likelihood}, maximised by {_METHODS[settings.method]}"))
         return facts + list(self._unusual_settings())
@@ -143,3 +139,17 @@ def labelled(facts: Facts, prefix: str = "") -> list[str]:
         )
         for label, text in facts
     ]
+
+
+def columns_used(data: CaptureData, modelled: Sequence[str] | None = None) -> Facts:
+    """The roles of the columns. `modelled` are the covariates in the model, if there is just one model."""
+    column, used = data._parts.count_column, list(data.covariates if modelled is None else modelled)
+    counts = f"column '{printable(column)}'" if column else "given with the histories"
+    facts = [
+        ("Lists", f"{listed(data.lists)} ({len(data.lists)} in all)"),
+        ("Counts", "none, so each row is one unit" if data.counts is None else counts),
+        ("Other columns" if modelled is None else "Covariates", listed(used) or "none"),
+    ]
+    if unused := [name for name in data.covariates if name not in used]:
+        facts.append(("Not used", listed(unused)))
+    return facts + [("Note", printable(note)) for note in data._parts.notes]

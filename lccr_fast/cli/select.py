@@ -1,0 +1,82 @@
+"""Compare models, and average their estimates.
+
+examples:
+  lccr-fast select meningitis
+  lccr-fast select cases.csv --classes 1 2 --interactions stepwise --criterion aic --plot models.png
+  lccr-fast select deermice --models M0 Mt Mb Mh --csv
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import Any
+
+from ..report.summary import columns_used, labelled
+from ..report.wording import printable
+from . import flags
+from .flags import SEVERAL, SWITCH, Options, flag
+from .hints import with_flags
+from .output import Result, add_output_flags, plot_flag, save_plot, table_of
+
+# fmt: off
+_SEARCH = [
+    flag("--models", "NAME", "compare only these, such as M0 Mt Mb Mh", **SEVERAL),
+    flag("--classes", "H", "the numbers of classes to try (default 1 2 3)", type=int, **SEVERAL),
+    flag("--main", "KIND", "the main effects to try: free, same, rasch, 'markov(1)', ...", **SEVERAL),
+    flag("--interactions", None, "how to search pairs of lists", choices=["auto", "all", "stepwise", "none"]),
+    flag("--behaviour", "TERM", "the effects of the past to try, such as none ever previous", **SEVERAL),
+    flag("--random-intercept", None, "also try a normal effect of the unit", **SWITCH),
+    flag("--no-random-intercept", None, "do not", dest="random_intercept", action="store_false"),
+    flag("--membership", "FORMULA", "the formulas to try for the class weights, or none", **SEVERAL),
+    flag("--covariates", "FORMULA", "the formulas to try for capture, or none", **SEVERAL),
+    flag("--criterion", None, "what ranks and weights the models (default bic)", choices=["bic", "aic"]),
+    flags.LEVEL,
+]
+# fmt: on
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_data_flags(parser)
+    flags.add_flags(parser, "search", _SEARCH)
+    flags.add_flags(parser, "fitting", flags.FITTING)
+    top = flag("--top", "K", "the number of models in the text and the plot (default 10)", type=flags.count)
+    add_output_flags(parser, top, plot_flag("N across the models"))
+
+
+def run(arguments: Options) -> Result:
+    from ..report import plots
+    from ..studies.selection import select
+
+    options, top = flags.given(arguments, _SEARCH + flags.FITTING), arguments.get("top", 10)
+    for name in options.keys() & {"main", "behaviour"}:
+        options[name] = [flags.term(word) for word in options[name]]
+    data = flags.data_from(arguments)
+    selection = select(data, progress=False if "quiet" in arguments else None, **options)
+    table = selection.table
+    table["error"] = table["error"].map(with_flags)
+    save_plot(lambda: plots.models(table, most=top), arguments)
+
+    def text() -> str:
+        lines = [*labelled(columns_used(data)), "", *selection.summary(top).split("\n")]
+        return "\n".join(printable(with_flags(line) if line.startswith("Failed") else line) for line in lines)
+
+    def record() -> Options:
+        lower, upper = selection.confint()
+        header, rows = table_of(table)
+        models: list[dict[str, Any]] = [dict(zip(header, row, strict=True)) for row in rows]
+        for row, model in zip(models, selection.models, strict=True):
+            row.update(flags=row["flags"].replace(",", " ").split(), options=model.to_dict())
+        return {
+            "n": data.n,
+            "N": selection.N,
+            "lower": lower,
+            "upper": upper,
+            "flags": ["unbounded"] * math.isinf(upper),
+            "level": selection.level,
+            "criterion": selection.criterion,
+            "lists": data.lists,
+            "models": models,
+        }
+
+    return Result(text, record, lambda: table_of(table))

@@ -1,0 +1,190 @@
+"""Arrays, capture data and models as strict JSON's own types, and back again."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data import CaptureData, checks
+from ..data.parts import Parts
+from ..design import LogitSpec, Spec, bind
+from ..design.options import FrozenMap, one_of, text
+from ..design.spec import spec_from_dict
+from ..design.terms import Behaviour, UserFunction
+from ..errors import InputError
+
+_TYPES = (
+    "bool",
+    "float16",
+    "float32",
+    "float64",
+    *(f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)),
+)
+
+
+def numbers(values: Any) -> Any:
+    """A number or nested lists of them, with "inf", "-inf" and "nan" for those that JSON lacks."""
+    array = np.asarray(values)
+    if array.dtype.kind != "f":
+        return array.tolist()
+    cells = array.astype(np.float64).astype(object)
+    for special, found in (("inf", array == np.inf), ("-inf", array == -np.inf), ("nan", np.isnan(array))):
+        cells[found] = special
+    return cells.tolist()
+
+
+def _label(value: Any) -> Any:
+    """A row's label or a category. What JSON has no type for, such as a date, is kept as its text."""
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    return (
+        value if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)) else str(value)
+    )
+
+
+def data_record(data: CaptureData) -> dict[str, Any]:
+    parts = data._parts
+    digits = np.ascontiguousarray(data.histories + np.uint8(ord("0")))
+    rows: Any = parts.labels
+    if isinstance(rows, range):
+        rows = {"first": rows.start, "step": rows.step}
+    elif rows is not None:
+        rows = rows.tolist() if rows.dtype.kind in "iu" else [_label(label) for label in rows]
+    return {
+        "description": parts.description,
+        "notes": list(parts.notes),
+        "lists": list(data.lists),
+        "count_column": parts.count_column,
+        "histories": digits.view(f"S{len(data.lists)}").ravel().astype(str).tolist(),
+        "counts": None if data.counts is None else data.counts.astype(np.int64).tolist(),
+        "covariates": [{"name": name, **_covariate_record(x)} for name, x in data.covariates.items()],
+        "rows": rows,
+    }
+
+
+def _covariate_record(values: Any) -> dict[str, Any]:
+    if checks.is_categorical(values):
+        levels = [_label(level) for level in values.categories]
+        return {"levels": levels, "ordered": bool(values.ordered), "codes": values.codes.tolist()}
+    kind = values.dtype.name if values.dtype.name in _TYPES else "float64"
+    return {"type": kind, "values": numbers(values)}
+
+
+def _covariate_from(record: dict[str, Any]) -> Any:
+    if "levels" not in record:
+        return np.array(record["values"], one_of(record["type"], _TYPES, "a covariate's type"))
+    import pandas as pd
+
+    return pd.Categorical.from_codes(record["codes"], record["levels"], ordered=record["ordered"])
+
+
+def data_from(record: dict[str, Any]) -> CaptureData:
+    lists, strings = [text(name, "a list's name") for name in record["lists"]], record["histories"]
+    if set(map(len, strings)) != {len(lists)}:
+        raise InputError(f"every history must have {len(lists)} digits")
+    digits = np.frombuffer("".join(strings).encode("ascii"), np.uint8).reshape(len(strings), len(lists))
+    rows, column = record["rows"], record["count_column"]
+    if isinstance(rows, dict):
+        rows = range(rows["first"], rows["first"] + rows["step"] * len(strings), rows["step"])
+    elif rows is not None:
+        rows = np.array(rows, None if all(type(label) is int for label in rows) else object)
+    if rows is not None and (len(rows) != len(strings) or getattr(rows, "ndim", 1) != 1):
+        raise InputError("there must be one label for each row")
+    parts = Parts(
+        digits - np.uint8(ord("0")),
+        lists,
+        record["counts"],
+        {text(x["name"], "a covariate's name"): _covariate_from(x) for x in record["covariates"]},
+        rows,
+        None if column is None else text(column, "count_column"),
+        tuple(text(note, "a note") for note in record["notes"]),
+        text(record["description"], "description"),
+    )
+    return CaptureData._from_parts(parts)
+
+
+def _with_functions(spec: Any, change: Callable[[UserFunction], Callable[..., Any]]) -> Any:
+    """The model with each of a user's functions changed, in an order that depends only on the model."""
+
+    def walk(value: Any) -> Any:
+        if isinstance(value, UserFunction):
+            return UserFunction(value.name, change(value))
+        if isinstance(value, Behaviour):
+            changed = {key: walk(value.options[key]) for key in sorted(value.options)}
+            return Behaviour(value.kind, FrozenMap((key, changed[key]) for key in value.options))
+        return tuple(map(walk, value)) if isinstance(value, tuple) else value
+
+    if not isinstance(spec, LogitSpec):
+        return spec
+    return spec.replace(main=walk(spec.main), behaviour=walk(spec.behaviour))
+
+
+def _past_number(past: Sequence[int]) -> int:
+    """The place of a past in the order "", "0", "1", "00", "01", ..."""
+    return int("1" + "".join(map(str, past)), 2) - 1
+
+
+def _answer(value: Any) -> Any:
+    return [_answer(part) for part in value] if isinstance(value, tuple) and value else _label(value)
+
+
+def _as_returned(answer: Any) -> Any:
+    return tuple(map(_as_returned, answer)) if isinstance(answer, list) else answer
+
+
+@dataclass(eq=False)
+class _Answers:
+    """Stands in for a user's function of the past: code is never stored, only what it returned."""
+
+    by_past: dict[int, Any]
+    function: Callable[..., Any] | None = None
+
+    def __call__(self, past: tuple[int, ...]) -> Any:
+        number = _past_number(past)
+        if self.function is not None:
+            value = self.function(past)
+            self.by_past[number] = _answer(value)
+            return value
+        if number not in self.by_past:
+            raise LookupError("a saved fit has only this function's values for the pasts in its data")
+        return _as_returned(self.by_past[number])
+
+    def record(self) -> dict[str, Any]:
+        order = sorted(self.by_past)
+        pasts = None if order[-1] == len(order) - 1 else [bin(number + 1)[3:] for number in order]
+        return {"pasts": pasts, "values": [self.by_past[number] for number in order]}
+
+
+def function_records(spec: Spec, data: CaptureData) -> list[dict[str, Any]]:
+    """What each of the model's functions gives for every past, or else for those that the fit needs."""
+    found: list[_Answers] = []
+
+    def listen(function: UserFunction) -> _Answers:
+        found.append(_Answers({}, function.call))
+        return found[-1]
+
+    listening = _with_functions(spec, listen)
+    if found:
+        design = bind(listening, data)
+        with contextlib.suppress(InputError):  # too many pasts to list, for the original fit too
+            design.complete_table()
+    return [answers.record() for answers in found]
+
+
+def model_from(
+    record: dict[str, Any], functions: list[dict[str, Any]], families: Sequence[type[Spec]]
+) -> Any:
+    remaining = list(functions)
+
+    def recall(_: UserFunction) -> _Answers:
+        stored = remaining.pop(0)
+        places = (
+            range(len(stored["values"])) if stored["pasts"] is None else map(_past_number, stored["pasts"])
+        )
+        return _Answers(dict(zip(places, stored["values"], strict=True)))
+
+    return _with_functions(spec_from_dict(record, families), recall)

@@ -1,0 +1,78 @@
+"""Saves a fit as one JSON file, and loads it again."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from typing import IO, Any
+
+import numpy as np
+
+from .. import __version__
+from ..data.reading import _content
+from ..errors import InputError
+from ..inference.estimate import Estimate
+from ..models import Logit, LogLinear
+from ..report.files import checked_target, write_whole
+from ..report.stored_fit import Record, estimate_from, estimate_record
+from . import Fit
+
+_FORMAT = "lccr_fast.fit"
+_VERSION = 1
+# What reading a record of the wrong structure can raise.
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
+
+
+def _checksum(record: Record) -> str:
+    """Of the content and not its layout, so that re-indenting or new line endings do no harm."""
+    content = {key: value for key, value in record.items() if key != "sha256"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True, allow_nan=False).encode()).hexdigest()
+
+
+def _rebuilt(record: Record, failure: str) -> Estimate:
+    try:
+        if record["sha256"] != _checksum(record):
+            raise InputError("it has changed since it was saved")
+        with np.errstate(all="ignore"):
+            return estimate_from(record, (LogLinear, Logit))
+    except _MALFORMED as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{failure}: {cause[:300]}") from None
+
+
+def save(estimate: Estimate, path: str | os.PathLike[str], overwrite: bool) -> None:
+    checked_target(path, overwrite)
+    record = {"format": _FORMAT, "version": _VERSION, "lccr_fast": __version__, **estimate_record(estimate)}
+    record["sha256"] = _checksum(record)
+    # Better to fail now than to leave a file that will not open.
+    _rebuilt(record, "the fit cannot be saved, as when its data or a function has changed since it was made")
+    lines = [f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items()]
+    write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n", overwrite)
+
+
+def load(path: str | os.PathLike[str] | IO[Any]) -> Fit:
+    """The fit that `Fit.save` wrote, with its model and data, from a path or an open file.
+
+    Nothing is fitted again. The stored coefficients must reproduce the stored log-likelihood; a damaged
+    file, or one in a later release's format, raises InputError.
+    """
+    content, name = _content(path)
+    what = repr(name) if name else "the file"
+    try:
+        record = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{what} is not a saved fit, or is damaged: it is not whole JSON ({error})"
+        ) from None
+    if not isinstance(record, dict) or record.get("format") != _FORMAT:
+        raise InputError(f"{what} is not a saved fit; Fit.save() and `lccr-fast fit --save` write those")
+    version = record.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"{what} is damaged: it has no version number")
+    if version > _VERSION:
+        raise InputError(
+            f"{what} is in version {version} of the format, and lccr_fast {__version__} reads up to version "
+            f"{_VERSION}; upgrade lccr_fast"
+        )
+    return Fit(_rebuilt(record, f"{what} is damaged"))
