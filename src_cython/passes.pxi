@@ -79,7 +79,7 @@ cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
     cdef int64_t n_rows = evaluator.job.rows.n_rows, chunk
     cdef double* total = evaluator.sums
     cdef const double* sums
-    cdef size_t i
+    cdef int i
     evaluator.job.mode, evaluator.job.reuse = mode, evaluator.kept
     evaluator.sums_used = evaluator.sums_size
     if mode <= PASS_GRADIENT:

@@ -117,6 +117,8 @@ cdef void differentiate(Solver* solver, bint with_information) noexcept nogil:
     if not with_information:
         return
     solver.exact = True
+    solver.level.slope[0] = evaluator.sums[SUM_SLOPE]
+    solver.level.slope[1] = evaluator.sums[PART_SUMS + SUM_SLOPE]
     read_information(evaluator, solver.information)
     read_vector(evaluator, CROSS, solver.cross)
     read_vector(evaluator, CROSS_INSIDE if held_part(evaluator) else CROSS, solver.cross + size)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import expit, softmax
-from test_design_reference import all_histories, class_log_probabilities, log_probabilities
+from oracle import all_histories, class_log_probabilities, log_probabilities
 
 from lccr_fast import behaviour as bh
 from lccr_fast.data import CaptureData

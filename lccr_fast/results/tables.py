@@ -128,7 +128,9 @@ class Tables(Numbers):
             except InputError:  # the user's own term is known only along the observed histories
                 return self._long(levels, values, errors, at)
             levels = {"past": ("never caught", "always caught"), **levels}
-            values, errors = np.stack([values, again[0]]), np.stack([errors, again[1]])
+            table = self._long(levels, np.stack([values, again[0]]), np.stack([errors, again[1]]), at)
+            past, on = (table.index.get_level_values(name) for name in ("past", "list"))
+            return table[(past == "never caught") | (on != self.data.lists[0])]  # nothing comes before it
         return self._long(levels, values, errors, at)
 
     @staticmethod

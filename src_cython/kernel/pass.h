@@ -77,6 +77,7 @@ static void run_block(const Block *block, const Pass *pass, double *sums) {
         add_shares(block, pass, sums);
     } else if (mode == PASS_COMPLETE) add_complete_terms(block, pass, gradient, matrix);
     else {
+        if (mode == PASS_HESSIAN) add_shares(block, pass, sums); /* V cancels against the Hessian, so at the same t */
         split_unit(block, pass);
         if (mode == PASS_EXPECTED)
             EACH(v) block->count[v] *= vexp(block->log_p[v]) / (pass->by_class ? splat(1) : block->seen[v]);

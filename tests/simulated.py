@@ -1,0 +1,46 @@
+"""Simulated data for the tests, drawn with NumPy alone."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+from scipy.special import expit
+
+import lccr_fast as lf
+
+individuals = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/workloads.py"))["individuals"]
+
+
+def workload(population, seed=0):
+    histories, x = individuals(population, seed)
+    model = lf.LogLinear(2, membership="x1 + x2", covariates="x1 + x2", covariates_by="both")
+    return model, lf.CaptureData.from_arrays(histories, covariates={"x1": x[:, 0], "x2": x[:, 1]})
+
+
+def table(**counts):
+    """Data from counts by history, as in table(h10=5, h01=7, h11=2)."""
+    return lf.CaptureData.from_arrays([[int(bit) for bit in name[1:]] for name in counts], [*counts.values()])
+
+
+def small_problem(seed):
+    """A model with 2 or 3 classes, and 100 to 3,000 units from a truth that it may not match."""
+    rng = np.random.default_rng(seed)
+    classes = int(rng.choice([2, 3]))
+    n_lists, N = int(rng.integers(classes + 2, 8)), int(np.exp(rng.uniform(np.log(100), np.log(3000))))
+    true_classes = int(rng.choice([classes, classes, 2]))
+    logits = rng.normal(-0.8, 0.7, (true_classes, n_lists)) + np.linspace(-1, 1.2, true_classes)[:, None]
+    sex = rng.integers(2, size=N)
+    members = rng.choice(true_classes, N, p=rng.dirichlet(np.full(true_classes, 4)))
+    histories = rng.random((N, n_lists)) < expit(logits[members] + 0.3 * sex[:, None])
+    seen = histories.any(axis=1)
+    options = [
+        {},
+        {},
+        {"main": "rasch"},
+        {"covariates": "sex"},
+        {"membership": "sex"},
+        {"main": "rasch", "behaviour": "previous"},
+        {"main": "rasch", "interactions": ["y1:y2"]},
+    ][rng.integers(7)]
+    model = (lf.Logit if "behaviour" in options else lf.LogLinear)(classes, **options)
+    return model, lf.CaptureData.from_arrays(histories[seen], covariates={"sex": sex[seen]})

@@ -1,0 +1,144 @@
+"""The compiled passes against the NumPy oracle and finite differences, on every instruction set."""
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import lccr_fast as lf
+from lccr_fast import _core
+from lccr_fast.behaviour import markov
+from lccr_fast.design import bind
+from lccr_fast.inference.settings import compiled
+
+
+def random_model(rng):
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    options = {
+        "classes": pick(1, 2, 2, 3, 5),
+        "main": pick("free", "same", "rasch"),
+        "membership": pick(None, "a", "a + b"),
+        "covariates": pick(None, "a", "b + by_list"),
+        "covariates_by": pick(None, "class", "list", "both"),
+        "random_intercept": pick(False, False, False, True),
+    }
+    options["nodes"] = 5 if options["random_intercept"] else None
+    if rng.random() < 0.5:
+        terms = pick((), ["y1:y2"], ["y1:y2", "y2:y4"], ["y1:y3", "y2:y4"], ["y1:y2:y3", "y1:y2"])
+        slopes = pick(None, "a") if terms else None
+        by = pick(None, "term", "class", "both")
+        return lf.LogLinear(interactions=terms, interactions_by=by, interaction_covariates=slopes, **options)
+    behaviour = pick(None, "ever", "previous", "count", "memory", ["ever", "proportion"], markov(2))
+    return lf.Logit(behaviour=behaviour, behaviour_by=pick(None, "class"), **options)
+
+
+def random_problem(seed, n_rows=None):
+    rng = np.random.default_rng(seed)
+    n_rows, n_lists = n_rows or int(rng.choice([23, 64, 129, 300])), int(rng.integers(4, 7))
+    histories = rng.random((n_rows, n_lists)) < 0.4
+    histories[np.arange(n_rows), rng.integers(n_lists, size=n_rows)] = True
+    covariates = {
+        "a": rng.normal(3, 2, n_rows),
+        "b": rng.normal(size=n_rows).astype(np.float32),
+        "by_list": rng.normal(size=(n_rows, n_lists)),
+    }
+    counts = rng.integers(1, 9, n_rows) if rng.random() < 0.5 else None
+    data, model = lf.CaptureData.from_arrays(histories, counts, covariates), random_model(rng)
+    names = bind(model, data).names
+    if len(names) > 4 and rng.random() < 0.3:
+        model = model.replace(constraints=f"`{names[0]}` + 2 * `{names[2]}` = 0.3")
+    design = bind(model, data)
+    theta = rng.normal(-0.2, 0.4, design.n_free)
+    return design, _core.Problem(compiled(design.table), design.rows), theta
+
+
+TARGETS = [
+    ("unconditional", None),
+    ("unconditional", 37.5),
+    ("conditional", None),
+    ("conditional", 400.0),
+    ("class-conditional", None),
+]
+
+
+@pytest.mark.parametrize(("kind", "missed"), TARGETS)
+@settings(max_examples=10)
+@given(seed=st.integers(0, 10**6))
+def test_value_gradient_and_hessian_match_the_oracle(each_instruction_set, kind, missed, seed):
+    design, problem, theta = random_problem(seed)
+    point = problem.evaluate(_core.Settings(kind, held_missed=missed), theta)
+    assume(point.missed[0] > 1e-3)  # the oracle has no case for N = n
+    value, gradient, hessian, missed = oracle.likelihood(design.table, design.rows, theta, kind, missed)
+    assert point.value == pytest.approx(value, rel=1e-11)
+    assert point.missed[0] == pytest.approx(missed, rel=1e-8)
+    np.testing.assert_allclose(point.gradient, gradient, rtol=0, atol=1e-9 * np.abs(gradient).max())
+    np.testing.assert_allclose(point.hessian, hessian, rtol=0, atol=1e-6 * np.abs(hessian).max())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"likelihood": kind, "held_missed": missed} for kind, missed in TARGETS]
+    + [{"penalty": 0.01, "penalty_from": 1.0}, {"held_missed": 9.0, "inside": True}],
+)
+@pytest.mark.parametrize("seed", range(6))
+def test_derivatives_match_finite_differences(each_instruction_set, options, seed):
+    design, problem, theta = random_problem(seed)
+    inside = np.arange(len(design.rows.histories)) % 3 == 0 if "inside" in options else None
+    target = _core.Settings(**{name: value for name, value in options.items() if name != "inside"})
+    step = 1e-5 * np.random.default_rng(seed).normal(size=len(theta))
+    below, here, above = (problem.evaluate(target, theta + k * step, 2, inside) for k in (-1, 0, 1))
+    assert (above.value - below.value) / 2 == pytest.approx(here.gradient @ step, rel=1e-5)
+    change = here.hessian @ step
+    np.testing.assert_allclose((above.gradient - below.gradient) / 2, change, atol=1e-5 * np.abs(change).max())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sums_are_the_same_to_the_bit_on_any_number_of_threads(each_instruction_set, seed):
+    _, problem, theta = random_problem(seed, n_rows=20_011)
+    one, *others = (problem.evaluate(_core.Settings(n_threads=k), theta) for k in (1, 2, 5))
+    for other in others:
+        assert other.value == one.value
+        assert np.array_equal(other.gradient, one.gradient)
+        assert np.array_equal(other.hessian, one.hessian)
+
+
+def ulps(values, exact):
+    return np.abs((values - exact) / np.spacing(exact.astype(float)).astype(np.longdouble)).max()
+
+
+def test_exp_and_log_are_within_two_ulp_over_their_whole_range(each_instruction_set):
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.uniform(-745, 709.7, 200_000), rng.normal(0, 1, 100_000), [0, 1e-300]])
+    assert ulps(_core.vector_function("exp", x), np.exp(x.astype(np.longdouble))) <= 2
+    x = np.concatenate([np.exp(x), 1 + rng.normal(0, 1e-6, 10_000), [5e-324, 1.7e308]])
+    assert ulps(_core.vector_function("log", x), np.log(x.astype(np.longdouble))) <= 2
+    edges = [-np.inf, -800, 800, np.inf, np.nan]
+    np.testing.assert_array_equal(_core.vector_function("exp", edges), [0, 0, np.inf, np.inf, np.nan])
+    edges = [0, -1, np.inf, np.nan]
+    np.testing.assert_array_equal(_core.vector_function("log", edges), [-np.inf, np.nan, np.inf, np.nan])
+
+
+@pytest.mark.parametrize(("n_lists", "logit"), [(512, -1.0), (512, 4.0), (4, -30.0), (4, 200.0)])
+def test_long_histories_and_extreme_logits_keep_their_digits(each_instruction_set, n_lists, logit):
+    histories = np.random.default_rng(1).random((40, n_lists)) < 0.6
+    histories[:, 0] = True
+    design = bind(lf.Logit(2, main="same"), lf.CaptureData.from_arrays(histories))
+    theta = np.array([0.3, logit, logit + 1])
+    log_p, log_phi = (oracle.log_probabilities(design.table, design.rows, theta, zero) for zero in (False, True))
+    seen = np.array([1, np.exp(0.3)]) / (1 + np.exp(0.3)) @ -np.expm1(-n_lists * np.logaddexp(0, theta[1:]))
+    point = _core.Problem(compiled(design.table), design.rows).evaluate(_core.Settings("conditional"), theta)
+    assert point.value == pytest.approx(oracle.counts_of(design.rows) @ (log_p - np.log(seen)), rel=1e-12)
+    assert point.missed[0] == pytest.approx(40 * np.exp(log_phi[0]) / seen, rel=1e-10, abs=1e-150)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_em_step_is_the_oracle_s_and_none_lowers_the_likelihood(each_instruction_set, seed):
+    design, problem, theta = random_problem(seed, n_rows=300)
+    trace, theta = problem.em_trace(_core.Settings(), theta, 25)
+    assert np.diff(trace).min() > -1e-10
+    assert trace[-1] > trace[0]
+    _, stepped = problem.em_trace(_core.Settings(), theta, 1)
+    np.testing.assert_allclose(stepped, oracle.em_step(design.table, design.rows, theta), atol=1e-5)
