@@ -173,11 +173,13 @@ cdef Status assess(Solver* solver, const Options* options, Estimate* estimate) n
 
 cdef Status fit(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil:
     """Opens the estimate, so release its arena afterwards."""
-    cdef int n_starts = most_starts(solver.evaluator.shape, rows_of(solver), options)
+    cdef int n_starts = most_starts(solver.evaluator.shape, rows_of(solver), options, False)
     cdef Status status = open_estimate(estimate, solver.size, n_starts)
     if status != OK:
         return status
     test_rank(solver, &estimate.ridge)
+    if estimate.ridge.moves_population:
+        estimate.starts.capacity = min(n_starts, most_starts(solver.evaluator.shape, rows_of(solver), options, True))
     status = status_of(solver)
     if status == OK:
         status = search(solver, options, &estimate.starts, &estimate.peaks, &estimate.spare)

@@ -12,6 +12,7 @@ cdef extern from "kernel/kernel.h" nogil:
     enum:
         SEPARATE_ALLOCATIONS
         WIDEST_VECTOR
+        MOST_BLOCK_ROWS
         FLOAT64
         FLOAT32
         UINT8
@@ -39,7 +40,7 @@ cdef extern from "kernel/kernel.h" nogil:
         int coefficient
         int column[2]
         double scale[2]
-        int local, opens_local
+        int local, opens_local, closes_local, opens_mixed
 
     ctypedef struct Group:
         int n_lists, n_terms, first_term, first_pair
@@ -86,7 +87,7 @@ cdef extern from "kernel/kernel.h" nogil:
         const Model* model
         const Rows* rows
         const double* coefficients
-        int mode, reuse, by_class
+        int mode, reuse, with_value, by_class
         double t[2]
         double one_minus_t[2]
         double* phi

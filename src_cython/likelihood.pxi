@@ -188,7 +188,7 @@ cdef void evaluate(Evaluator* evaluator, const Target* target, const double* the
         set_log_t(evaluator, part, level.log_t[part])
     evaluator.job.by_class = target.likelihood == CLASS_CONDITIONAL
     set_theta(evaluator, theta)
-    run_pass(evaluator, PASS_VALUE)
+    run_value_pass(evaluator, level.log_t)
     level.value = evaluator.sums[SUM_LOG_P]
     level.noise = n + fabs(level.value)
     level.missed[1] = level.slope[1] = 0

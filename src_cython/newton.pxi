@@ -76,7 +76,7 @@ cdef bint newton(Solver* solver, Method method, double tolerance, int most_steps
 
     With `warm`, the solver's information is from a nearby point, and is used for as long as it serves.
     """
-    cdef bint reuse = method == NEWTON and hessian_is_dear(solver)
+    cdef bint reuse = method == NEWTON and hessian_is_dear(solver), keep_hessian
     cdef double radius = 2, last_gain = INFINITY, ratio, noise
     cdef Step step
     cdef Level level
@@ -101,6 +101,9 @@ cdef bint newton(Solver* solver, Method method, double tolerance, int most_steps
             break
         n_steps += 1
         solver.iterations += 1
+        keep_hessian = reuse and step.length < 0.3 and not step.cut_short
+        if step.length < (0.1 if solver.target.held else 1) and not step.cut_short:  # so it is likely to be accepted
+            solver.evaluator.alongside = PASS_GRADIENT if keep_hessian else PASS_HESSIAN
         try_step(solver, solver.step, 1, &level)
         noise = 4 * solver.level.noise
         ratio = (level.value - solver.level.value + noise) / (step.gain + noise)
@@ -115,7 +118,7 @@ cdef bint newton(Solver* solver, Method method, double tolerance, int most_steps
             stretch_step(solver, &level)
         accept(solver, &level)
         last_gain = step.gain
-        differentiate(solver, not (reuse and fabs(ratio - 1) < 0.1 and step.length < 0.3))
+        differentiate(solver, not (keep_hessian and fabs(ratio - 1) < 0.1))
     return False
 
 
@@ -159,6 +162,7 @@ cdef void polish(Solver* solver) noexcept nogil:
     cdef Level level
     form_system(solver, solver.information)
     if propose(solver, 1).gain > 0:
+        solver.evaluator.alongside = PASS_HESSIAN
         try_step(solver, solver.step, 1, &level)
         if level.value >= solver.level.value - level.noise:
             accept(solver, &level)

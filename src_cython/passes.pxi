@@ -13,6 +13,10 @@ cdef struct Evaluator:
     int n_workers, most_chunks
     int64_t chunk_rows
     size_t scratch_size, sums_size, sums_used
+    int alongside  # PASS_VALUE, or the derivatives that the next value pass should bring as well
+    int ready  # which of those the sums now hold
+    double ready_log_t[2]
+    double ready_slope[2]
     int kept  # what the scratch still holds, if the rows are one block
     double* coefficients
     double* scratch
@@ -55,7 +59,7 @@ cdef void open_evaluator(
 
 cdef inline void set_theta(Evaluator* evaluator, const double* theta) noexcept nogil:
     expand_theta(&evaluator.shape.table, theta, evaluator.coefficients)
-    evaluator.kept = min(evaluator.kept, REUSE_DATA)
+    evaluator.kept, evaluator.ready = min(evaluator.kept, REUSE_DATA), PASS_VALUE
 
 
 cdef inline void set_log_t(Evaluator* evaluator, int part, double log_t) noexcept nogil:
@@ -84,7 +88,9 @@ cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
     evaluator.sums_used = evaluator.sums_size
     if mode <= PASS_GRADIENT:
         evaluator.sums_used = SCALAR_SUMS + (evaluator.model.n_coefficients if mode == PASS_GRADIENT else 0)
-    if mode == PASS_VALUE:
+    if mode > PASS_SHARES:
+        evaluator.ready = PASS_VALUE
+    if mode == PASS_VALUE or evaluator.job.with_value:
         evaluator.job.reuse = min(evaluator.kept, REUSE_DATA)
     if n_rows <= evaluator.chunk_rows:
         run_chunk(evaluator, 0, 0)
@@ -102,6 +108,18 @@ cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
             else:
                 total[i] += sums[i]
         add_scaled(total + SCALAR_SUMS, 1, sums + SCALAR_SUMS, evaluator.sums_used - SCALAR_SUMS)
+
+
+cdef void run_value_pass(Evaluator* evaluator, const double* log_t) noexcept nogil:
+    """Many rows are too many to keep their probabilities, so derivatives that will be wanted come now."""
+    cdef int mode = evaluator.alongside if evaluator.job.rows.n_rows > evaluator.model.block_rows else PASS_VALUE
+    cdef int part
+    evaluator.job.with_value, evaluator.alongside = True, PASS_VALUE
+    run_pass(evaluator, mode)
+    evaluator.job.with_value, evaluator.ready = False, mode
+    for part in range(2):
+        evaluator.ready_log_t[part] = log_t[part]
+        evaluator.ready_slope[part] = evaluator.sums[part * PART_SUMS + SUM_SLOPE]
 
 
 cdef enum Vector:

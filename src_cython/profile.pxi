@@ -45,6 +45,7 @@ cdef inline double profile_slope(const Solver* solver) noexcept nogil:
 cdef void slide_to(Solver* solver, double missed) noexcept nogil:
     """Move from one point of the profile to another, starting along the tangent that `profile_bend` left."""
     cdef double before = solver.target.held_missed, length = 0, reach = largest(solver.bookmark, solver.size)
+    cdef int part = held_part(&solver.evaluator)
     cdef Level level
     if before > 0 and missed > 0 and reach > 0:
         length = before * log(missed / before)
@@ -53,6 +54,11 @@ cdef void slide_to(Solver* solver, double missed) noexcept nogil:
     copy(solver.trial, solver.theta, solver.size)
     add_scaled(solver.trial, length, solver.bookmark, solver.size)
     level = solver.level
+    if fabs(length) * reach < 0.1 and before > 0 and missed > 0 and hessian_is_dear(solver):
+        level.log_t[part] += (
+            missed - before - length * dot(solver.cross + solver.size, solver.bookmark, solver.size)
+        ) / level.slope[part]
+        solver.evaluator.alongside = PASS_GRADIENT
     evaluate(&solver.evaluator, &solver.target, solver.trial, &level)
     if level.value > -INFINITY:
         accept(solver, &level)
@@ -128,16 +134,22 @@ cdef double find_end(Solver* solver, Walk* walk, int side) noexcept nogil:
     """The outermost x that is within the cut-off on any branch; NaN if the profile passes its top."""
     cdef const Outcomes* peaks = walk.peaks
     cdef double end = -side * INFINITY, x
+    cdef bint warm
     cdef int number
     for number in range(peaks.count):
         if peaks.of[number].value <= walk.top - 0.5 * walk.z * walk.z and number > 0:
             break
         solver.target.held = False
+        # With many rows the lower end's Hessian is close enough to set off for the upper one.
+        warm = side > 0 and peaks.count == 1 and is_large(solver.evaluator.shape, rows_of(solver))
+        warm = warm and fabs(held_x(solver) - log1p(peaks.of[0].missed)) < 0.05
+        solver.evaluator.alongside = PASS_HESSIAN if number == 0 and not warm else PASS_VALUE
         place(solver, theta_of(peaks, number))
         x = log1p(solver.level.missed[held_part(&solver.evaluator)])
         if side * x > side * end:
             solver.target.held, solver.target.held_missed = True, solver.level.missed[held_part(&solver.evaluator)]
-            differentiate(solver, True)
+            if not warm:
+                differentiate(solver, True)
             end = walk_out(solver, walk, side)
             if isnan(end):
                 return end
@@ -233,7 +245,8 @@ cdef Status interval(
         lognormal_ends(estimate.missed, estimate.missed_se, z, ends)
         return OK
     was_ridge = estimate.flags & UNIDENTIFIED
-    if find_ends(solver, options, estimate, z, ends) and whole and status_of(solver) == OK:
+    cdef bint cut_off = options.most_steps and estimate.flags & NOT_CONVERGED  # as the caller asked
+    if find_ends(solver, options, estimate, z, ends) and whole and not cut_off and status_of(solver) == OK:
         assess(solver, options, estimate)
         if estimate.flags & UNIDENTIFIED and not was_ridge:
             find_ends(solver, options, estimate, z, ends)

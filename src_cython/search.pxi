@@ -83,10 +83,10 @@ cdef void add_peak(Outcomes* peaks, Outcome outcome, const double* theta) noexce
     peaks.count = max(peaks.count, end + 1)
 
 
-cdef bint maximise(Solver* solver, const Options* options, double tolerance) noexcept nogil:
+cdef bint maximise(Solver* solver, const Options* options, double tolerance, bint warm) noexcept nogil:
     if options.method == EM:
         return em(solver, FINAL_TOLERANCE, options.most_steps if options.most_steps else EM_STEPS)
-    return climb(solver, options.method, tolerance, options.most_steps if options.most_steps else NEWTON_STEPS, False)
+    return climb(solver, options.method, tolerance, options.most_steps if options.most_steps else NEWTON_STEPS, warm)
 
 
 cdef void run_start(void* context, int64_t job, int worker) noexcept nogil:
@@ -98,7 +98,7 @@ cdef void run_start(void* context, int64_t job, int worker) noexcept nogil:
     if place_at_start(solver, &search.starter, number):
         if search.options.method != EM and search.starter.shape.n_latent > 1:
             em(solver, 0, WARM_UP_STEPS)
-        converged = maximise(solver, search.options, START_TOLERANCE)
+        converged = maximise(solver, search.options, START_TOLERANCE, False)
     search.outcomes.of[number] = outcome_of(solver, converged)
     copy(theta_of(search.outcomes, number), solver.theta, solver.size)
 
@@ -115,14 +115,17 @@ cdef bint seen_enough(const Outcomes* outcomes) noexcept nogil:
     return distinct * (distinct + 1.0) < 0.02 * n * (n - 1.0)
 
 
-cdef int most_starts(const Shape* shape, const Rows* rows, const Options* options) noexcept nogil:
+cdef int most_starts(const Shape* shape, const Rows* rows, const Options* options, bint on_ridge) noexcept nogil:
     if options.start != NULL or options.n_starts:
         return 1 if options.start != NULL else options.n_starts
     if shape.n_latent == 1:
         return 1
     if options.method != NEWTON:
         return FIRST_BATCH * (shape.n_latent - 1)
-    cdef double work = min(rows.n_rows, 3 * FIRST_SUBSAMPLE) * work_per_row(&shape.model)
+    cdef double size = shape.table.n_free
+    cdef double work = min(rows.n_rows, 3 * FIRST_SUBSAMPLE) * work_per_row(&shape.model) + size * size * size / 20
+    if on_ridge:  # its starts crawl, and no one maximum is of interest
+        return <int>max(2, min(2 * FIRST_BATCH, 2e4 / work))
     return <int>max(2 * FIRST_BATCH, min(300, 1e6 / work))
 
 
@@ -145,7 +148,7 @@ cdef Status run_starts(Solver* first, const Options* options, Outcomes* outcomes
             if open_solver(search.solvers + worker, shape, rows, &first.target, 1, first.watch) != OK:
                 status = NO_MEMORY
     while status == OK and outcomes.count < outcomes.capacity:
-        batch = LATER_BATCH if outcomes.count else FIRST_BATCH * max(1, shape.n_latent - 1)
+        batch = LATER_BATCH if outcomes.count else FIRST_BATCH * min(max(1, shape.n_latent - 1), 4)
         batch = outcomes.capacity if options.n_starts else min(batch, outcomes.capacity - outcomes.count)
         run_jobs(run_start, &search, batch, n_workers, first.watch)
         outcomes.count += batch
@@ -168,33 +171,49 @@ cdef inline int64_t first_subsample(const Shape* shape) noexcept nogil:
     return max(FIRST_SUBSAMPLE, 60 * shape.table.n_free)
 
 
-cdef void reclimb(Solver* solver, const Options* options, Outcomes* peaks, Outcomes* spare) noexcept nogil:
+cdef void reclimb(
+    Solver* solver, const Options* options, Outcomes* peaks, Outcomes* spare, double tolerance
+) noexcept nogil:
     """Carry the peaks over to the solver's rows, but for those too low for sampling noise to explain."""
     cdef int number
-    cdef bint converged
+    cdef bint converged, warm
     spare.count = 0
     for number in range(peaks.count):
         if peaks.of[number].value < peaks.of[0].value - 10 - 0.5 * solver.size or given_up(solver):
             break
         solver.iterations = peaks.of[number].iterations
+        warm = number == 0 and solver.inherited
+        solver.evaluator.alongside = PASS_GRADIENT if warm else PASS_HESSIAN
         if place(solver, theta_of(peaks, number)):
-            converged = maximise(solver, options, START_TOLERANCE)
+            converged = maximise(solver, options, tolerance, warm)
             add_peak(spare, outcome_of(solver, converged), solver.theta)
     peaks[0], spare[0] = spare[0], peaks[0]
 
 
 cdef Status search_rung(
-    Solver* solver, const Options* options, Outcomes* starts, Outcomes* peaks, Outcomes* spare
+    Solver* solver, const Options* options, Outcomes* starts, Outcomes* peaks, Outcomes* spare, double tolerance
 ) noexcept nogil:
     cdef int number
     cdef Status status
     if starts.count:
-        reclimb(solver, options, peaks, spare)
+        reclimb(solver, options, peaks, spare, tolerance)
         return status_of(solver)
     status = run_starts(solver, options, starts)
     for number in range(starts.count if status == OK else 0):
         add_peak(peaks, starts.of[number], theta_of(starts, number))
     return status
+
+
+cdef void inherit(Solver* whole, const Solver* part, const Outcomes* peaks) noexcept nogil:
+    """A large subsample's Hessian at the best peak, scaled up, guides the first steps on all the rows."""
+    cdef double factor = rows_of(whole).n_units / rows_of(part).n_units
+    cdef int size = whole.size
+    whole.inherited = peaks.count > 0 and memcmp(part.theta, peaks.thetas, size * sizeof(double)) == 0
+    copy(whole.information, part.information, size * size)
+    scale(whole.information, factor, size * size)
+    copy(whole.cross, part.cross, 2 * size)
+    scale(whole.cross, factor, 2 * size)
+    whole.inherited &= not whole.target.held  # eliminating t would magnify the sampling error
 
 
 cdef Status search_subsamples(
@@ -215,7 +234,9 @@ cdef Status search_subsamples(
         if status == OK:
             status = open_solver(&solver, shape, &sample.rows, &target, options.n_threads, whole.watch)
             if status == OK:
-                status = search_rung(&solver, options, starts, peaks, spare)
+                status = search_rung(&solver, options, starts, peaks, spare, 1e-3 if peaks.count == 1 else 1e-6)
+            if status == OK and 3 * size * SUBSAMPLE_GROWTH >= rows.n_rows and size > first_subsample(shape):
+                inherit(whole, &solver, peaks)
             close_solver(&solver)
         release(&sample.arena)
         size *= SUBSAMPLE_GROWTH
@@ -231,12 +252,12 @@ cdef Status search(
     if options.start != NULL:
         if not place(solver, options.start):
             return BAD_START
-        converged = maximise(solver, options, START_TOLERANCE)
+        converged = maximise(solver, options, START_TOLERANCE, False)
         add_peak(starts, outcome_of(solver, converged), solver.theta)
         add_peak(peaks, outcome_of(solver, converged), solver.theta)
         return status_of(solver)
     if is_large(solver.evaluator.shape, rows_of(solver)):
         status = search_subsamples(solver, options, starts, peaks, spare)
     if status == OK:
-        status = search_rung(solver, options, starts, peaks, spare)
+        status = search_rung(solver, options, starts, peaks, spare, START_TOLERANCE)
     return BAD_START if status == OK and peaks.count == 0 else status

@@ -183,6 +183,25 @@ cdef void number_locals(Shape* shape) noexcept nogil:
         model.most_locals = max(model.most_locals, n_locals - model.first_local[h])
 
 
+cdef void mark_last_entries(Shape* shape) noexcept nogil:
+    """A score is complete after its last entry, so that is when the kernel mixes it in."""
+    cdef Model* model = &shape.model
+    cdef char* closed = <char*>take(&shape.arena, shape.table.n_entries, 1)  # [class's first local + local]
+    cdef char* mixed = <char*>take(&shape.arena, model.n_coefficients, 1)
+    cdef int h, i, first, end
+    cdef Entry* entry
+    for h in range(0 if shape.arena.failed else model.n_classes):
+        first, end = model.first_entry[h * (model.n_predictors + 1)], model.first_entry[(h + 1) * (model.n_predictors + 1)]
+        for i in range(end - 1, first - 1, -1):
+            entry = model.entries + i
+            entry.closes_local = not closed[model.first_local[h] + entry.local]
+            closed[model.first_local[h] + entry.local] = True
+        for i in range(first, end):
+            entry = model.entries + i
+            entry.opens_mixed = not mixed[entry.coefficient]
+            mixed[entry.coefficient] |= entry.closes_local
+
+
 cdef bint group_lists(Shape* shape) noexcept nogil:
     """Find the connected groups of interacting lists. False if one is too large."""
     cdef Model* model = &shape.model
@@ -253,7 +272,7 @@ cdef int rows_in_block(const Model* model) noexcept nogil:
         model.n_classes * (7.0 + 2 * model.n_predictors + model.n_pairs)
         + 2 * (model.most_locals + model.n_coefficients) + model.n_columns + model.n_predictors
     )
-    return <int>min(128, round_up(<int64_t>(60_000 / arrays) + 1, WIDEST_VECTOR))
+    return <int>min(MOST_BLOCK_ROWS, round_up(<int64_t>(60_000 / arrays) + 1, WIDEST_VECTOR))
 
 
 cdef Status open_shape(Shape* shape, const Table* table) noexcept nogil:
@@ -270,6 +289,7 @@ cdef Status open_shape(Shape* shape, const Table* table) noexcept nogil:
     model.class_offsets = take_doubles(&shape.arena, model.n_classes)
     index_entries(shape)
     number_locals(shape)
+    mark_last_entries(shape)
     index_past(shape)
     if not group_lists(shape):
         return BAD_TABLE

@@ -6,6 +6,7 @@ cdef struct Solver:
     Watch* watch
     int size, iterations
     bint exact  # `information` was computed at this very θ
+    bint inherited  # `information` is a subsample's, near the best peak
     Level level
     double* theta
     double* gradient
@@ -108,22 +109,45 @@ cdef void aim_evaluator(Solver* solver) noexcept nogil:
         set_log_t(evaluator, part, solver.level.log_t[part])
 
 
+cdef bint came_with_value(const Solver* solver, int mode) noexcept nogil:
+    """Whether the value pass brought these derivatives, at a t so near the final one that they can be mended."""
+    cdef const Evaluator* evaluator = &solver.evaluator
+    cdef const Level* level = &solver.level
+    cdef double gap
+    cdef int part
+    for part in range(held_part(evaluator) + 1):
+        gap = fabs(level.log_t[part] - evaluator.ready_log_t[part])
+        if level.log_t[part] != evaluator.ready_log_t[part] and not gap * level.slope[part] < 1e-4 * level.missed[part]:
+            return False
+    return evaluator.ready >= mode
+
+
 cdef void differentiate(Solver* solver, bint with_information) noexcept nogil:
     cdef Evaluator* evaluator = &solver.evaluator
-    cdef int size = solver.size
+    cdef int size = solver.size, part, mode = PASS_HESSIAN if with_information else PASS_GRADIENT
+    cdef int n_free = n_free_parts(evaluator, &solver.target)
     aim_evaluator(solver)
-    run_pass(evaluator, PASS_HESSIAN if with_information else PASS_GRADIENT)
+    cdef bint ready = came_with_value(solver, mode)
+    if ready:
+        mode = evaluator.ready
+    else:
+        run_pass(evaluator, mode)
     read_vector(evaluator, GRADIENT, solver.gradient)
-    if not with_information:
-        return
-    solver.exact = True
-    solver.level.slope[0] = evaluator.sums[SUM_SLOPE]
-    solver.level.slope[1] = evaluator.sums[PART_SUMS + SUM_SLOPE]
-    read_information(evaluator, solver.information)
-    read_vector(evaluator, CROSS, solver.cross)
-    read_vector(evaluator, CROSS_INSIDE if held_part(evaluator) else CROSS, solver.cross + size)
-    if solver.target.held:
-        add_scaled(solver.cross, -1, solver.cross + size, size)
+    if mode == PASS_HESSIAN:
+        solver.exact = True
+        for part in range(2):
+            solver.level.slope[part] = evaluator.ready_slope[part] if ready else evaluator.sums[part * PART_SUMS + SUM_SLOPE]
+        read_information(evaluator, solver.information)
+        read_vector(evaluator, CROSS, solver.cross)
+        read_vector(evaluator, CROSS_INSIDE if held_part(evaluator) else CROSS, solver.cross + size)
+        if solver.target.held:
+            add_scaled(solver.cross, -1, solver.cross + size, size)
+    for part in range(min(n_free, 1) + solver.target.held if ready else 0):
+        if solver.level.log_t[part] != evaluator.ready_log_t[part]:
+            add_scaled(
+                solver.gradient, solver.level.log_t[part] - evaluator.ready_log_t[part],
+                solver.cross + (size if part == n_free else 0), size,
+            )
 
 
 cdef void form_system(Solver* solver, const double* information) noexcept nogil:

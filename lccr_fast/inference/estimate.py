@@ -100,7 +100,26 @@ class Estimate:
     def flags(self) -> frozenset[str]:
         open_ended = self.interval()[1] == math.inf
         bits = self.solution.flags | UNBOUNDED * open_ended | NOT_CONVERGED * (not self.quadrature_settled)
-        return frozenset(name for bit, name in enumerate(_core.FLAGS) if bits >> bit & 1)
+        found = {name for bit, name in enumerate(_core.FLAGS) if bits >> bit & 1}
+        return frozenset(found | ({"identical_lists"} if self.identical_lists() else set()))
+
+    def identical_lists(self) -> tuple[str, ...]:
+        """The first two lists that saw the very same units, where chance would hardly have done that."""
+        rows, lists = self.design.rows, self.design.lists
+        if self.n < 30:
+            return ()
+        histories = rows.histories if rows.counts is None else rows.histories[rows.counts > 0]
+        alike: dict[bytes, list[int]] = {}
+        for j, first_cells in enumerate(histories[:256].T):
+            for k in alike.setdefault(first_cells.tobytes(), []):
+                if np.array_equal(histories[:, j], histories[:, k]):
+                    caught = rows.histories[:, j] @ self.row_counts()
+                    if 10 <= caught <= self.n - 10:
+                        return lists[k], lists[j]
+                    break
+            else:
+                alike[first_cells.tobytes()].append(j)
+        return ()
 
     def export(self, *names: str, theta: Doubles | None = None) -> list[Doubles]:
         """Arrays by row of the design, as `_core.Problem.export` gives them, in the users' order of classes."""

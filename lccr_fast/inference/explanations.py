@@ -24,7 +24,7 @@ def _named(table: Coefficients, *notes: str) -> list[str]:
 
 
 def _size(N: float) -> str:
-    return f"{N:,.0f}" if N < math.inf else "infinity"
+    return f"{N:,.0f}" if math.inf > N else "infinity"
 
 
 def _boundary(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
@@ -34,7 +34,7 @@ def _boundary(estimate: Estimate, table: Coefficients, flags: frozenset[str]) ->
     if estimate.design.spec.classes > 1:
         (prior,) = estimate.export("prior")
         shares = estimate.by_class(prior) @ estimate.row_counts()
-        if estimate.N < math.inf:
+        if math.inf > estimate.N:
             causes += [f"class {h + 1} is empty" for h in np.flatnonzero(shares < 1e-4)]
     if names := _named(table, "infinite"):
         one = len(names) == 1
@@ -71,7 +71,7 @@ def _redundant(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -
 def _unbounded(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
     cause = (
         "The likelihood keeps rising with N"
-        if estimate.N == math.inf
+        if math.inf == estimate.N
         else "No N is too large to fit the data"
     )
     return (
@@ -108,7 +108,15 @@ def _not_converged(estimate: Estimate, table: Coefficients, flags: frozenset[str
     )
 
 
+def _identical_lists(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    return (
+        f"The lists {_listed(estimate.identical_lists())} hold exactly the same units, and counting one source "
+        "twice distorts N; leave one of them out."
+    )
+
+
 _SENTENCES = {
+    "identical_lists": _identical_lists,
     "not_converged": _not_converged,
     "unidentified": _unidentified,
     "unbounded": _unbounded,

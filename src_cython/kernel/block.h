@@ -2,6 +2,7 @@
 #include "vector.h"
 
 #define EACH(v) for (int v = 0; v < n; v++)
+#define BATCH_VECTORS (2 * MOST_BLOCK_ROWS / LANES) /* room for a list's two paths in a whole block */
 
 /* The last result for one class and group, kept because the rows of a stratum share it. */
 typedef struct {
@@ -19,10 +20,11 @@ typedef struct {
     vd *covariance;                                     /* [class][pair] */
     vd *prior, *posterior, *class_missed, *class_seen;  /* [class] */
     vd *seen_weight, *missed_weight, *class_residual;   /* [class], for the derivatives */
-    vd *log_p, *phi, *seen, *odds;
+    vd *log_p, *p_factor, *phi, *seen, *odds;
     vd *eta;                                            /* [term of a group] */
     vd *work;                                           /* four arrays */
     vd *scores, *mixed_scores, *score_weight, *strip;   /* of double length, a half for each path */
+    vd *batch;                                          /* twice BATCH_VECTORS */
     vd *cells, *memo_eta;
     GroupMemo *memos;
 } Block;
@@ -44,8 +46,9 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
     const size_t predictors = model->n_predictors;
     Space next = {(vd *)scratch, 0};
     block->pitch = (int)pitch;
-    vd **single[] = {&block->count, &block->inside, &block->log_p, &block->phi, &block->seen, &block->odds};
-    UNROLL for (int i = 0; i < 6; i++) *single[i] = take(&next, pitch);
+    vd **single[] = {&block->count, &block->inside, &block->log_p, &block->p_factor,
+                     &block->phi,   &block->seen,   &block->odds};
+    UNROLL for (int i = 0; i < 7; i++) *single[i] = take(&next, pitch);
     vd **by_class[] = {&block->prior, &block->posterior, &block->class_missed, &block->class_seen,
                        &block->seen_weight, &block->missed_weight, &block->class_residual};
     UNROLL for (int i = 0; i < 7; i++) *by_class[i] = take(&next, pitch * classes);
@@ -53,6 +56,7 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
     block->y = take(&next, pitch * predictors);
     block->work = take(&next, pitch * 4);
     block->eta = take(&next, pitch * (model->most_terms + 1));
+    block->batch = take(&next, 2 * BATCH_VECTORS);
     block->score_weight = take(&next, 2 * pitch);
     block->strip = take(&next, 2 * pitch * 4);
     block->scores = take(&next, 2 * pitch * model->most_locals);

@@ -34,10 +34,10 @@ typedef struct {
 } Factors;
 
 /* With e = exp(-|η|), a Bernoulli probability is exp(yη - max(η, 0)) / (1 + e). */
-INLINE void add_bernoulli(int n, const vd *eta, const vd *y, Factors f, int observed, int zero, vd *mean) {
+INLINE void add_bernoulli(int n, const vd *eta, const vd *decayed, const vd *y, Factors f, int observed, int zero,
+                          vd *mean) {
     EACH(v) {
-        const vd logit = eta[v], peak = vmax(logit, splat(0));
-        const vd e = vexp_nonpositive(vmin(logit, -logit)), sum = 1 + e;
+        const vd logit = eta[v], peak = vmax(logit, splat(0)), e = decayed[v], sum = 1 + e;
         if (observed) {
             f.exponent[v] += y[v] * logit - peak;
             f.divisor[v] *= sum;
@@ -50,16 +50,26 @@ INLINE void add_bernoulli(int n, const vd *eta, const vd *y, Factors f, int obse
     }
 }
 
-static void add_list(const Block *block, const Pass *pass, int h, int j, Factors f, int level) {
+/* The independent lists from `first` on, as many as fill the batch: their exps then run as one long array.
+   Returns the next list. */
+static int add_lists(const Block *block, const Pass *pass, int h, int first, Factors f, int level) {
     const Model *model = pass->model;
-    const vd *y = array(block, block->y, j);
-    for (int path = 0; path <= model->two_paths[j]; path++) {
-        vd *mean = level == MEANS ? mean_of(block, model, path, h, j) : NULL;
-        form_predictor(block, pass, h, j, path, 0, block->eta);
-        if (!model->two_paths[j]) add_bernoulli(block->n, block->eta, y, f, 1, 1, mean);
-        else if (path == 0) add_bernoulli(block->n, block->eta, y, f, 1, 0, mean);
-        else add_bernoulli(block->n, block->eta, y, f, 0, 1, mean);
-    }
+    const int n = block->n;
+    vd *eta = block->batch, *decayed = block->batch + BATCH_VECTORS;
+    int end = first, used = 0;
+    for (; end < model->n_lists && used + (1 + model->two_paths[end]) * n <= BATCH_VECTORS; end++)
+        for (int path = 0; model->group_of[end] < 0 && path <= model->two_paths[end]; path++, used += n)
+            form_predictor(block, pass, h, end, path, 0, eta + used);
+    decay(used, eta, decayed);
+    for (int j = first; j < end; j++)
+        for (int path = 0; model->group_of[j] < 0 && path <= model->two_paths[j]; path++, eta += n, decayed += n) {
+            const vd *y = array(block, block->y, j);
+            vd *mean = level == MEANS ? mean_of(block, model, path, h, j) : NULL;
+            if (!model->two_paths[j]) add_bernoulli(n, eta, decayed, y, f, 1, 1, mean);
+            else if (path == 0) add_bernoulli(n, eta, decayed, y, f, 1, 0, mean);
+            else add_bernoulli(n, eta, decayed, y, f, 0, 1, mean);
+        }
+    return end;
 }
 
 /* Each cell becomes the sum over its subsets, or over its supersets. */
@@ -83,7 +93,8 @@ static void enumerate_group(const Block *block, const Model *model, int h, const
     for (int i = 0; i < group->n_terms; i++) cells[model->term_mask[terms[i]]] += array(block, block->eta, i)[v];
     sum_over_sets(cells, group->n_lists, 0);
     for (size_t cell = 1; cell < n_cells; cell++) peak = vmax(peak, cells[cell]);
-    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] = vexp_nonpositive(cells[cell] - peak);
+    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] -= peak;
+    decay(n_cells, cells, cells);
     for (size_t cell = 1; cell < n_cells; cell++) total += cells[cell];
     *memo = (GroupMemo){peak, total + (cells[0] - 1), level, v};
     if (level != MEANS) return;
@@ -146,12 +157,12 @@ static void model_class(const Block *block, const Pass *pass, int h, int level) 
         f.exponent[v] = f.zero_exponent[v] = f.excess[v] = splat(0);
         f.divisor[v] = splat(1);
     }
-    for (int j = 0; j < model->n_lists; j++)
-        if (model->group_of[j] < 0) add_list(block, pass, h, j, f, level);
+    for (int j = 0; j < model->n_lists;) j = add_lists(block, pass, h, j, f, level);
     for (int number = 0; number < model->n_groups; number++) add_group(block, pass, h, number, f, level);
+    decay(n, f.zero_exponent, f.zero_exponent);
     EACH(v) {
         /* The exponent is zero unless a capture is likely, so 1 - q(0) keeps its digits when it is tiny. */
-        const vd top = vexp_nonpositive(f.zero_exponent[v]), inverse = reciprocal(1 + f.excess[v]);
+        const vd top = f.zero_exponent[v], inverse = reciprocal(1 + f.excess[v]);
         const vd seen = vmax((f.excess[v] + (1 - top)) * inverse, splat(LEAST_SEEN));
         f.zero_exponent[v] = vmax(top * inverse, splat(LEAST_MISSED));
         f.excess[v] = seen;
@@ -159,13 +170,15 @@ static void model_class(const Block *block, const Pass *pass, int h, int level) 
     }
 }
 
-static void mix_classes(const Block *block, const Pass *pass, int with_log) {
+/* Leaves p(y) as exp(log_p) * p_factor. */
+static void mix_classes(const Block *block, const Pass *pass) {
     const int n = block->n, n_classes = pass->model->n_classes;
     vd *prior_peak = array(block, block->work, 0), *joint_peak = array(block, block->work, 1);
     vd *prior_sum = array(block, block->work, 2), *joint_sum = array(block, block->work, 3);
     if (n_classes == 1) {
         EACH(v) {
-            if (with_log) block->log_p[v] = block->posterior[v] - vlog_normal(block->seen_weight[v]);
+            block->log_p[v] = block->posterior[v];
+            block->p_factor[v] = reciprocal(block->seen_weight[v]);
             block->prior[v] = block->posterior[v] = splat(1);
             block->phi[v] = block->class_missed[v];
             block->seen[v] = block->class_seen[v];
@@ -187,14 +200,21 @@ static void mix_classes(const Block *block, const Pass *pass, int with_log) {
     for (int h = 0; h < n_classes; h++) {
         vd *prior = array(block, block->prior, h), *joint = array(block, block->posterior, h);
         const vd *divisor = array(block, block->seen_weight, h);
+        vd *pair = block->batch;
         EACH(v) {
-            prior_sum[v] += prior[v] = vexp_nonpositive(prior[v] - prior_peak[v]);
-            joint_sum[v] += joint[v] = vexp_nonpositive(joint[v] - joint_peak[v]) * reciprocal(divisor[v]);
+            pair[v] = prior[v] - prior_peak[v];
+            pair[n + v] = joint[v] - joint_peak[v];
+        }
+        decay(2 * n, pair, pair);
+        EACH(v) {
+            prior_sum[v] += prior[v] = pair[v];
+            joint_sum[v] += joint[v] = pair[n + v] * reciprocal(divisor[v]);
         }
     }
     EACH(v) {
         prior_sum[v] = reciprocal(prior_sum[v]);
-        if (with_log) block->log_p[v] = joint_peak[v] - prior_peak[v] + vlog_normal(joint_sum[v] * prior_sum[v]);
+        block->log_p[v] = joint_peak[v] - prior_peak[v];
+        block->p_factor[v] = joint_sum[v] * prior_sum[v];
         joint_sum[v] = reciprocal(joint_sum[v]);
     }
     for (int h = 0; h < n_classes; h++) {
@@ -209,7 +229,7 @@ static void mix_classes(const Block *block, const Pass *pass, int with_log) {
     }
 }
 
-static void form_probabilities(const Block *block, const Pass *pass, int level, int with_log) {
+static void form_probabilities(const Block *block, const Pass *pass, int level) {
     for (int h = 0; h < pass->model->n_classes; h++) model_class(block, pass, h, level);
-    mix_classes(block, pass, with_log);
+    mix_classes(block, pass);
 }

@@ -101,54 +101,84 @@ static void add_class_curvature(const Block *block, const Pass *pass, int h, Cou
     for (int g = 0; g < model->n_groups; g++) add_group_curvature(block, pass, h, model->groups + g, counts, matrix);
 }
 
-/* Fills the class's score arrays: s in their first n vectors and s0 in the next n. */
-static void form_scores(const Block *block, const Model *model, int h, int first_path, int last_predictor) {
+/* Fills the second half of the class's score arrays with s0, as far as `last_predictor`. */
+static void form_zero_scores(const Block *block, const Model *model, int h, int last_predictor) {
     const int n = block->n;
     for (int k = -1; k <= last_predictor; k++) {
         const int *range = entry_range(model, h, k);
-        for (const Entry *e = model->entries + range[0]; e < model->entries + range[1]; e++)
-            for (int path = first_path; path < 2; path++) {
-                vd *score = array(block, block->scores, 2 * e->local) + path * n;
-                const vd *x = array(block, block->x, e->column[path]);
-                const double scale = e->scale[path];
-                if (k < 0) {
-                    EACH(v) score[v] = (e->opens_local ? splat(0) : score[v]) + scale * x[v];
-                    continue;
-                }
-                const vd *p = mean_of(block, model, path, h, k), *y = array(block, block->y, k);
-                if (path && e->opens_local) EACH(v) score[v] = -scale * x[v] * p[v];
-                else if (path) EACH(v) score[v] -= scale * x[v] * p[v];
-                else if (e->opens_local) EACH(v) score[v] = scale * x[v] * (y[v] - p[v]);
-                else EACH(v) score[v] += scale * x[v] * (y[v] - p[v]);
-            }
+        const vd *p = k < 0 ? block->x : mean_of(block, model, 1, h, k);
+        for (const Entry *e = model->entries + range[0]; e < model->entries + range[1]; e++) {
+            vd *score = array(block, block->scores, 2 * e->local) + n;
+            const vd *x = array(block, block->x, e->column[1]);
+            const double scale = k < 0 ? e->scale[1] : -e->scale[1];
+            if (e->opens_local) EACH(v) score[v] = scale * x[v] * p[v];
+            else EACH(v) score[v] += scale * x[v] * p[v];
+        }
     }
 }
 
-/* Adds the class's share of A and B, and turns its scores into those of the likelihood in use. */
-static void mix_scores(const Block *block, const Pass *pass, int h) {
+/* An entry adds column * slope to each path's score, and a finished score adds share * score to A and B. */
+typedef struct {
+    const vd *slope[2], *share[2];
+} Scoring;
+
+INLINE void score_entry(const Block *block, const Entry *e, Scoring with, int opens, int mixes, int opens_mixed) {
+    const int n = block->n;
+    vd *score = array(block, block->scores, 2 * e->local), *mixed = array(block, block->mixed_scores, 2 * e->coefficient);
+    const vd *x[2] = {array(block, block->x, e->column[0]), array(block, block->x, e->column[1])};
+    const double scale[2] = {e->scale[0], e->scale[1]};
+    EACH(v) UNROLL for (int path = 0; path < 2; path++) {
+        vd value = scale[path] * x[path][v] * with.slope[path][v];
+        if (!opens) value += score[path * n + v];
+        score[path * n + v] = value;
+        if (mixes && opens_mixed) mixed[path * n + v] = with.share[path][v] * value;
+        else if (mixes) mixed[path * n + v] += with.share[path][v] * value;
+    }
+}
+
+/* Truncating inside the class moves ρ s0 into s, and leaves a class weight out of s0 s0'. */
+static void mix_truncated(const Block *block, const Entry *e, Scoring with, const vd *odds, int of_weight) {
+    const int n = block->n;
+    vd *score = array(block, block->scores, 2 * e->local), *mixed = array(block, block->mixed_scores, 2 * e->coefficient);
+    if (e->opens_mixed) EACH(v) mixed[v] = mixed[n + v] = splat(0);
+    if (of_weight) EACH(v) {
+        mixed[n + v] += with.share[1][v] * score[n + v];
+        score[n + v] = splat(0);
+    } else EACH(v) score[v] += odds[v] * score[n + v];
+    EACH(v) mixed[v] += with.share[0][v] * score[v];
+}
+
+/* Fills the class's score arrays, s in their first n vectors and s0 in the next n, and adds them to A and B. */
+static void form_scores(const Block *block, const Pass *pass, int h) {
     const Model *model = pass->model;
-    const int n = block->n, first = model->first_local[h], size = model->first_local[h + 1] - first;
+    const int n = block->n;
     const vd *z = array(block, block->posterior, h), *u = array(block, block->missed_weight, h);
     const vd *d = array(block, block->class_residual, h), *prior = array(block, block->prior, h);
     vd *odds = block->work, *weight_share = array(block, block->work, 1);
+    vd *residual = array(block, block->work, 2), *zero_residual = array(block, block->work, 3);
     EACH(v) weight_share[v] = d[v] - prior[v];
     if (pass->by_class) EACH(v) odds[v] = class_odds(block, h, v);
-    for (int local = 0; local < size; local++) {
-        const int of_weight = local < model->n_weight_locals[h];
-        vd *score = array(block, block->scores, 2 * local);
-        vd *mixed = array(block, block->mixed_scores, 2 * model->local_coefficient[first + local]);
-        const vd *share = of_weight ? weight_share : u;
-        if (pass->by_class && !of_weight) EACH(v) mixed[v] += z[v] * (score[v] += odds[v] * score[n + v]);
-        else EACH(v) {
-            mixed[v] += z[v] * score[v];
-            mixed[n + v] += share[v] * score[n + v];
+    for (int k = -1; k < model->n_predictors; k++) {
+        const int *range = entry_range(model, h, k);
+        Scoring with = {{block->x, block->x}, {z, weight_share}};
+        if (k >= 0) {
+            const vd *y = array(block, block->y, k);
+            const vd *p = mean_of(block, model, 0, h, k), *p0 = mean_of(block, model, 1, h, k);
+            EACH(v) {
+                residual[v] = y[v] - p[v];
+                zero_residual[v] = -p0[v];
+            }
+            with = (Scoring){{residual, zero_residual}, {z, u}};
         }
-        if (pass->by_class && of_weight) EACH(v) score[n + v] = splat(0);
+        for (const Entry *e = model->entries + range[0]; e < model->entries + range[1]; e++) {
+            if (pass->by_class || !e->closes_local) {
+                if (e->opens_local) score_entry(block, e, with, 1, 0, 0);
+                else score_entry(block, e, with, 0, 0, 0);
+                if (e->closes_local) mix_truncated(block, e, with, odds, k < 0);
+            } else if (e->opens_local && e->opens_mixed) score_entry(block, e, with, 1, 1, 1);
+            else score_entry(block, e, with, e->opens_local, 1, e->opens_mixed);
+        }
     }
-}
-
-static void clear_mixed_scores(const Block *block, const Model *model) {
-    memset(block->mixed_scores, 0, 2 * sizeof(vd) * block->pitch * model->n_coefficients);
 }
 
 /* The part of the Hessian that is products of scores; with `outer`, minus the squared gradient instead. */
@@ -157,18 +187,16 @@ static void add_score_products(const Block *block, const Pass *pass, int outer, 
     const int n = block->n;
     vd *weight = block->score_weight;
     if (model->n_classes == 1 && !outer) { /* all cancels but r (1 + r) s0 s0' */
-        form_scores(block, model, 0, 1, model->n_predictors - 1);
+        form_zero_scores(block, model, 0, model->n_predictors - 1);
         EACH(v) weight[v] = block->count[v] * block->odds[v] * (1 + block->odds[v]);
         add_score_gram(block, pass, block->scores + n, model->first_local[1], model->local_coefficient,
                        model->n_weight_locals[0], weight, n, matrix);
         return;
     }
-    clear_mixed_scores(block, model);
     for (int h = 0; h < model->n_classes; h++) {
         const vd *z = array(block, block->posterior, h), *u = array(block, block->missed_weight, h);
         const int first = model->first_local[h];
-        form_scores(block, model, h, 0, model->n_predictors - 1);
-        mix_scores(block, pass, h);
+        form_scores(block, pass, h);
         if (outer) continue;
         EACH(v) {
             weight[v] = block->count[v] * z[v];
@@ -240,7 +268,6 @@ static void add_complete_terms(const Block *block, const Pass *pass, double *gra
     for (int h = 0; h < model->n_classes && !pass->by_class; h++)
         EACH(v) total[v] += array(block, block->missed_weight, h)[v];
     int n_weights = 0;
-    clear_mixed_scores(block, model);
     for (int h = 0; h < model->n_classes; h++) {
         const Counts counts = {array(block, block->seen_weight, h), array(block, block->missed_weight, h), block->work};
         const vd *prior = array(block, block->prior, h);
@@ -248,12 +275,13 @@ static void add_complete_terms(const Block *block, const Pass *pass, double *gra
         add_class_gradient(block, model, h, counts, gradient);
         EACH(v) counts.weight[v] = -total[v] * prior[v];
         add_class_curvature(block, pass, h, counts, matrix);
-        form_scores(block, model, h, 1, -1);
+        form_zero_scores(block, model, h, -1);
         for (int local = 0; local < model->n_weight_locals[h]; local++) {
             const int coefficient = model->local_coefficient[model->first_local[h] + local];
             vd *mixed = array(block, block->mixed_scores, 2 * coefficient);
+            for (; n_weights <= coefficient; n_weights++)
+                EACH(v) array(block, block->mixed_scores, 2 * n_weights)[v] = splat(0);
             EACH(v) mixed[v] += prior[v] * array(block, block->scores, 2 * local)[n + v];
-            if (coefficient >= n_weights) n_weights = coefficient + 1;
         }
     }
     add_score_gram(block, pass, block->mixed_scores, n_weights, NULL, 0, total, n, matrix);

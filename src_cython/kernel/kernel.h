@@ -8,6 +8,7 @@
 #include "threads.h"
 
 #define WIDEST_VECTOR 8 /* doubles; every per-row array is padded to a multiple of it */
+#define MOST_BLOCK_ROWS 128
 
 #ifndef SEPARATE_ALLOCATIONS /* 1 gives each array its own, so that AddressSanitizer sees where it ends */
 #define SEPARATE_ALLOCATIONS 0
@@ -23,6 +24,8 @@ typedef struct {
     double scale[2];
     int local;          /* the coefficient's place in its class's score */
     int opens_local;    /* no earlier entry of the class has that place */
+    int closes_local;   /* nor any later one */
+    int opens_mixed;    /* nothing closed earlier, in any class, has the coefficient */
 } Entry;
 
 /* Lists joined by interactions. Its terms are its lists, then its interactions. */
@@ -90,6 +93,7 @@ typedef struct {
     const Rows *rows;
     const double *coefficients;
     int mode, reuse;
+    int with_value;                 /* a pass for derivatives does the work of PASS_VALUE too */
     int by_class;                   /* truncate inside each class: Farcomeni's likelihood */
     double t[2], one_minus_t[2];    /* outside and inside the sub-population */
     double *phi, *seen;             /* [row] */

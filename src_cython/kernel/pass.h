@@ -1,14 +1,28 @@
 /* One pass over a range of rows. Each isa_*.c includes this once, for its own vector width. */
 #include "derivatives.h"
 
+/* The sum of count * log(values). With one unit a row, four values share a logarithm where they cannot
+   overflow together. The values are positive and of normal size. */
+static double sum_logs(const Block *block, const Rows *rows, const vd *values) {
+    const int n = block->n;
+    vd total = splat(0);
+    int v = 0;
+    for (; !rows->counts && v + 4 < n + (block->n_rows % LANES == 0); v += 4) {
+        const vd a = values[v], b = values[v + 1], c = values[v + 2], d = values[v + 3];
+        if (max_lanes(-vmin(vmin(a, b), vmin(c, d))) > -1e-70 || max_lanes(vmax(vmax(a, b), vmax(c, d))) > 1e70) break;
+        total += vlog_normal((a * b) * (c * d));
+    }
+    for (; v < n; v++) total += block->count[v] * vlog_normal(values[v]);
+    return sum_lanes(total);
+}
+
 /* For each part of the population, the sums of log(1 - tφ), of r = tφ / (1 - tφ) and of r (1 + r). */
 static void add_shares(const Block *block, const Pass *pass, double *sums) {
     const int n = block->n;
     if (pass->by_class) split_unit(block, pass);
     for (int part = 0; part <= (pass->rows->inside != NULL); part++, sums += PART_SUMS) {
         const double t = pass->t[part], one_minus_t = pass->one_minus_t[part];
-        vd log_rest = splat(0), missed = log_rest, slope = log_rest, phi_sum = log_rest, most_phi = log_rest;
-        vd least_seen = splat(1);
+        vd missed = splat(0), slope = missed, phi_sum = missed, most_phi = missed, least_seen = splat(1);
         double totals[4];
         EACH(v) {
             vd count = block->count[v];
@@ -16,17 +30,17 @@ static void add_shares(const Block *block, const Pass *pass, double *sums) {
             const vd phi = choose(count > 0, block->phi[v], splat(0));
             const vd seen = choose(count > 0, block->seen[v], splat(1));
             /* A t past 1 / φ gives nonsense here; the caller sees that from the largest φ. */
-            const vd rest = vmax(seen + one_minus_t * phi, splat(LEAST_SEEN));
+            const vd rest = block->work[v] = vmax(seen + one_minus_t * phi, splat(LEAST_SEEN));
             vd odds = t * phi * reciprocal(rest);
             if (pass->by_class) odds = block->odds[v];
-            else log_rest += count * vlog_normal(rest);
             missed += count * odds;
             slope += count * odds * (1 + odds);
             phi_sum += count * phi;
             most_phi = vmax(most_phi, phi);
             least_seen = vmin(least_seen, seen);
         }
-        sum_lanes_4(log_rest, missed, slope, phi_sum, totals);
+        sum_lanes_4(splat(0), missed, slope, phi_sum, totals);
+        if (!pass->by_class) totals[0] = sum_logs(block, pass->rows, block->work);
         for (int i = 0; i < 4; i++) sums[SUM_LOG_REST + i] += totals[i];
         sums[MAX_PHI] = max_lanes(vmax(most_phi, splat(sums[MAX_PHI])));
         sums[MAX_MINUS_SEEN] = max_lanes(vmax(-least_seen, splat(sums[MAX_MINUS_SEEN])));
@@ -39,7 +53,11 @@ static void export_rows(const Block *block, const Pass *pass) {
     const Exports *out = &pass->exports;
     store_arrays(block, rows, block->phi, pass->phi, 1);
     store_arrays(block, rows, block->seen, pass->seen, 1);
-    store_arrays(block, rows, block->log_p, out->log_p, 1);
+    if (out->log_p) {
+        const int n = block->n;
+        EACH(v) block->work[v] = block->log_p[v] + vlog_normal(block->p_factor[v]);
+        store_arrays(block, rows, block->work, out->log_p, 1);
+    }
     store_arrays(block, rows, block->prior, out->prior, model->n_classes);
     store_arrays(block, rows, block->posterior, out->posterior, model->n_classes);
     store_arrays(block, rows, block->class_missed, out->class_missed, model->n_classes);
@@ -67,20 +85,20 @@ static void run_block(const Block *block, const Pass *pass, double *sums) {
     if (pass->reuse != REUSE_PROBABILITIES) {
         const int value_alone = mode == PASS_VALUE && pass->rows->n_rows > model->block_rows
                                 && !pass->exports.capture && !pass->exports.first_capture;
-        form_probabilities(block, pass, value_alone ? NORMALISERS : MEANS, mode == PASS_VALUE || mode == PASS_EXPECTED);
+        form_probabilities(block, pass, value_alone ? NORMALISERS : MEANS);
     }
-    if (mode == PASS_VALUE) {
+    if (mode == PASS_VALUE || pass->with_value) {
         vd total = splat(0);
         EACH(v) total += block->count[v] * block->log_p[v];
-        sums[SUM_LOG_P] += sum_lanes(total);
+        sums[SUM_LOG_P] += sum_lanes(total) + sum_logs(block, pass->rows, block->p_factor);
         export_rows(block, pass);
         add_shares(block, pass, sums);
-    } else if (mode == PASS_COMPLETE) add_complete_terms(block, pass, gradient, matrix);
-    else {
-        if (mode == PASS_HESSIAN) add_shares(block, pass, sums); /* V cancels against the Hessian, so at the same t */
+    } else if (mode == PASS_HESSIAN) add_shares(block, pass, sums); /* V cancels against the Hessian, so needs its t */
+    if (mode == PASS_COMPLETE) add_complete_terms(block, pass, gradient, matrix);
+    else if (mode != PASS_VALUE) {
         split_unit(block, pass);
         if (mode == PASS_EXPECTED)
-            EACH(v) block->count[v] *= vexp(block->log_p[v]) / (pass->by_class ? splat(1) : block->seen[v]);
+            EACH(v) block->count[v] *= vexp(block->log_p[v]) * block->p_factor[v] / (pass->by_class ? splat(1) : block->seen[v]);
         if (mode <= PASS_HESSIAN) add_class_terms(block, pass, gradient, mode == PASS_HESSIAN ? matrix : NULL);
         if (mode >= PASS_HESSIAN) add_score_products(block, pass, mode != PASS_HESSIAN, matrix);
         if (mode != PASS_GRADIENT && mode != PASS_EXPECTED) add_missed_gradient(block, pass, block->count, cross);

@@ -7,7 +7,7 @@
 #if (defined(__GNUC__) || defined(__clang__)) && !defined(LCCR_SCALAR)
 #define LANES (VECTOR_BYTES / 8)
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 8")
+#define UNROLL _Pragma("GCC unroll 12")
 typedef double vd __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
 typedef uint64_t vbits __attribute__((vector_size(VECTOR_BYTES)));
 #define LANE(v, i) (v)[i]
@@ -92,9 +92,13 @@ INLINE double sum_lanes(vd v) {
 }
 
 INLINE double max_lanes(vd v) {
+#if LANES == 8
+    return _mm512_reduce_max_pd(v);
+#else
     double most = LANE(v, 0);
     UNROLL for (int i = 1; i < LANES; i++) most = LANE(v, i) > most ? LANE(v, i) : most;
     return most;
+#endif
 }
 
 /* Four sums for little more than the shuffles of one. */
@@ -117,33 +121,47 @@ INLINE void sum_lanes_4(vd a, vd b, vd c, vd d, double *totals) {
 #define LN2_LOW 1.9082149292705877e-10
 #define ROUNDER 6755399441055744.0 /* 1.5 * 2^52: adding it leaves the nearest integer in the low bits */
 
-/* exp(x) = 2^k * result, with k + ROUNDER left in `rounded`. The polynomial is a minimax fit for |r| <= ln(2)/2. */
-INLINE vd exp_fraction(vd x, vd *rounded) {
-    *rounded = x * 1.4426950408889634 + ROUNDER;
-    const vd k = *rounded - ROUNDER, r = x - k * LN2_HIGH - k * LN2_LOW, r2 = r * r;
-    vd odd = r2 * 2.510038549551032e-08 + 2.7557268459997064e-06;
-    vd even = r2 * 2.7620088445409746e-07 + 2.4801521295954376e-05;
-    odd = r2 * odd + 0.00019841269863053618, even = r2 * even + 0.0013888888917213717;
-    odd = r2 * odd + 0.008333333333330062, even = r2 * even + 0.04166666666662413;
-    odd = r2 * odd + 0.16666666666666669, even = r2 * even + 0.5000000000000001;
-    return 1 + (r + r2 * (even + r * odd));
+/* One exp is a chain of some 70 cycles, so ABREAST of them advance in step to keep the processor busy. */
+#define ABREAST (LANES == 8 ? 4 : 3)
+#define TOGETHER(i) UNROLL for (int i = 0; i < count; i++)
+
+/* exp(x) = 2^k * fraction, with k + ROUNDER left in `rounded`. The polynomial is a minimax fit for |r| <= ln(2)/2. */
+INLINE void exp_fractions(const int count, vd *x_then_fraction, vd *rounded) {
+    static const double terms[] = {
+        2.7620088445409746e-07, 2.7557268459997064e-06, 2.4801521295954376e-05, 0.00019841269863053618,
+        0.0013888888917213717,  0.008333333333330062,   0.04166666666662413,    0.16666666666666669,
+        0.5000000000000001,     1,                      1};
+    vd r[ABREAST], *sum = x_then_fraction;
+    TOGETHER(i) rounded[i] = sum[i] * 1.4426950408889634 + ROUNDER;
+    TOGETHER(i) r[i] = sum[i] - (rounded[i] - ROUNDER) * LN2_HIGH;
+    TOGETHER(i) r[i] -= (rounded[i] - ROUNDER) * LN2_LOW;
+    TOGETHER(i) sum[i] = splat(2.510038549551032e-08);
+    UNROLL for (int term = 0; term < 11; term++) TOGETHER(i) sum[i] = sum[i] * r[i] + terms[term];
 }
 
 INLINE vd power_of_two(vd rounded) { return as_doubles((as_bits(rounded) + 1023) << 52); }
 
 INLINE vd vexp(vd x) {
-    vd rounded;
-    const vd fraction = exp_fraction(vmin(splat(710), vmax(splat(-746), x)), &rounded);
+    vd rounded, fraction = vmin(splat(710), vmax(splat(-746), x));
+    exp_fractions(1, &fraction, &rounded);
     /* Two factors reach the subnormal numbers and infinity. */
     const vd half = (rounded - ROUNDER) * 0.5 + ROUNDER;
     return fraction * power_of_two(half) * power_of_two(rounded - half + ROUNDER);
 }
 
-/* Stops at exp(-460), about 1e-200, since arithmetic on subnormal numbers is a hundred times slower. */
-INLINE vd vexp_nonpositive(vd x) {
-    vd rounded;
-    const vd fraction = exp_fraction(vmax(splat(-460), x), &rounded);
-    return as_doubles(as_bits(fraction) + (as_bits(rounded) << 52));
+INLINE void decay_together(const int count, const vd *source, vd *target) {
+    vd x[ABREAST], rounded[ABREAST];
+    TOGETHER(i) x[i] = vmax(splat(-460), as_doubles(as_bits(source[i]) | 0x8000000000000000));
+    exp_fractions(count, x, rounded);
+    TOGETHER(i) target[i] = as_doubles(as_bits(x[i]) + (as_bits(rounded[i]) << 52));
+}
+
+/* exp(-|x|) of n vectors. It stops at about 1e-200, as arithmetic on subnormal numbers is a hundred times slower. */
+static void decay(size_t n, const vd *source, vd *target) {
+    size_t v = 0;
+    for (; v + ABREAST <= n; v += ABREAST) decay_together(ABREAST, source + v, target + v);
+    if (n - v >= 2) decay_together(2, source + v, target + v);
+    if ((n - v) % 2) decay_together(1, source + n - 1, target + n - 1);
 }
 
 /* log(x * 2^shift) for positive x of normal size: with m in [√½, √2) and s = (m - 1) / (m + 1), log m = 2 atanh s. */

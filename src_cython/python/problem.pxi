@@ -128,6 +128,8 @@ cdef class Problem:
         cdef Solver* solver = &call.solver
         cdef Level* level = &solver.level
         with nogil:
+            if solver.target.likelihood != UNCONDITIONAL and not (solver.target.held or solver.target.penalty):  # t = 1
+                solver.evaluator.alongside = PASS_VALUE if order < 1 else PASS_GRADIENT if order == 1 else PASS_HESSIAN
             if not place(solver, call.options.start):
                 order = 0
             if order > 0:
