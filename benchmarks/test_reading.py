@@ -24,13 +24,15 @@ def block(shape):
         return pd.DataFrame({"ch": frame.astype(str).sum(axis=1), "count": rng.integers(1, 99, rows)})
     if shape == "covariates":
         return frame.assign(x1=rng.normal(size=rows).round(6), x2=rng.normal(size=rows).round(6))
-    if shape == "words":
+    if shape.startswith("words"):
         frame = pd.DataFrame(np.where(frame, "yes", "no"), columns=frame.columns)
+        if shape == "words-covariate":
+            return frame.assign(x=rng.normal(size=rows).round(6))
         return frame.assign(age=rng.integers(0, 99, rows), region=rng.choice(["north", "south"], rows))
     return frame
 
 
-@pytest.mark.parametrize("shape", ["lists", "covariates", "words", "strings"])
+@pytest.mark.parametrize("shape", ["lists", "covariates", "words", "words-covariate", "strings"])
 def test_csv_against_pandas(benchmark, tmp_path, shape):
     header, _, body = block(shape).to_csv(index=False).partition("\n")
     path = tmp_path / "cases.csv"

@@ -35,9 +35,9 @@ def meningitis() -> CaptureData:
     """944 cases of bacterial meningitis on four lists: a table reconstructed from published figures."""
     return _count_table(
         "meningitis.csv",
-        "Bacterial meningitis in Lazio, 2001-2005, from the study by Giorgi Rossi et al. (2009). This table is "
-        "reconstructed: it was solved for from the totals and estimates of Bartolucci and Forcina (R Journal, "
-        "2025), and gives their three log-likelihoods.",
+        "Bacterial meningitis in Lazio, 2001-2005, from the study by Giorgi Rossi et al. (2009). This "
+        "table is reconstructed: it was solved for from the totals and estimates of Bartolucci and Forcina "
+        "(R Journal, 2025), and gives their three log-likelihoods.",
     )
 
 
@@ -75,8 +75,8 @@ def prinia() -> CaptureData:
         _matrix(columns, lists),
         lists=lists,
         covariates={"length": columns["length"].astype(float), "fat": columns["fat"].astype(np.int64)},
-        description="Yellow-bellied prinias caught in Hong Kong over 19 weeks. From Hwang and Huggins (2007), "
-        "by way of the R package VGAM.",
+        description="Yellow-bellied prinias caught in Hong Kong over 19 weeks. From Hwang and Huggins "
+        "(2007), by way of the R package VGAM.",
     )
 
 

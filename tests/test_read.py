@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lccr_fast.data import delimited, read
+from lccr_fast.data import delimited, pieces, read
 from lccr_fast.errors import DataWarning, InputError, LimitError
 
 pytestmark = pytest.mark.filterwarnings("error::lccr_fast.errors.DataWarning")
@@ -45,10 +45,21 @@ def spelt(no, yes):
 SAME_TABLE = {
     "bom": CLEAN.encode("utf-8-sig"),
     **{name: CLEAN.encode(name) for name in ("utf-16", "utf-16-be", "utf-16-le", "utf-32")},
-    **{f"ending {end!r}": CLEAN.replace("\n", end) for end in ("\r", "\r\n", ",\n", "\n\n", "\n,,,\n", " \n")},
-    **{f"separator {mark!r}": CLEAN.replace(",", mark) for mark in (";", "\t", " ", "   ", "|", " , ", "\xa0,")},
-    **{f"marks {pair}": spelt(*pair) for pair in [("", "x"), ("", "1"), ("no", "YES"), ("N", "y"), ("FALSE", "True"), ("0.0", "1.0")]},
-    **{f"thousands {n}": CLEAN.replace("1200", n) for n in ('"1,200"', "1 200", "1\u202f200", "1'200", "1.2e3")},
+    **{
+        f"ending {end!r}": CLEAN.replace("\n", end) for end in ("\r", "\r\n", ",\n", "\n\n", "\n,,,\n", " \n")
+    },
+    **{
+        f"separator {mark!r}": CLEAN.replace(",", mark)
+        for mark in (";", "\t", " ", "   ", "|", " , ", "\xa0,")
+    },
+    **{
+        f"marks {pair}": spelt(*pair)
+        for pair in [("", "x"), ("", "1"), ("no", "YES"), ("N", "y"), ("FALSE", "True"), ("0.0", "1.0")]
+    },
+    **{
+        f"thousands {n}": CLEAN.replace("1200", n)
+        for n in ('"1,200"', "1 200", "1\u202f200", "1'200", "1.2e3")
+    },
     "thousands with semicolons": CLEAN.replace(",", ";").replace("1200", "1.200"),
     "title": "Cases by source, 2020\n\n" + CLEAN,
     "year as title": "2020,,,\n" + CLEAN,
@@ -58,13 +69,15 @@ SAME_TABLE = {
     "comments": "# made by: someone, somewhere, on, a, day\n" + CLEAN + "# end\n",
     "commented header": "# " + CLEAN,
     "units": CLEAN.replace("count\n", "count\n0/1,0/1,0/1,(people)\n"),
+    "long note": CLEAN + "ab" * 50_000 + " c\n",
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "labelled total": CLEAN + "Total,,,1257\n",
     "column sums": CLEAN + "3,3,2,1257\n",
     "weighted sums": CLEAN + "1215,50,10,1257\n",
     "bare total": CLEAN + ",,,1257\n",
     "total and note": CLEAN + "\nTOTAL,3,2,1257\n\nSource: the registry\n",
-    "R row names": '"A" "B" "C" "count"\n' + "".join(f'"{i}" {row.replace(",", " ")}\n' for i, row in enumerate(CLEAN.split()[1:], 1)),
+    "R row names": '"A" "B" "C" "count"\n'
+    + "".join(f'"{i}" {row.replace(",", " ")}\n' for i, row in enumerate(CLEAN.split()[1:], 1)),
     "pandas index": pd.read_csv(io.StringIO(CLEAN)).to_csv(),
     "lists called x, y and t": CLEAN.replace("A,B,C,count", "x,y,t,n"),
     "lists called by year": CLEAN.replace("A,B,C", "2001,2002,2003"),
@@ -74,7 +87,7 @@ SAME_TABLE = {
     "strings by another name": STRINGS.replace("ch", "code"),
     "strings and total": STRINGS + "Total,1257\n",
     "strings and bare total": STRINGS + ",1257\n",
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", SAME_TABLE)
@@ -88,6 +101,7 @@ ASKED = {
     "no header": (CLEAN.partition("\n")[2], {"counts": "column4"}),
     "strings with no header": (STRINGS.partition("\n")[2], {"counts": "column2"}),
     "own marks": (spelt("un", "obs"), {"marks": ["un", "obs"]}),
+    "dashes": (spelt("-", "x"), {"marks": ["-", "x"]}),
     "lost zeros": ("ch,n\n100,1200\n10,35\n1,7\n110,12\n111,3\n", None),
     "blank among zeros": (CLEAN.replace("0,1,0,35", ",1,0,35"), {"blank_is_unseen": True}),
     "wrong total": (CLEAN + "Total,,,1300\n", {"skip_rows": [7]}),
@@ -149,8 +163,8 @@ def test_a_faulty_file_is_refused_with_its_cause(content, message):
 def test_paths_and_streams(tmp_path):
     (path := tmp_path / "my cases.csv").write_text(CLEAN)
     assert read(path).description == (
-        "Read from 'my cases.csv'. A column for each list; lists ['A', 'B', 'C']; counts from column 'count'; "
-        "covariates []."
+        "Read from 'my cases.csv'. A column for each list; lists ['A', 'B', 'C']; "
+        "counts from column 'count'; covariates []."
     )
     assert read(str(path)).n == read(io.StringIO(CLEAN)).n == 1257
     for bad in (tmp_path, tmp_path / "absent.csv", 3):
@@ -266,7 +280,7 @@ def long_frame(rows=3000):
 @pytest.fixture
 def in_pieces(monkeypatch):
     monkeypatch.setattr(delimited, "SHORT_BYTES", 0)
-    monkeypatch.setattr(delimited, "PIECE_BYTES", 4096)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 4096)
 
 
 @pytest.mark.usefixtures("in_pieces")
@@ -289,7 +303,7 @@ def test_a_long_file(options):
 def test_a_fault_deep_in_a_long_file(line):
     lines = long_frame().to_csv(index=False).splitlines()
     # One of these rows is the first of a piece.
-    first_of_piece = 1 + next(delimited._pieces("\n".join(lines[1:]).encode(), 0)).count(b"\n")
+    first_of_piece = 1 + next(pieces.split("\n".join(lines[1:]).encode(), 0)).count(b"\n")
     for at in (first_of_piece, 1500, 3001):
         if line.endswith('"c') and at == 3001:
             continue
@@ -302,6 +316,18 @@ def test_a_long_file_keeps_leading_zeros():
     frame = long_frame()
     data = load("ch,zone\n" + "".join(f"0{a}{b}{c},{c}\n" for a, b, c in frame[["A", "B", "C"]].values))
     np.testing.assert_array_equal(data.histories[:, 1:], frame[["A", "B", "C"]])
+
+
+@pytest.mark.usefixtures("in_pieces")
+def test_a_long_file_whose_lines_repeat():
+    frame = long_frame().drop(columns=["count", "x"])
+    frame.loc[2500, "town"] = "a town whose name is longer than any at the top of the file"
+    words = frame.replace({0: "no", 1: "yes"})
+    for text in (frame.to_csv(index=False), words.to_csv(index=False, quoting=1, lineterminator="\r\n")):
+        pd.testing.assert_frame_equal(load(text).to_frame().astype({"town": str}), frame, check_dtype=False)
+    words.loc[2000, "B"] = "yes?"
+    with pytest.raises(InputError, match="column 'B', row 2002"):
+        load(words.to_csv(index=False))
 
 
 @pytest.mark.usefixtures("in_pieces")
@@ -336,16 +362,37 @@ def test_any_table_comes_back(rows, separator, marks, title):
 
 
 PUBLISHED = {
-    "uk_trafficking.csv": (2744, 5), "meningitis.csv": (944, 4), "deermice.csv": (38, 6), "prinia.csv": (151, 19),
-    "huggins89table1.csv": (18, 10), "greatcopper.csv": (45, 8), "hornedlizard.csv": (68, 14),
-    "lizard.csv": (68, 30), "mouse.csv": (104, 5), "hare.csv": (68, 6), "hiv.csv": (1896, 4),
-    "kosovo.csv": (4400, 4), "ned.csv": (8234, 6), "neworl.csv": (185, 8), "ukdat.csv": (2744, 6),
-    "western.csv": (345, 5), "artificial_3.csv": (96, 3), "Diabetes.csv": (2069, 4), "HAV.csv": (271, 3),
-    "ScotPWID.csv": (5670, 4), "spina.csv": (621, 3), "blackbear.csv": (47, 8), "golftees.csv": (162, 8),
-    "edwardsandeberhardt.inp": (76, 18), "huggins.inp": (394, 7), "indcov1.inp": (3499, 8),
-    "example.data.txt": (6000, 7), "mouse_groups.inp": (94, 4), "BorealToad_CaptureRecapture.csv": (137, 4),
+    "uk_trafficking.csv": (2744, 5),
+    "meningitis.csv": (944, 4),
+    "deermice.csv": (38, 6),
+    "prinia.csv": (151, 19),
+    "huggins89table1.csv": (18, 10),
+    "greatcopper.csv": (45, 8),
+    "hornedlizard.csv": (68, 14),
+    "lizard.csv": (68, 30),
+    "mouse.csv": (104, 5),
+    "hare.csv": (68, 6),
+    "hiv.csv": (1896, 4),
+    "kosovo.csv": (4400, 4),
+    "ned.csv": (8234, 6),
+    "neworl.csv": (185, 8),
+    "ukdat.csv": (2744, 6),
+    "western.csv": (345, 5),
+    "artificial_3.csv": (96, 3),
+    "Diabetes.csv": (2069, 4),
+    "HAV.csv": (271, 3),
+    "ScotPWID.csv": (5670, 4),
+    "spina.csv": (621, 3),
+    "blackbear.csv": (47, 8),
+    "golftees.csv": (162, 8),
+    "edwardsandeberhardt.inp": (76, 18),
+    "huggins.inp": (394, 7),
+    "indcov1.inp": (3499, 8),
+    "example.data.txt": (6000, 7),
+    "mouse_groups.inp": (94, 4),
+    "BorealToad_CaptureRecapture.csv": (137, 4),
     "PikeNYPartial1.csv": (57, 4),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", PUBLISHED)

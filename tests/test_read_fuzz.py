@@ -14,7 +14,7 @@ from unittest import mock
 
 import pandas as pd
 
-from lccr_fast.data import delimited, read
+from lccr_fast.data import delimited, pieces, read
 from lccr_fast.errors import DataWarning, InputError
 
 TEXTS = [
@@ -26,6 +26,7 @@ TEXTS = [
     b"n\nNA\n1\n2\n3\n4\n5\n6\n7\n",
     b"g\t01\t10\t11\nf\t5\t6\t7\nm\t8\t9\t2\n",
     b"y,A,B,g\nNA,un,un,a\n4,obs,un,a\n5,un,obs,a\n6,obs,obs,a\n",
+    b"A,B,g\n" + b"1,0,a\n0,1,b\n1,1,a\n" * 20,
     b"A,B,mass,n\n" + b"1,0,2.5,3\n0,1,1.25,4\n1,1,,12\n" * 15,
 ]
 TOKENS = [
@@ -108,9 +109,12 @@ def run_case(seed, binaries):
     }
     if rng.random() < (0.7 if content.startswith(b"id,") else 0.02):
         options |= {"unit": "id", "occasion": "list"}
-    sizes = {"SHORT_BYTES": 0, "PIECE_BYTES": 40, "FOOT_BYTES": 8}
-    pieces = mock.patch.multiple(delimited, **sizes) if rng.random() < 0.25 else contextlib.nullcontext()
-    with warnings.catch_warnings(), pieces:
+    with warnings.catch_warnings(), contextlib.ExitStack() as patches:
+        if rng.random() < 0.3:  # as a long file is read
+            patches.enter_context(mock.patch.object(delimited, "SHORT_BYTES", 0))
+            patches.enter_context(
+                mock.patch.multiple(pieces, PIECE_BYTES=rng.choice([40, 200]), FOOT_BYTES=8)
+            )
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", DataWarning)
         try:

@@ -234,7 +234,7 @@ class CaptureData:
         )
 
 
-def _units(counts: np.ndarray | None, mask: np.ndarray) -> float:
+def _units(counts: np.ndarray | None, mask: np.ndarray) -> Any:
     return np.count_nonzero(mask) if counts is None else counts[mask].sum()
 
 

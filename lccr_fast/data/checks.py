@@ -16,7 +16,10 @@ from ..errors import InputError, LimitError
 from .messages import show
 
 BLOCK_ROWS = 1 << 15
+FEW_CELLS = 1024  # below this, Python's own loops beat the cost of calling NumPy
 COPIED_BYTES = 1 << 20  # arrays up to this size are copied; larger ones are shared with the caller
+
+_NUMBERED = tuple(f"y{j}" for j in range(1, _limits.LISTS + 1))
 
 # The user's labels of the rows: None for positions from 0, else a range or an array.
 RowLabels = Any
@@ -75,7 +78,7 @@ def check_distinct(names: Sequence[str], what: str) -> None:
 def list_names(lists: Any, count: int) -> tuple[str, ...]:
     check_list_count(count)
     if lists is None:
-        return tuple([f"y{j}" for j in range(1, count + 1)])
+        return _NUMBERED[:count]
     if isinstance(lists, (str, set, frozenset)) or not hasattr(lists, "__iter__"):
         raise InputError(f"lists={show(lists)} must be a sequence with one name for each list")
     names = tuple(map(str, lists))
@@ -90,7 +93,7 @@ def check_histories(array: np.ndarray, lists: Sequence[str], labels: RowLabels) 
     array = as_numbers(array, "histories", labels)
     if array.dtype.itemsize == 1:
         bits = array.view(np.uint8)
-        if bits.max() <= 1:
+        if not bits.tobytes().strip(b"\0\1") if bits.size < FEW_CELLS else bits.max() <= 1:
             return bits
     bits = np.empty(array.shape, np.uint8)
     for start in range(0, len(array), BLOCK_ROWS):
@@ -108,6 +111,8 @@ def check_histories(array: np.ndarray, lists: Sequence[str], labels: RowLabels) 
 def seen_rows(bits: np.ndarray) -> np.ndarray | None:
     """A mask of the rows with a capture, or None when all have one."""
     rows, width = bits.shape
+    if bits.size < FEW_CELLS and b"" not in np.frombuffer(bits.tobytes(), f"S{width}").tolist():
+        return None  # NumPy drops the zero bytes at the end of a string
     flags = bits.view(bool)
     if rows < 256 or width > 24:
         seen = np.logical_or.reduce(flags, axis=1)
@@ -129,6 +134,10 @@ def check_counts(values: Any, rows: int, seen: np.ndarray | None, what: str, lab
     counts = np.ascontiguousarray(given, dtype=np.float64)
     if seen is not None:
         counts = np.where(np.isnan(counts) & ~seen, 0.0, counts)
+    if rows < 64:
+        few = counts.tolist()
+        if all(map(float.is_integer, few)) and min(few) >= 0 and max(few) < _limits.TOTAL_COUNT:
+            return counts
     for start in range(0, rows, BLOCK_ROWS):
         block = counts[start : start + BLOCK_ROWS]
         bad = np.floor(np.abs(block)) != block
@@ -149,7 +158,7 @@ def _check_count(count: float, place: str) -> None:
 
 
 def total_count(counts: np.ndarray) -> int:
-    total = int(counts.sum())
+    total = int(sum(counts.tolist()) if len(counts) < 64 else counts.sum())
     if total >= _limits.TOTAL_COUNT:  # from here on a float sum rounds
         total = sum(map(int, counts))
         _limits.check_limit(total, _limits.TOTAL_COUNT, "units")
@@ -158,6 +167,8 @@ def total_count(counts: np.ndarray) -> int:
 
 def check_covariate(values: Any, name: str, shape: tuple[int, ...]) -> Any:
     """A numeric array by unit or by unit and list, or a Categorical by unit."""
+    if type(values) is np.ndarray and values.dtype.kind in "biuf" and values.shape == shape[:1]:
+        return values
     what = f"covariate {show(name)}"
     if not isinstance(values, (np.ndarray, list, tuple, range)) and hasattr(values, "__len__"):
         from .columns import plain_column

@@ -47,7 +47,7 @@ def _from_series(series: pd.Series) -> Column:
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         return series.to_numpy()
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
-        return series.array.__arrow_array__().to_pandas().array  # type: ignore[attr-defined]
+        return series.array.__arrow_array__().to_pandas().array
     held = pd.api.types.infer_dtype(series, skipna=True)
     if held == "complex":
         raise TypeError("it has complex numbers")

@@ -37,7 +37,8 @@ def find_counts(
             return name
         if not names.mentions(name, names.TRAITS) and _rows_differ(table, histories, set(free) - {name}):
             doubts.add(
-                f"no row repeats, as in a table of counts, and {show(name)} could be the counts ({otherwise})",
+                f"no row repeats, as in a table of counts, and {show(name)} could be the counts "
+                f"({otherwise})",
                 counts=name,
             )
             return name

@@ -35,7 +35,8 @@ class Doubts:
     def ask(self) -> None:
         if self.causes:
             raise InputError(
-                f"{'. Also, '.join(self.causes)}. If the likeliest reading is right, pass {suggest(**self.options)}"
+                f"{'. Also, '.join(self.causes)}. If the likeliest reading is right, "
+                f"pass {suggest(**self.options)}"
             ) from None
 
 
@@ -65,7 +66,8 @@ def find_shape(table: Table, layout: Layout, doubts: Doubts) -> Layout:
         return layout._replace(history=(called or strings)[0])
     if long := _find_long(table, free, len(clean) >= 2, doubts):
         return layout._replace(unit=long[0], occasion=long[1])
-    if len(clean) < 2 and layout.marks is None and (pair := _find_pair(table, free)):
+    whole = [name for name in clean if not listlike[name].sizes[GAP]]
+    if len(whole) < 2 and layout.marks is None and (pair := _find_pair(table, free)):
         doubts.add(f"the lists seem to be written as {show_all(pair)}: not seen, then seen", marks=pair)
         return find_shape(table, layout._replace(marks=pair), doubts)
     if len(listlike) >= 2:
@@ -87,8 +89,9 @@ def find_shape(table: Table, layout: Layout, doubts: Doubts) -> Layout:
         return layout._replace(table="first-slowest")
     raise InputError(
         f"at least two lists are needed, but found {show_all(listlike) if listlike else 'none'} among the "
-        f"columns {show_all(table.columns)}. Say which with lists=[...] for a column per list, history=... for "
-        "strings such as 0110, unit=... and occasion=... for a row per capture, or table=... for a 2^J table"
+        f"columns {show_all(table.columns)}. Say which with lists=[...] for a column per list, "
+        "history=... for strings such as 0110, unit=... and occasion=... for a row per capture, or "
+        "table=... for a 2^J table"
     )
 
 
@@ -191,18 +194,19 @@ def _choose_lists(table: Table, layout: Layout, marks: dict[str, Marks], doubts:
             row = (found.values >= GAP).argmax()
             rest = [other for other in lists if not any(marks[other].sizes[GAP:])]
             raise InputError(
-                f"{table.place(name, row)}: {show(table.text(name).cell(row))} is not 0 or 1, or a mark such as "
-                "yes or x. Mend the cell"
+                f"{table.place(name, row)}: {show(table.text(name).cell(row))} is not 0 or 1, or a mark "
+                "such as yes or x. Mend the cell"
                 + (f"; but if the column is not a list, pass {suggest(lists=rest)}" if len(rest) > 1 else "")
             )
     set_aside([name for name in lists if marks[name].sizes[OTHER]], "has other values too")
     set_aside([name for name in lists if names.mentions(name, names.TRAITS)], "is named like a covariate")
-    set_aside([name for name in lists if names.is_one_of(name, names.COUNTS)], "is named like the counts")
+    if called := [name for name in lists if names.is_one_of(name, names.COUNTS)]:
+        causes.append(f"{show_all(called)} is named like the counts")
     if names.natural_order(lists) is None and len(lists) > 2:
         styles = [marks[name].style for name in lists]
         usual = max(styles, key=styles.count)
         set_aside([name for name in lists if marks[name].style != usual], "is written unlike the others")
-        set_aside([name for name in lists if marks[name].sizes[1] == len(table)], "marks every row")
+        set_aside([name for name in lists if marks[name].sizes[1] == len(table) > 4], "marks every row")
         if len(lists) > 2:
             set_aside(
                 _never_alone(table, layout, {name: marks[name] for name in lists}), "has no unit of its own"
@@ -256,7 +260,8 @@ def _never_alone(table: Table, layout: Layout, marks: dict[str, Marks]) -> list[
         seen = np.array([found.values[rows] == 1 for found in marks.values()])
         if weights is not None:
             seen &= weights[rows] > 0
-        captures, suspects = seen.sum(axis=0, dtype=np.int32), []
+        captures = seen.sum(axis=0, dtype=np.int32)
+        suspects: list[str] = []
         for name, on in reversed(list(zip(marks, seen, strict=True))):
             if not (on & (captures == 1)).any():
                 suspects.insert(0, name)

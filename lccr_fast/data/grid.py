@@ -47,8 +47,8 @@ def text_columns(
             rows[i] = [" ".join(row)] if spaced else row[:1]
         elif any(map(cells.tidy, row[width:])) or (spaced and row):
             raise InputError(
-                f"row {first + i} has {plural(len(row), 'cell')}, but the table has {plural(width, 'column')}. "
-                f"Mend the row or pass {suggest(skip_rows=sorted({*source.skip_rows, first + i}))}; if the file "
+                f"row {first + i} has {plural(len(row), 'cell')}, but the table has {width:,}. Mend the "
+                f"row or pass {suggest(skip_rows=sorted({*source.skip_rows, first + i}))}; if the file "
                 "is split wrongly, give separator=... or the row of the names in header=..."
             )
     columns = zip_longest(*rows, [""] * width, fillvalue="")
@@ -108,7 +108,8 @@ def _drop_foot(table: Table, source: Source) -> None:
             return
         row, label = _row(table, -1), int(table.labels[-1])
         note = " ".join(filter(None, row))
-        if len(row) > 1 and note in row[:2] and re.search(r"[^\W\d]{2}.*[ :]", note) and _stands_apart(table):
+        is_prose = re.search(r"[^\W\d]{2}|=", note) and re.search("[ :]", note)
+        if len(row) > 1 and note in row[:2] and is_prose and _stands_apart(table):
             table.notes.append(f"skipped row {label} ({show(note)}) below the data")
         elif _is_totals(table, row, label, source):
             table.notes.append(f"skipped row {label}, which holds totals")

@@ -119,7 +119,7 @@ def _locate(rows: list[list[str]], filled: list[int], layout: Layout, spaced: bo
             and any(not a and b >= max(2, width / 2) for a, b in scores[k + 1 : k + 6])
         )
         is_data = like > unlike or (like > 0 and whole)
-        if is_data and not (is_title or is_comment(row) or (unlike and _counts_up(row))):
+        if is_data and not (is_title or (is_comment(row) and like < 2) or (unlike and _counts_up(row))):
             start = filled[k]
             break
         if spaced and not width - 1 <= len(row) - (row[0] == "#") <= width:

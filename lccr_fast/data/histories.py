@@ -11,7 +11,7 @@ from ..errors import InputError
 from . import cells, checks
 from .messages import show, show_all, suggest
 from .parts import Layout
-from .table import Table, Text
+from .table import Table, Text, lookup
 
 BLANK, GAP, OTHER = 2, 3, 4  # what a cell can be besides 0 and 1
 
@@ -38,7 +38,7 @@ def read_marks(table: Table, name: str, pair: Sequence[str] | None, rows: int | 
         mark[1] if mark else BLANK if not level else GAP if table.style.is_gap(level) else OTHER
         for level, mark in zip(column.levels, found, strict=True)
     ]
-    values = np.array(meanings, np.uint8)[column.codes[:rows]]
+    values = lookup(np.array(meanings, np.uint8), column.codes[:rows])
     return Marks(values, _sizes(values), min((mark[0] for mark in found if mark), default=""))
 
 
@@ -154,4 +154,4 @@ def history_strings(table: Table, name: str, layout: Layout) -> np.ndarray:
         strings = [string.zfill(width) for string in strings]
         table.notes.append(f"leading zeros were put back in column {show(name)}")
     letters = np.frombuffer("".join(strings).encode("utf-32-le", "replace"), "<u4")
-    return (letters == ord(one)).view(np.uint8).reshape(-1, width).take(text.codes, axis=0)
+    return lookup((letters == ord(one)).view(np.uint8).reshape(-1, width), text.codes)

@@ -13,7 +13,7 @@ from ..errors import InputError
 from . import checks
 from .cells import NumberStyle
 from .header import Source
-from .messages import plural, show, suggest
+from .messages import plural, show
 from .table import Table, Text
 
 _RECORD = re.compile(rb"[ \t]*[01]{2,}[ \t]+-?\d[-\d. \t]*;\s*")
@@ -51,8 +51,8 @@ def read_inp(data: bytes, groups: int | list[str] | None, source: Source) -> Tab
     frequencies = np.column_stack([raw.numbers(name) for name in list(raw.columns)[:count]])
     if np.any(frequencies < 0):
         raise InputError(
-            f"row {raw.labels[(frequencies < 0).any(axis=1).argmax()]} has a negative frequency, MARK's sign for "
-            "units removed on capture; these models have no removals"
+            f"row {raw.labels[(frequencies < 0).any(axis=1).argmax()]} has a negative frequency, "
+            "MARK's sign for units removed on capture; these models have no removals"
         )
     names = source.names or [f"x{j}" for j in range(1, len(columns) - count + 1)]
     if len(names) != len(columns) - count:
@@ -122,8 +122,8 @@ def _count_groups(raw: Table) -> int:
     fewest = 1 + next(j for j, rows in enumerate(covered) if np.array_equal(rows, covered[-1]))
     if fewest < len(whole):
         raise InputError(
-            f"records have {len(whole)} whole numbers after the history, which may be frequencies of groups or "
-            f"covariates. Pass {suggest(groups=fewest)} if the rest are covariates, or {suggest(groups=len(whole))} "
-            "if all are frequencies"
+            f"records have {len(whole)} whole numbers after the history, which may be frequencies of "
+            f"groups or covariates. Pass groups={fewest} if the rest are covariates, or "
+            f"groups={len(whole)} if all are frequencies"
         )
     return fewest

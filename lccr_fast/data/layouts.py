@@ -96,8 +96,8 @@ def _refuse_subtotals(table: Table, free: list[str], counts: np.ndarray) -> None
             rows, known = text.where(flags), np.nan_to_num(counts).clip(0, _limits.TOTAL_COUNT)
             if 0 < known[rows].sum() == known[~rows].sum():
                 raise InputError(
-                    f"{table.place(name, rows.argmax())}: the rows marked {show(text.cell(rows.argmax()))} add up "
-                    "the others, so every unit would count twice. Remove them"
+                    f"{table.place(name, rows.argmax())}: the rows marked {show(text.cell(rows.argmax()))} "
+                    "add up the others, so every unit would count twice. Remove them"
                 )
 
 
@@ -108,7 +108,7 @@ def _full_table(table: Table, layout: Layout) -> Parts:
     numeric = [name for name in table.columns if name not in kept and table.mostly_numbers(name)]
     used = [layout.counts] if isinstance(layout.counts, str) else headings or numeric
     down = len(used) == 1
-    if used == headings:
+    if headings and used == headings:
         cells = np.array([[int(bit) for bit in name] for name in used], np.uint8)
         if layout.table == "first-fastest":
             raise InputError("the columns are named by their histories, so leave out table")
@@ -138,8 +138,8 @@ def _all_histories(cells: int, order: str) -> np.ndarray:
     width = table_width(cells)
     if width is None:
         raise InputError(
-            f"a 2^J table has 4, 8, 16, ... counts, or one fewer without the all-zero history, not {cells:,}. "
-            "Name its one column in counts, or its other columns in covariates"
+            f"a 2^J table has 4, 8, 16, ... counts, or one fewer without the all-zero history, "
+            f"not {cells:,}. Name its one column in counts, or its other columns in covariates"
         )
     _limits.check_limit(width, _limits.ENUMERATED_LISTS, "lists in a 2^J table")
     shifts = np.arange(width)[:: -1 if order == "first-slowest" else 1]

@@ -36,7 +36,7 @@ def suggest(**options: Any) -> str:
     )
 
 
-def plural(number: float, noun: str) -> str:
+def plural(number: Any, noun: str) -> str:
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 

@@ -27,17 +27,20 @@ class Text(NamedTuple):
     levels: list[str]
 
     @classmethod
-    def of(cls, codes: np.ndarray, levels: Iterable[str]) -> Text:
+    def of(cls, codes: np.ndarray, levels: Iterable[str], *, all_used: bool = False) -> Text:
         """From levels that may be untidy, repeated or unused."""
         levels = list(levels)
-        used = np.zeros(len(levels), bool)
-        used[codes] = True
+        if codes.min(initial=0) < 0:  # pandas' code for a gap stands for the last level
+            codes = np.where(codes < 0, len(levels) - 1, codes.astype(np.intp))
+        used = np.full(len(levels), all_used)
+        if not all_used:
+            used[codes] = True
         found: dict[str, int] = {}
         recode = [
             found.setdefault(cells.tidy(level), len(found)) if wanted else 0
             for level, wanted in zip(levels, used.tolist(), strict=True)
         ]
-        return cls(np.array(recode, np.min_scalar_type(-len(found) - 1))[codes], list(found))
+        return cls(lookup(np.array(recode, np.min_scalar_type(-len(found) - 1)), codes), list(found))
 
     @classmethod
     def of_cells(cls, column: Iterable[str]) -> Text:
@@ -51,13 +54,25 @@ class Text(NamedTuple):
 
     def where(self, flags: Sequence[bool]) -> np.ndarray:
         """A mask of the rows, from one flag for each level."""
-        return np.array(flags, bool)[self.codes]
+        return lookup(np.array(flags, bool), self.codes)
 
     def sizes(self) -> np.ndarray:
         return np.bincount(self.codes, minlength=len(self.levels))
 
     def cell(self, row: Any) -> str:
         return self.levels[self.codes[row]]
+
+
+def lookup(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """values[codes], in blocks: NumPy widens small codes first, which is slow outside the cache."""
+    if values.ndim == values.itemsize == codes.itemsize == 1:  # a table of bytes needs no widening
+        table = values.tobytes()[:256].ljust(256, b"\0")
+        return np.frombuffer(bytearray(codes.data).translate(table), values.dtype)
+    found = np.empty((len(codes), *values.shape[1:]), values.dtype)
+    for start in range(0, len(codes), checks.BLOCK_ROWS):
+        rows = slice(start, start + checks.BLOCK_ROWS)
+        found[rows] = values.take(codes[rows], axis=0)
+    return found
 
 
 def number_text(value: float) -> str:
@@ -127,8 +142,8 @@ class Table:
         for column in self.columns:
             if cells.tidy(column) == cells.tidy(str(name)):
                 return column
-        folded = {cells.fold(column): column for column in self.columns}
-        close = difflib.get_close_matches(cells.fold(str(name)), folded, 1)
+        folded = {cells.fold(column)[:80]: column for column in self.columns}
+        close = difflib.get_close_matches(cells.fold(str(name))[:80], folded, 1)
         hint = f" (is {show(folded[close[0]])} meant?)" if close else ""
         raise InputError(
             f"{option}: there is no column {show(name)}{hint}; the columns are {show_all(self.columns)}"
@@ -170,7 +185,7 @@ class Table:
         values = np.array(found, float)
         if np.all(np.abs(values) < 2**53) and np.all(values % 1 == 0):
             values = values.astype(np.int64)
-        return values[text.codes]
+        return lookup(values, text.codes)
 
     def mostly_numbers(self, name: str) -> bool:
         text = self.columns[name]
@@ -179,6 +194,8 @@ class Table:
         filled = np.array([not self.style.is_gap(level) for level in text.levels])
         matches = map(_WITH_UNIT.fullmatch, text.levels)
         numeric = np.array([bool(match and cells.any_number(match[2]) is not None) for match in matches])
+        if numeric[filled].all() or not numeric.any():
+            return bool(numeric[filled].all())
         sizes = text.sizes()
         return bool(2 * sizes[filled & numeric].sum() >= sizes[filled].sum())
 

@@ -25,8 +25,8 @@ OCCASIONS = _words("occasion occ list source survey session visit sample registe
 TIMES = _words("night day week month year period time date")
 CAPTURED = _words("captured caught seen detected observed present capture detection")
 TRAITS = _words(
-    "sex gender male female man woman age adult juvenile young old sexe sexo sesso geschlecht dead died death "
-    "alive smoker pregnant married urban rural foreign treated treatment group region year length size"
+    "sex gender male female man woman age adult juvenile young old sexe sexo sesso geschlecht dead died "
+    "death alive smoker pregnant married urban rural foreign treated treatment group region year length size"
 )
 _SEQUENCES = (
     _words("first second third fourth fifth sixth seventh eighth ninth tenth"),

@@ -105,8 +105,8 @@ def _rows(formulas: Any, results: Any, decimal: str) -> Iterator[list[str]]:
             for j in places:
                 if row[j].value is None and row[j].data_type == "n":
                     raise InputError(
-                        f"row {number}, column {j + 1}: the formula has no stored result. Open the workbook in "
-                        "a spreadsheet program and save it again"
+                        f"row {number}, column {j + 1}: the formula has no stored result. Open the "
+                        "workbook in a spreadsheet program and save it again"
                     )
         texts = [_text(cell, decimal) for cell in row]
         yield texts[: extent(texts)]
