@@ -65,10 +65,11 @@ class Sources:
 
 def whole_size(N: Any) -> int:
     """A number of units, which may be written as a float such as 1e6."""
-    if isinstance(N, bool) or not isinstance(N, Real) or not 1 <= N < math.inf or math.floor(N) != N:  # type: ignore[operator]
+    size: Any = N if isinstance(N, Real) and not isinstance(N, bool) else 0
+    if not 1 <= size < math.inf or math.floor(size) != size:
         raise InputError(f"N must be a whole number of units, at least 1, not {N!r}")
-    _limits.check_limit(min(math.floor(N), 10**300), _limits.TOTAL_COUNT, "units in N")
-    return math.floor(N)
+    _limits.check_limit(min(int(size), 10**30), _limits.TOTAL_COUNT, "units in N")
+    return int(size)
 
 
 def _sizes_by_row(N: Any) -> Doubles:
@@ -96,7 +97,7 @@ def covariate_table(covariates: Any, n_lists: int) -> tuple[dict[str, Any], int 
     return {name: checks.check_covariate(values, name, shape) for name, values in columns.items()}, n_rows
 
 
-def _problem(design: Design) -> _core.Problem:
+def complete_problem(design: Design) -> _core.Problem:
     return _core.Problem(compiled(design.complete_table()), design.rows)
 
 
@@ -124,7 +125,7 @@ def model_sources(
         raise InputError(f"params must be smaller than {_LARGEST_COEFFICIENT:g}")
     row_of, sampled = np.arange(n_rows), sizes is None and n_rows != total
     population = _core.Population(
-        _problem(design),
+        complete_problem(design),
         row_of,
         theta,
         np.ones(n_rows) if sizes is None else sizes,
@@ -182,7 +183,7 @@ def fitted_sources(estimate: Estimate, N: Any = None, *, given_seen: bool = Fals
         units = np.bincount(strata.of_row, _units_per_sighting(estimate) * estimate.row_counts())
         sizes = sizes * (units / np.maximum(strata.counts, 1))[strata.of_row[row_of]]
     population = _core.Population(
-        _problem(design),
+        complete_problem(design),
         row_of,
         estimate.ordered().theta,
         sizes,

@@ -50,7 +50,7 @@ cdef double binomial_draw(Random* random, double trials, double chance) noexcept
 
 
 cdef void share_of_rest(double* weights, int64_t size) noexcept nogil:
-    """Turn weights into each one's chance given that no earlier one was chosen: a multinomial as binomials."""
+    """Make each weight a chance given that no earlier one was chosen: a multinomial as binomials."""
     cdef double rest = 0
     cdef int64_t i
     for i in range(size - 1, -1, -1):

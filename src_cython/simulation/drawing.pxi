@@ -204,7 +204,10 @@ cdef void split_herds(Drawer* drawer, int j, int n_herds, bint owed_capture) noe
     recall_past(drawer, j)
     for i in range(n_herds):
         h = herds[i].latent_class
-        chance = drawer.first_chances[<size_t>h * n_lists + j] if owed_capture else capture_chance(drawer, h, j)
+        if owed_capture:
+            chance = drawer.first_chances[<size_t>h * n_lists + j]
+        else:
+            chance = capture_chance(drawer, h, j)
         count = binomial_draw(&drawer.random, herds[i].count, chance)
         if count < herds[i].count:
             following[n_next] = Herd(h, herds[i].count - count)
@@ -301,7 +304,8 @@ cdef void open_drawer(Drawer* drawer, const Urn* urn) noexcept nogil:
     drawer.cells = take_doubles(arena, <size_t>1 << model.most_lists)
     drawer.tree_stratum = <int64_t*>take(arena, classes, sizeof(int64_t))
     drawer.group_bits = <uint32_t*>take(arena, model.n_groups, sizeof(uint32_t))
-    drawer.class_chances, drawer.first_chances = take_doubles(arena, classes), take_doubles(arena, classes * depth)
+    drawer.class_chances = take_doubles(arena, classes)
+    drawer.first_chances = take_doubles(arena, classes * depth)
     drawer.states = take_ints(arena, depth * urn.shape.table.n_summaries)
     drawer.totals = take_doubles(arena, depth * urn.shape.table.n_summaries)
     drawer.herds = <Herd*>take(arena, depth * classes, sizeof(Herd))

@@ -47,21 +47,22 @@ cdef inline int times_caught(const uint8_t* history, int n_lists) noexcept nogil
     return times
 
 
-cdef int64_t merge_cells(const Recipe* recipe, const Drawn* drawn, SeenCell* cells, double* record) noexcept nogil:
+cdef int64_t merge_cells(
+    const Recipe* recipe, const Drawn* drawn, SeenCell* cells, double* record
+) noexcept nogil:
     """Sort the seen rows by the model's strata and join equal ones. Returns how many are left."""
     cdef int n_lists = recipe.shape.table.n_lists
     cdef int64_t i, size = 0, n_cells = 0, source
+    cdef const uint8_t* history
     cdef bint counted, in_order = True
     record[AT_SEEN] = record[AT_TRUE_N] = 0
     for i in range(drawn.n_rows):
-        source = drawn.rows[i].source
+        source, history = drawn.rows[i].source, drawn.histories + i * n_lists
         counted = recipe.inside == NULL or recipe.inside[source]
         record[AT_TRUE_N] += counted * drawn.rows[i].count
-        if times_caught(drawn.histories + i * n_lists, n_lists):
+        if times_caught(history, n_lists):
             record[AT_SEEN] += counted * drawn.rows[i].count
-            cells[size] = SeenCell(
-                2 * recipe.row_of[source] + counted, drawn.histories + i * n_lists, drawn.rows[i].count, n_lists
-            )
+            cells[size] = SeenCell(2 * recipe.row_of[source] + counted, history, drawn.rows[i].count, n_lists)
             in_order = in_order and (size == 0 or compare_cells(cells + size - 1, cells + size) <= 0)
             size += 1
     if not in_order:
@@ -75,7 +76,9 @@ cdef int64_t merge_cells(const Recipe* recipe, const Drawn* drawn, SeenCell* cel
     return n_cells
 
 
-cdef Status gather_cells(Sample* sample, const Recipe* recipe, const SeenCell* cells, int64_t size) noexcept nogil:
+cdef Status gather_cells(
+    Sample* sample, const Recipe* recipe, const SeenCell* cells, int64_t size
+) noexcept nogil:
     cdef int64_t row
     cdef int j
     if open_sample(sample, recipe.shape, size, True) != OK:
@@ -112,7 +115,7 @@ cdef int adapt_target(Target* target, const SeenCell* cells, int64_t size, doubl
 cdef double deviance_at(
     Solver* solver, const Recipe* recipe, Estimate* estimate, double missed
 ) noexcept nogil:
-    """Twice the fall of the profile at one number missed. A higher maximum met there replaces the estimate."""
+    """Twice the profile's fall at one number missed. A higher maximum met there replaces the estimate."""
     cdef Target target = solver.target
     cdef Starter starter
     cdef double value, top = trace_profile(solver, estimate, &missed, 1, &value)
@@ -138,7 +141,7 @@ cdef double deviance_at(
 
 
 cdef void narrow_to_part(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil:
-    """Replace the number missed and its error by the sub-population's, as inference/subpopulations.py does."""
+    """Make the number missed and its error the sub-population's, as inference/subpopulations.py does."""
     cdef Target target = solver.target
     cdef int size = solver.size, i
     cdef double* gradient = solver.step
@@ -164,7 +167,9 @@ cdef void narrow_to_part(Solver* solver, const Options* options, Estimate* estim
     estimate.missed, solver.target = missed, target
 
 
-cdef void record_size(Solver* solver, const Recipe* recipe, Estimate* estimate, double* record) noexcept nogil:
+cdef void record_size(
+    Solver* solver, const Recipe* recipe, Estimate* estimate, double* record
+) noexcept nogil:
     cdef double n = record[AT_SEEN]
     cdef double[2] ends = [NAN, NAN]
     cdef bint has_profile = solver.target.likelihood != CLASS_CONDITIONAL, endless
@@ -178,7 +183,8 @@ cdef void record_size(Solver* solver, const Recipe* recipe, Estimate* estimate, 
     if not isnan(ends[0]):
         record[AT_LOWER] = n + min(ends[0], estimate.missed)
         record[AT_UPPER] = max(n + ends[1], record[AT_N])
-    record[AT_LOGLIK], record[AT_FLAGS] = estimate.value, estimate.flags | (UNBOUNDED if ends[1] == INFINITY else 0)
+    record[AT_LOGLIK] = estimate.value
+    record[AT_FLAGS] = estimate.flags | (UNBOUNDED if ends[1] == INFINITY else 0)
 
 
 cdef Status record_part(
@@ -202,7 +208,9 @@ cdef Status record_part(
     return status
 
 
-cdef void record_misfit(Solver* solver, const double* theta, const SeenCell* cells, double* record) noexcept nogil:
+cdef void record_misfit(
+    Solver* solver, const double* theta, const SeenCell* cells, double* record
+) noexcept nogil:
     """The deviance and Pearson's statistic given each stratum's count. Neither needs the empty cells."""
     cdef Pass* job = &solver.evaluator.job
     cdef int64_t n_rows = job.rows.n_rows, first = 0, end, row
@@ -261,7 +269,9 @@ cdef inline int record_width(const Recipe* recipe) noexcept nogil:
     return <int>RECORD_SIZE + (recipe.shape.table.n_free if recipe.wanted & WANT_THETA else 0)
 
 
-cdef Status analyse_drawn(const Recipe* recipe, const Drawn* drawn, Watch* watch, double* record) noexcept nogil:
+cdef Status analyse_drawn(
+    const Recipe* recipe, const Drawn* drawn, Watch* watch, double* record
+) noexcept nogil:
     """`record` comes in as NaN, and stays so wherever nothing is known."""
     cdef SeenCell* cells = <SeenCell*>calloc(drawn.n_rows + 1, sizeof(SeenCell))
     cdef Sample sample

@@ -29,7 +29,7 @@ cdef cnp.ndarray checked_row_numbers(object row_of, Py_ssize_t size, Problem pro
 
 cdef int check_drawn(Interrupter call, Status status, bint too_large) except -1:
     if too_large and call.error is None:
-        raise OverflowError(f"the different histories drawn are past the limit of {MOST_DRAWN_BYTES:,.0f} bytes")
+        raise OverflowError(f"the histories drawn are past the limit of {MOST_DRAWN_BYTES:,.0f} bytes")
     return call.check(status)
 
 
@@ -46,7 +46,7 @@ cdef class Population:
         cdef cnp.ndarray units = checked_vector(sizes, len(rows), "sizes").copy()
         cdef cnp.ndarray coefficients = np.empty(shape.table.n_coefficients)
         counts = units if total is None else np.float64(total)
-        if not (np.all((units >= 0) & (units < np.inf)) and np.all((counts >= 0) & (counts == np.floor(counts)))):
+        if not (np.all((units >= 0) & (units < np.inf)) and np.all(np.abs(np.floor(counts)) == counts)):
             raise ValueError("sizes must be finite and not negative, and numbers of units whole")
         if counts.sum() > 2.0 ** 53 or (total and not 0 < units.sum() < np.inf):
             raise ValueError("there must be at most 2^53 units, and some share above zero")
@@ -155,7 +155,8 @@ def run_replicates(experiments, uint64_t seed, uint64_t first, int n_threads):
     cdef tuple kept = tuple(experiments)
     cdef Py_ssize_t size = len(kept), width = kept[0].width, i
     cdef Interrupter call = Interrupter()
-    cdef cnp.ndarray records = np.full((size, width), np.nan), space = np.zeros(size * sizeof(ReplicateJob), np.uint8)
+    cdef cnp.ndarray records = np.full((size, width), np.nan)
+    cdef cnp.ndarray space = np.zeros(size * sizeof(ReplicateJob), np.uint8)
     cdef ReplicateJob* jobs = <ReplicateJob*>cnp.PyArray_DATA(space)
     cdef Experiment experiment
     for i in range(size):

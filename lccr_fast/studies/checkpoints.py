@@ -1,0 +1,122 @@
+"""The file that lets a long run resume.
+
+Version 1 is a NumPy .npz archive of plain arrays. "header" is UTF-8 JSON with the format, version, seed, and
+the study's identity. For scenario k, "replicates_k" holds the numbers of the finished replicates and
+"records_k" their rows, whose first fields the header names.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from ..errors import InputError
+from ..inference.estimate import Doubles
+from ..report.files import checked_target, write_whole
+from .identities import Identity
+
+_FORMAT = "lccr_fast checkpoint"
+_VERSION = 1
+_DAMAGE = (
+    OSError,
+    ValueError,
+    KeyError,
+    TypeError,
+    EOFError,
+    MemoryError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+Finished = tuple[np.ndarray, Doubles]  # the replicates' numbers, and their records
+
+
+class Checkpoint:
+    def __init__(self, path: Any, identities: Sequence[Identity], widths: Sequence[int]) -> None:
+        self.name, self._widths = checked_target(path, True), widths
+        exact = json.dumps([identity.exact for identity in identities], sort_keys=True)
+        self._study = hashlib.sha256(exact.encode()).hexdigest()
+        self._marks = [mark for identity in identities for mark in identity.marks]
+        self._is_ours = False
+
+    def read(self, seed: int | None) -> tuple[int, list[Finished]] | None:
+        """The seed and each scenario's finished replicates; None if there is no file yet."""
+        if not os.path.lexists(self.name):
+            return None
+        try:
+            with zipfile.ZipFile(self.name) as archive:
+                header = json.loads(_member(archive, "header").tobytes())
+                self._check(header, seed)
+                finished = [_finished(archive, k, width) for k, width in enumerate(self._widths)]
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError(
+                f"{self.name!r} is not a checkpoint, or is damaged; it was left alone, so give another name"
+            ) from None
+        self._is_ours = True
+        return header["seed"], finished
+
+    def _check(self, header: Any, seed: int | None) -> None:
+        if header["format"] != _FORMAT or type(header["seed"]) is not int or not 0 <= header["seed"] < 2**64:
+            raise ValueError
+        if header["version"] > _VERSION:
+            raise InputError(f"the checkpoint {self.name!r} was written by a later release of lccr_fast")
+        marks = np.array(header["marks"], float)
+        same = header["study"] == self._study and marks.shape == (len(self._marks),)
+        if not (same and np.allclose(marks, self._marks, rtol=1e-10, atol=1e-6)):
+            raise InputError(
+                f"{self.name!r} is the checkpoint of another study: its truth, N, models or options differ"
+            )
+        if seed not in (None, header["seed"]):
+            raise InputError(
+                f"{self.name!r} is the checkpoint of another study, with random_state={header['seed']}"
+            )
+
+    def write(self, seed: int, finished: Sequence[Finished]) -> None:
+        """The file is replaced in one step, so whatever happens it is the old one or the new one."""
+        header = {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "seed": seed,
+            "study": self._study,
+            "marks": self._marks,
+            "fields": _core.RECORD,
+        }
+        arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+        for k, (numbers, records) in enumerate(finished):
+            arrays |= {f"replicates_{k}": numbers.astype("<i8"), f"records_{k}": records.astype("<f8")}
+        content = io.BytesIO()
+        np.savez(content, **arrays)
+        try:
+            write_whole(self.name, content.getvalue(), self._is_ours)
+        except InputError as error:
+            kept = "; the last good checkpoint is kept, and the same call resumes from it" * self._is_ours
+            raise InputError(f"checkpoint: {error}{kept}") from None
+        self._is_ours = True
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    entry = archive.getinfo(f"{name}.npy")
+    if entry.compress_type != zipfile.ZIP_STORED:  # so that nothing is larger than the file
+        raise ValueError
+    return np.lib.format.read_array(io.BytesIO(archive.read(entry)), allow_pickle=False)
+
+
+def _finished(archive: zipfile.ZipFile, k: int, width: int) -> Finished:
+    numbers, records = _member(archive, f"replicates_{k}"), _member(archive, f"records_{k}")
+    if numbers.dtype != "<i8" or numbers.ndim != 1 or np.any(np.diff(numbers, prepend=-1) <= 0):
+        raise ValueError
+    if records.dtype != "<f8" or records.shape != (len(numbers), width):
+        raise ValueError
+    return numbers, records

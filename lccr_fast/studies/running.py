@@ -1,0 +1,191 @@
+"""Runs replicates in batches, here or on an executor, with progress and checkpoints."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .. import _limits
+from ..design.options import true_or_false, unknown_name, whole_number
+from ..errors import InputError
+from ..inference.estimate import Doubles
+from ..inference.settings import seed_from, thread_count
+from .checkpoints import Checkpoint, Finished
+from .identities import Identity
+
+_MOST_NUMBERS = 2**28  # in all the records of a run: 2 GB
+_BATCH_SECONDS = 0.5
+_MOST_BATCH = 20_000
+_TASKS = 256  # what a run is cut into for an executor, and how many wait there at once
+_MOST_TASK = 1000
+_SAVE_SECONDS = 1.0
+_OPTIONS = ("random_state", "n_threads", "executor", "checkpoint", "progress")
+
+
+class Job(Protocol):
+    """Replicates, each a row of `width` numbers that depends only on the seed and its index."""
+
+    width: int
+
+    def run(self, seed: int, first: int, stop: int, n_threads: int) -> Doubles: ...
+    def identity(self) -> Identity: ...
+
+
+class Results(NamedTuple):
+    seed: int
+    records: list[Doubles]  # for each job, a row for each replicate
+
+
+class _Batch(NamedTuple):
+    job: int
+    first: int
+    records: Doubles
+
+
+class _Ledger:
+    """The records so far. A checkpoint's replicates past the number asked for are carried along."""
+
+    def __init__(self, jobs: Sequence[Job], replicates: int, earlier: Sequence[Finished]) -> None:
+        self.records = [np.full((replicates, job.width), np.nan) for job in jobs]
+        self.done = np.zeros((len(jobs), replicates), bool)
+        self._beyond = [(np.empty(0, np.int64), np.empty((0, job.width))) for job in jobs]
+        for k, (numbers, records) in enumerate(earlier):
+            cut = np.searchsorted(numbers, replicates)
+            self.records[k][numbers[:cut]], self.done[k, numbers[:cut]] = records[:cut], True
+            self._beyond[k] = numbers[cut:], records[cut:]
+
+    def add(self, batch: _Batch) -> None:
+        place = slice(batch.first, batch.first + len(batch.records))
+        self.records[batch.job][place] = batch.records
+        self.done[batch.job, place] = True
+
+    def gaps(self) -> list[tuple[int, int, int]]:
+        """Each run of unfinished replicates, as job, first and stop."""
+        jobs, edges = np.nonzero(np.diff(self.done, axis=1, prepend=True, append=True))
+        return list(zip(jobs[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+    def finished(self) -> list[Finished]:
+        return [
+            (np.concatenate([np.flatnonzero(done), numbers]), np.concatenate([records[done], more]))
+            for records, done, (numbers, more) in zip(self.records, self.done, self._beyond, strict=True)
+        ]
+
+
+def _here(jobs: Sequence[Job], ledger: _Ledger, seed: int, n_threads: int) -> Generator[_Batch, None, None]:
+    """Batches grow until each takes about half a second, so Python's share is small at any speed."""
+    for job, first, stop in ledger.gaps():
+        size = n_threads
+        while first < stop:
+            began, end = time.monotonic(), min(first + size, stop)
+            yield _Batch(job, first, jobs[job].run(seed, first, end, n_threads))
+            growth = min(_BATCH_SECONDS / max(time.monotonic() - began, 1e-6), 8)
+            first, size = end, min(max(int(size * growth), n_threads), _MOST_BATCH)
+
+
+def _on_executor(
+    jobs: Sequence[Job], ledger: _Ledger, seed: int, n_threads: int, executor: Any
+) -> Generator[_Batch, None, None]:
+    from concurrent.futures import FIRST_COMPLETED, wait
+
+    size = min(int(np.count_nonzero(~ledger.done)) // _TASKS + n_threads, _MOST_TASK)
+    tasks: Iterator[tuple[int, int, int]] = (
+        (job, start, min(start + size, stop))
+        for job, first, stop in ledger.gaps()
+        for start in range(first, stop, size)
+    )
+    waiting: dict[Any, tuple[int, int]] = {}
+    try:
+        while True:
+            for job, first, stop in islice(tasks, _TASKS - len(waiting)):
+                waiting[executor.submit(partial(jobs[job].run, seed, first, stop, n_threads))] = job, first
+            if not waiting:
+                return
+            ended = wait(waiting, 0.5, FIRST_COMPLETED).done
+            # Keep what succeeded before raising what did not.
+            for future in sorted(ended, key=lambda one: one.cancelled() or one.exception() is not None):
+                yield _Batch(*waiting.pop(future), future.result())
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def _as_executor(executor: Any) -> Any:
+    if hasattr(executor, "get_executor"):  # a Dask client
+        return executor.get_executor(pure=False)
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")
+    return executor
+
+
+def _progress_bar(stack: ExitStack, progress: bool | None, ledger: _Ledger) -> Callable[[int], Any]:
+    on_terminal = getattr(sys.stderr, "isatty", bool)()
+    if not (on_terminal if progress is None else progress):
+        return int
+    from tqdm import tqdm
+
+    bar = tqdm(
+        total=ledger.done.size, initial=int(ledger.done.sum()), unit=" replicates", delay=0 if progress else 2
+    )
+    return stack.enter_context(bar).update
+
+
+def _collect(
+    batches: Iterator[_Batch], ledger: _Ledger, tick: Callable[[int], Any], save: Callable[[], None]
+) -> None:
+    due, unsaved = time.monotonic() + _SAVE_SECONDS, False
+    try:
+        for batch in batches:
+            ledger.add(batch)
+            unsaved = True
+            tick(len(batch.records))
+            if (began := time.monotonic()) > due:
+                unsaved = False
+                save()
+                due = time.monotonic() + max(_SAVE_SECONDS, 20 * (time.monotonic() - began))
+    finally:
+        if unsaved:
+            save()
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    for name in options.keys() - _OPTIONS:
+        raise unknown_name(name, _OPTIONS, "known option", "the call")
+
+
+def run(jobs: Sequence[Job], replicates: Any, options: Mapping[str, Any]) -> Results:
+    """The options are `study`'s random_state, n_threads, executor, checkpoint and progress."""
+    check_options(options)
+    replicates, widths = whole_number(replicates, "replicates"), [job.width for job in jobs]
+    _limits.check_limit(min(replicates, 10**30), _MOST_NUMBERS // sum(widths), "replicates")
+    random_state, n_threads = options.get("random_state", 0), options.get("n_threads")
+    executor, progress = options.get("executor"), options.get("progress")
+    executor = None if executor is None else _as_executor(executor)
+    progress = None if progress is None else true_or_false(progress, "progress")
+    n_threads = 1 if n_threads is None and executor is not None else thread_count(n_threads)
+    seed, file, stored = seed_from(random_state), None, None
+    if options.get("checkpoint") is not None:
+        file = Checkpoint(options["checkpoint"], [job.identity() for job in jobs], widths)
+        stored = file.read(None if random_state is None else seed)
+    seed, earlier = stored or (seed, [])
+    ledger = _Ledger(jobs, replicates, earlier)
+
+    def save() -> None:
+        if file is not None:
+            file.write(seed, ledger.finished())
+
+    if stored is None:
+        save()  # so that a file which cannot be written shows before any work
+    if executor is None:
+        batches = _here(jobs, ledger, seed, n_threads)
+    else:
+        batches = _on_executor(jobs, ledger, seed, n_threads, executor)
+    with ExitStack() as stack:
+        _collect(stack.enter_context(closing(batches)), ledger, _progress_bar(stack, progress, ledger), save)
+    return Results(seed, ledger.records)

@@ -1,0 +1,99 @@
+"""Bias, spread and coverage over replicates, each with its Monte Carlo standard error."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from ..inference.estimate import Doubles
+from .records import Columns, flag_bits, limits, trouble
+
+
+def deviation(values: Doubles) -> float:
+    """The sample standard deviation, which is infinite if any value is."""
+    if len(values) < 2:
+        return math.nan
+    return float(values.std(ddof=1)) if np.isfinite(values).all() else math.inf
+
+
+def _mean(values: Doubles) -> tuple[float, float]:
+    if not len(values):
+        return math.nan, math.nan
+    return float(values.mean()), deviation(values) / math.sqrt(len(values))
+
+
+def _median(values: Doubles) -> tuple[float, float]:
+    """Its error comes from the order statistics that bracket it with 95% confidence."""
+    if len(values) < 2:
+        return float(values[0]) if len(values) else math.nan, math.nan
+    ordered = np.sort(values)
+    rank = max(round(len(values) / 2 - 0.98 * math.sqrt(len(values))) - 1, 0)
+    return float(np.median(ordered)), (float(ordered[-1 - rank]) - float(ordered[rank])) / (2 * 1.96)
+
+
+def _root(mean: float, error: float) -> tuple[float, float]:
+    """The square root of a mean, with its error by the delta method."""
+    return math.sqrt(mean), error / (2 * math.sqrt(mean)) if 0 < mean < math.inf else error
+
+
+def share(events: np.ndarray) -> tuple[float, float]:
+    chance = float(events.mean())
+    return chance, math.sqrt(chance * (1 - chance) / len(events))
+
+
+def _named(**pairs: tuple[float, float]) -> dict[str, float]:
+    return {name + end: x for name, pair in pairs.items() for end, x in zip(("", "_mcse"), pair, strict=True)}
+
+
+def counts(columns: Columns) -> dict[str, Any]:
+    bits = flag_bits(columns)
+    return {
+        "replicates": len(bits),
+        **trouble(columns),
+        "infinite": np.count_nonzero(np.isinf(columns["N"]) | np.isinf(columns["se"])),
+        **{name: np.count_nonzero(bits >> k & 1) for k, name in enumerate(_core.FLAGS)},
+    }
+
+
+def accuracy(columns: Columns, finite_only: bool) -> dict[str, float]:
+    """Of the replicates that have an estimate. `finite_only` affects the means, and never the medians."""
+    errors, se = (
+        values[columns["failure"] == 0] for values in (columns["N"] - columns["true_N"], columns["se"])
+    )
+    medians = _named(median_bias=_median(errors)) | {"median_se": _median(se)[0]}
+    if finite_only:
+        finite = np.isfinite(errors) & np.isfinite(se)
+        errors, se = errors[finite], se[finite]
+    sd = sd_mcse = deviation(errors)
+    if sd < math.inf:
+        sd_mcse = _root(sd**2, _mean((errors - errors.mean()) ** 2)[1])[1]
+    return {
+        "mean_n": float(columns["n"].mean()),
+        "mean_true_N": float(columns["true_N"].mean()),
+        **_named(bias=_mean(errors), rmse=_root(*_mean(errors**2)), sd=(sd, sd_mcse), mean_se=_mean(se)),
+        **medians,
+    }
+
+
+def coverage(columns: Columns, method: str, z: float) -> dict[str, float]:
+    """Shares of all the replicates. One that failed neither covers nor misses on a side."""
+    truth, (lower, upper) = columns["true_N"], limits(columns, method, z)
+    if method == "profile" and np.isnan(lower).all():  # only the deviance at the true N is known
+        outside = columns["deviance"] > z * z
+        too_low, too_high = outside & (columns["N"] < truth), outside & (columns["N"] >= truth)
+    else:
+        too_low, too_high = upper < truth - 1e-6, lower > truth + 1e-6
+    widths = (upper - lower)[~np.isnan(lower)]
+    return {
+        **_named(
+            coverage=share((columns["failure"] == 0) & ~too_low & ~too_high),
+            too_low=share(too_low),
+            too_high=share(too_high),
+            median_width=_median(widths),
+            mean_width=_mean(widths),
+        ),
+        "open_ended": float(np.isinf(upper).mean()) if len(widths) else math.nan,
+    }
