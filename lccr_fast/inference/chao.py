@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .estimate import Doubles
 
 
@@ -26,14 +24,14 @@ def chao(frequencies: Doubles, z: float, factor: float) -> Chao:
     n, once, twice = float(frequencies.sum()), float(frequencies[1]), float(frequencies[2])
     missed = factor * (once**2 / (2 * twice) if twice else once * max(once - 1, 0) / 2)
     if missed == 0:
-        # A log-normal interval would have no width. A unit caught k times had a chance of about e^-k to be missed.
-        times = np.arange(len(frequencies))
-        chances = np.exp(-times)
-        variance = frequencies @ (chances - chances**2) - (frequencies @ (times * chances)) ** 2 / (
-            frequencies @ times
-        )
-        se = math.sqrt(max(variance, 0))
-        return Chao(n, se, n, (n + z * se) / (1 - float(frequencies @ chances) / n), int(once), int(twice))
+        from scipy.special import gammainccinv
+
+        # A log-normal interval would have no width, so take the bound at f1's upper Poisson limit.
+        most_once = float(gammainccinv(once + 1, 0.5 * math.erfc(z / math.sqrt(2))))
+        reach = factor * most_once**2 / (2 * (twice + 1))
+        # The se is the bound's if f1 were Poisson with mean 1, where f1² has variance 11.
+        se = factor * math.sqrt(11) / (2 * (twice + 1))
+        return Chao(n, se, n, n + reach, int(once), int(twice))
     if twice:
         variance = missed + missed**2 * (4 / once + 1 / twice)
     else:

@@ -32,8 +32,8 @@ def _require_same_data(one: Estimate, other: Estimate) -> None:
     a, b = one.data, other.data
     if a is b:
         return
-    counts = [np.ones(len(data.histories)) if data.counts is None else data.counts for data in (a, b)]
-    if a.lists != b.lists or not np.array_equal(a.histories, b.histories) or not np.array_equal(*counts):
+    mine, theirs = [np.ones(len(data.histories)) if data.counts is None else data.counts for data in (a, b)]
+    if a.lists != b.lists or not np.array_equal(a.histories, b.histories) or not np.array_equal(mine, theirs):
         raise InputError(
             "other must be a fit of the same data, with the same lists and rows in the same order"
         )
@@ -143,7 +143,7 @@ def kl_divergence(one: Estimate, other: Estimate) -> tuple[dict[str, Any], dict[
     N = np.bincount(joint.of_record, units)[joint.counts > 0]
     columns = {
         "n": n.astype(np.int64),
-        "N": np.where((one.N == math.inf) & (N > 1e4 * n), np.inf, N),
+        "N": np.where(math.isinf(one.N) & (1e4 * n < N), np.inf, N),
         "phi": phi,
         "phi_other": other_phi,
         "divergence": divergence,

@@ -67,7 +67,8 @@ class GoodnessOfFit:
         p = "" if self.p_value is None else f", p = {self.p_value:.3g}"
         lines = [f"Deviance {self.deviance:,.2f} on {df} degrees of freedom{p}", *self.notes]
         lines += [
-            f"Pooled by {name}: deviance {row.deviance:,.2f} on at most {row.df:.0f}, p at most {row.p_value:.3g}"
+            f"Pooled by {name}: deviance {row.deviance:,.2f} in {row.df + 1:.0f} cells, "
+            f"p at most {row.p_value:.3g}"
             for name, row in self.pooled.iterrows()
         ]
         if len(self.by_history) <= 32:
@@ -134,7 +135,7 @@ def _listed(rows: Rows, most: int, complete: bool) -> tuple[np.ndarray, Doubles]
     histories, counts = rows.histories[groups.first_record], groups.counts
     if complete and 2**n_lists - 1 <= min(most, max(_ALWAYS_LISTED, 4 * len(counts))):
         codes = histories @ (1 << np.arange(n_lists))[::-1]
-        return every_history(n_lists)[1:], np.bincount(codes, counts, 2**n_lists)[1:]
+        return every_history(n_lists)[1:], np.bincount(codes, counts, 2**n_lists)[1:].astype(np.float64)
     kept = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))]
     kept = kept[np.lexsort(histories[kept].T[::-1])]
     return histories[kept], counts[kept]
@@ -181,7 +182,7 @@ def _by_pair(estimate: Estimate, margins: Margins) -> pd.DataFrame:
 
 
 def _merged(table: pd.DataFrame, neighbours: bool) -> Doubles:
-    """Observed and expected, in cells that each expect enough: runs of neighbours, or one for all the rare."""
+    """Observed and expected in cells that expect enough: runs of neighbours, or one for all the rare."""
     cells = table[["observed", "expected"]].to_numpy(np.float64)
     if not neighbours:
         rare = (cells[:, 1] < _SMALL) | (table.index == _OTHER)
@@ -198,7 +199,7 @@ def _merged(table: pd.DataFrame, neighbours: bool) -> Doubles:
 
 
 def _pooled(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
-    """The fit was not to these cells, so their statistic lies below a χ² on cells − 1 (Chernoff and Lehmann)."""
+    """The fit was not to these cells, so χ² on cells − 1 only bounds the null (Chernoff and Lehmann)."""
     import pandas as pd
 
     tests = {}
@@ -247,8 +248,8 @@ def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
         notes.append("The model has a coefficient for every free cell, so its fit cannot be tested.")
     elif sparse:
         notes.append(
-            "The table is sparse: over a fifth of its cells expect fewer than five units, so the deviance is not "
-            "χ² and has no p-value. Read the pooled tests and the residuals instead."
+            "The table is sparse: over a fifth of its cells expect fewer than five units, so the deviance "
+            "is not χ² and has no p-value. Read the pooled tests and the residuals instead."
         )
     elif on_boundary(estimate):
         notes.append("The maximum is on an edge of the model, so the p-value is rough, and likely too low.")

@@ -53,7 +53,7 @@ def _occasions(table: Table, b: Doubles, n_strata: int) -> list[_Occasion]:
 
 
 def _over_occasions(steps: list[_Occasion], eta: Doubles, weights: Doubles) -> Margins:
-    """Carries forward the weight in each state: by number of captures, and among those on each earlier list."""
+    """Carries each state's weight forward: by number of captures, and among those on each earlier list."""
     from scipy.special import expit
 
     both = np.zeros((len(steps), len(steps)))

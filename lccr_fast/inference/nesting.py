@@ -1,7 +1,7 @@
 """Whether one model is a special case of another, judged from their coefficient tables on the data.
 
-Every predictor is linear in θ. So a model is nested in another if the predictors at one generic θ of its own are
-met exactly by some θ of the other, which is a least-squares problem. Names and codings play no part.
+Every predictor is linear in θ. So a model is nested in another if the predictors at one generic θ of its own
+are met exactly by some θ of the other, which is a least-squares problem. Names and codings play no part.
 """
 
 from __future__ import annotations

@@ -17,7 +17,7 @@ def _by_class(estimate: Estimate) -> bool:
 
 
 def units_per_seen(estimate: Estimate) -> Doubles:
-    """For one unit seen in each row of the design, the units of each class that there are: (classes, rows)."""
+    """The units of each class that one unit seen stands for, as (classes, rows of the design)."""
     prior, seen = estimate.export("prior", "class_seen" if _by_class(estimate) else "seen")
     return prior / np.maximum(seen, 1e-300)
 

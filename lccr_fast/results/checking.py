@@ -26,7 +26,7 @@ def _estimate_of(other: Any) -> Estimate:
 
 class Checking(Tables):
     def goodness_of_fit(self) -> GoodnessOfFit:
-        """Observed against expected units by history, number of captures and pair of lists, with the deviance.
+        """Observed against expected by history, number of captures and pair of lists, with the deviance.
 
         Expected counts are for the number seen in each stratum, so they add up to n under any likelihood.
         """

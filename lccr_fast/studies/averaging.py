@@ -1,8 +1,8 @@
 """Model-averaged tail areas (Fletcher and Turek), from the signed roots of the models' profiles.
 
-A model's tail area at N is Φ(r), where r = sign(N − N̂) √deviance. The limits are where the weighted mean of
-those areas is α/2 and 1 − α/2, and the estimate is where it is 1/2. An infinite N̂ or a flat profile only keeps
-its own area from reaching 1, so it makes a limit infinite when, and only when, its weight is enough.
+A model's tail area at N is Φ(r), where r = sign(N − N̂) √deviance. The limits are where the weighted mean
+of those areas is α/2 and 1 − α/2, and the estimate is where it is 1/2. An infinite N̂ or a flat profile only
+keeps its own area from reaching 1, so it makes a limit infinite when, and only when, its weight is enough.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ def _grid(centre: float, limit: float, end: float) -> Doubles:
 
 
 def _side(estimate: Estimate, centre: float, limit: float, end: float, z: float) -> SignedRoot:
-    """|r| outwards from the estimate. A rival maximum holds it down, as it widens the model's own interval."""
+    """|r| outwards from the estimate. A rival maximum holds it down, as it widens the model's interval."""
     closed = 0 < limit < math.inf
     x = _grid(centre, limit if closed else centre + 2 if limit else 0, end)
     roots = np.empty(0)
@@ -84,7 +84,7 @@ def signed_root(estimate: Estimate, z: float) -> SignedRoot:
     if estimate.settings.likelihood == "class-conditional":
         return _lognormal(estimate, far)
     lower, upper = np.log1p(np.subtract(estimate.interval(z), estimate.n))
-    if estimate.N == math.inf:
+    if math.isinf(estimate.N):
         x, r = _side(estimate, min(lower + 2, far), lower, 0, z)
         beyond = _grid(x[0], x[0] + 2, far)
         values, top = estimate.problem.profile(estimate.settings, estimate.solution, np.expm1(beyond))
@@ -104,7 +104,7 @@ def _area(r: float) -> float:
 
 
 def missed_at(curves: Sequence[SignedRoot], weights: Sequence[float], r: float) -> float:
-    """The number missed at which the mean tail area is Φ(r). Where it is flat, the answer is the outer end."""
+    """The number missed at which the mean tail area is Φ(r). Of a flat stretch, it is the outer end."""
     target = (_area(r) + (_TIE if r > 0 else -_TIE)) * sum(weights)
 
     def reached(x: float) -> bool:

@@ -45,7 +45,7 @@ def select(
 ) -> Selection:
     """Fit many models to `data`, rank them, and average their estimates.
 
-    The defaults depend on whether the lists are occasions in time. They are taken to be if there are more than
+    The defaults depend on whether the lists are occasions in time. They are taken to be if there are over
     ten, or five or more whose names differ only by a number. Naming a `behaviour` says that they are, and
     asking for `interactions` alone says that they are not.
 
@@ -162,8 +162,8 @@ class Selection:
     def table(self) -> pd.DataFrame:
         """A row for each model that was tried.
 
-        The columns are model, classes, n_params, loglik, aic, bic, delta, weight, N, N_se, lower, upper, flags
-        and error. A model that is unidentified or failed has no delta, and weight 0.
+        The columns are model, classes, n_params, loglik, aic, bic, delta, weight, N, N_se, lower, upper,
+        flags and error. A model that is unidentified or failed has no delta, and weight 0.
         """
         import pandas as pd
 
@@ -181,7 +181,7 @@ class Selection:
         return self.fit(0)
 
     def fit(self, model: int | str) -> Fit:
-        """The fit of one model, by its row number or its name in `table`. One that failed raises its error."""
+        """The fit of one model, by its row number or name in `table`. One that failed raises its error."""
         if isinstance(model, str):
             if model not in self._names:
                 raise unknown_name(model, self._names, "model of the table", "model")
@@ -216,11 +216,11 @@ class Selection:
 
     @property
     def N_mean(self) -> float:
-        """The weighted mean of the models' estimates. It is inf if any model with weight has an infinite N."""
+        """The weighted mean of the models' estimates. It is inf if any model with weight has N = inf."""
         return float(sum(w * o.N for w, o in zip(self._weights(), self._outcomes, strict=True) if w > 0))
 
     def confint(self, level: float | None = None) -> tuple[float, float]:
-        """The model-averaged tail-area interval, by default at the table's level. The upper limit may be inf."""
+        """The model-averaged tail-area interval, by default at the table's level. It may end at inf."""
         lower, _, upper = self._average(self.level if level is None else level)
         return lower, upper
 
@@ -250,13 +250,11 @@ class Selection:
             "",
             f"{'model':<{width}} {head}  flags",
         ]
-        for row in shown.itertuples():
+        for name, weight, row in zip(shown["model"], shown["weight"], self._outcomes, strict=False):
             point = "-" if "unidentified" in row.flags else f"{row.N:,.1f}"
-            numbers = f"{row.aic:10.1f} {row.bic:10.1f} {row.weight:6.3f} {point:>10}"
+            numbers = f"{row.aic:10.1f} {row.bic:10.1f} {weight:6.3f} {point:>10}"
             numbers += f" {row.lower:10,.1f} {row.upper:10,.1f}"
-            lines.append(
-                f"{row.model:<{width}} {' ' * len(head) if row.error else numbers}  {row.flags}".rstrip()
-            )
+            lines.append(f"{name:<{width}} {' ' * len(head) if row.error else numbers}  {row.flags}".rstrip())
         if rest := len(table) - len(shown):
             lines.append(
                 f"and {rest:,} more, with weight {table['weight'].iloc[len(shown) :].sum():.3f} in all"
@@ -264,7 +262,11 @@ class Selection:
         lines.append("")
         if unidentified := table["flags"].str.contains("unidentified").sum():
             lines.append(f"Unidentified, and so given no weight: {unidentified:,} of the models.")
-        lines += [f"Failed: {row.model}: {row.error}" for row in table.itertuples() if row.error]
+        lines += [
+            f"Failed: {name}: {o.error}"
+            for name, o in zip(self._names, self._outcomes, strict=True)
+            if o.error
+        ]
         lines.append(
             f"Model-averaged N {self.N:,.1f}, {100 * self.level:g}% interval {lower:,.1f} to {upper:,.1f}"
         )
@@ -274,4 +276,4 @@ class Selection:
         return self.summary()
 
     def __repr__(self) -> str:
-        return f"<Selection of {len(self.models):,} models by {self.criterion.upper()}: best is {self._names[0]}>"
+        return f"<Selection of {len(self.models):,} models, best by {self.criterion}: {self._names[0]}>"

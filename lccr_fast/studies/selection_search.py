@@ -63,8 +63,10 @@ def in_threads(job: Callable[[Any, int], Any], items: Sequence[Any], n_threads: 
     with warnings.catch_warnings():
         try:
             yield from pool.map(lambda item: job(item, each), items)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a long fit
+            raise
+        pool.shutdown()
 
 
 def run(

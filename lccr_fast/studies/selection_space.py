@@ -127,9 +127,7 @@ def _interaction_search(interactions: Any, n_lists: int) -> str | None:
     if one_of(interactions, ("auto", "all", "stepwise", None), "interactions") == "auto":
         return "all" if n_pairs <= _FEW_PAIRS else "stepwise"
     if interactions == "all" and n_pairs > _MOST_PAIRS_FOR_ALL:
-        raise LimitError(
-            f"interactions='all' is past its limit of 6 lists: {n_lists} give 2^{n_pairs} sets; use 'stepwise'"
-        )
+        raise LimitError(f"interactions='all' on {n_lists} lists is past the limit of 6; use 'stepwise'")
     return interactions
 
 
