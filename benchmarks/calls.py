@@ -39,3 +39,7 @@ def core_call(fit):
     estimate = fit._estimate
     z = Z_95 if estimate.missed_limits else 0
     return lambda: estimate.problem.fit(estimate.settings, z)[0]
+
+
+def meningitis_study(replicates):
+    return lf.study(two_class_model().fit(lf.datasets.meningitis()), replicates=replicates, progress=False)

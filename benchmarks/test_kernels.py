@@ -25,7 +25,7 @@ def hessian_flops(table):
     - for each class and predictor, the products of the predictor's columns;
     - for each class and both paths, those of its scores, less those among its class weight's;
     - for both paths, those of the mixed scores of all the coefficients.
-    The exps, the scores, the weighting and two gradients are in the pass's time but not in this count.
+    The value, the scores, the weighting and two gradients are in the pass's time but not in this count.
     """
 
     def triangle(size):
@@ -43,23 +43,25 @@ def hessian_flops(table):
 def test_hessian_pass_against_dsyrk(benchmark, report, million):
     threadpoolctl = pytest.importorskip("threadpoolctl", reason="needs threadpoolctl")
     estimate = whole_call(individuals_model, *million)._estimate
-    settings, theta = estimate.settings._replace(n_threads=1), estimate.solution.theta
+    # Under the conditional likelihood t is known, so `evaluate` is exactly one pass over the records.
+    settings = estimate.settings._replace(likelihood="conditional", n_threads=1)
+    theta = estimate.solution.theta
     value, gradient, hessian = (
         Timed(estimate.problem.evaluate, settings, theta, order) for order in range(3)
     )
     rng = np.random.default_rng(0)
-    shapes = {"of its width": (len(theta), 100_000), "at its best": (1500, 1500)}
+    shapes = {"of its width": (len(theta), 4096), "at its best": (1500, 1500)}  # the first fits in the cache
     products = {name: Timed(dsyrk, 1.0, rng.random(shape[::-1]).T) for name, shape in shapes.items()}
     with threadpoolctl.threadpool_limits(1):
-        race(benchmark, hessian, value, gradient, *products.values(), fewest=5)
+        narrow, square = products.values()
+        race(benchmark, hessian, value, gradient, square, *[narrow] * 20, fewest=5)
 
     direction = 1e-5 * rng.normal(size=len(theta))
     ahead, behind = (estimate.problem.evaluate(settings, theta + s * direction, 1).gradient for s in (1, -1))
     change = hessian.answer.hessian @ direction
     assert (ahead - behind) / 2 == approx(change, abs=1e-4 * abs(change).max())
 
-    # `evaluate` always begins with a value pass, so a derivative pass takes the difference.
-    seconds, flops = hessian.seconds - value.seconds, hessian_flops(estimate.design.table)
+    seconds, flops = hessian.seconds, hessian_flops(estimate.design.table)
     rate = flops * estimate.n / seconds
     for name, (width, depth) in shapes.items():
         peer_rate = width * (width + 1) * depth / products[name].seconds

@@ -3,7 +3,7 @@
 import math
 from time import perf_counter
 
-SECONDS = 4  # what one timing may spend on rounds beyond the fewest
+SECONDS = 3  # what one timing may spend on rounds beyond the fewest
 FEWEST_ROUNDS, MOST_ROUNDS = 3, 2000
 
 

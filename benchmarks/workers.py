@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from . import workloads
-from .calls import individuals_model, whole_call
+from .calls import individuals_model, meningitis_study, whole_call
 
 # Linux's own peak starts afresh in a new program, whereas `getrusage` carries the parent's over.
 STATUS = Path("/proc/self/status")
@@ -41,3 +41,12 @@ def memory_of_fit(path):
     before = _status_bytes("VmRSS")
     fit = whole_call(individuals_model, histories, x)
     return _status_bytes("VmHWM") - before, fit.N
+
+
+def memory_of_studies(*sizes):
+    """The peak resident bytes after a study of each size in turn."""
+    peaks = []
+    for replicates in sizes:
+        meningitis_study(replicates)
+        peaks.append(_status_bytes("VmHWM"))
+    return peaks

@@ -4,7 +4,10 @@ Each likelihood is the fastest of several ways of writing it, about twice as fas
 `softplus` and `logsumexp`. Coefficients are in the order of `fit.params`.
 """
 
+import math
 import time
+from functools import partial
+from timeit import repeat
 from typing import NamedTuple
 
 import jax
@@ -57,19 +60,37 @@ def _main_effects(histories):
     return (np.log(share / (1 - share)) + np.array([[-0.5], [0.5]])).ravel()
 
 
-def _maximise(probabilities, start, *arrays):
+def _objective(loss, data, blocks):
+    """The compiled value and gradient, over all the records at once or in blocks along the first axis."""
+    both = jax.value_and_grad(loss)
+
+    def in_blocks(theta, *stacks):
+        values, gradients = jax.lax.map(lambda block: both(theta, *block), stacks)
+        return values.sum(), gradients.sum(axis=0)
+
+    compiled = jax.jit(both if blocks == 1 else in_blocks)
+    if blocks > 1:
+        data = [array.reshape(blocks, -1, *array.shape[1:]) for array in data]
+
+    def objective(theta):
+        value, gradient = compiled(theta, *data)
+        return float(value), np.asarray(gradient)
+
+    return objective
+
+
+def _maximise(probabilities, start, *arrays, blocks=1):
     def loss(theta, *data):
         p, phi = probabilities(theta, *data)
         return -jnp.log(p / (1 - phi)).sum()
 
     with jax.enable_x64(True):
         data = [jnp.asarray(array, dtype=jnp.float64) for array in arrays]
-        compiled = jax.jit(jax.value_and_grad(loss))
-
-        def objective(theta):
-            value, gradient = compiled(theta, *data)
-            return float(value), np.asarray(gradient)
-
+        # Blocks save fresh memory for large temporaries but use fewer cores, so take the faster way.
+        objective = min(
+            (_objective(loss, data, count) for count in {1, blocks}),
+            key=lambda candidate: min(repeat(partial(candidate, start), number=1, repeat=3)),
+        )
         # A memory as long as the path saves up to 40% of the evaluations that the default of 10 takes.
         options = {"ftol": LEAST_GAIN / objective(start)[0], "gtol": 0, "maxcor": 100}
         began = time.perf_counter()
@@ -89,4 +110,5 @@ def fit_trapping(histories, x):
     """The model of `simulated.trapping`."""
     start = np.concatenate([[0], _main_effects(histories), np.zeros(3)])
     ever = histories.cumsum(axis=1) > histories
-    return _maximise(_caught_before, start, histories, ever, histories.sum(axis=1), x)
+    blocks = math.gcd(len(x), 100)
+    return _maximise(_caught_before, start, histories, ever, histories.sum(axis=1), x, blocks=blocks)

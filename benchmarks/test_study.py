@@ -1,0 +1,74 @@
+"""A simulation study of two-class meningitis: draw, fit and both interval ends for every replicate."""
+
+import numpy as np
+import pytest
+
+from lccr_fast import _core
+from lccr_fast.inference.settings import thread_count
+
+from . import workers
+from .calls import meningitis_study
+from .peers.numpy_em import EM
+from .table import Row, digits, duration
+from .timing import Timed
+
+REPLICATES = 10_000
+PEER_REPLICATES = 100  # the loop runs on the study's first data sets, and is not charged for drawing them
+
+
+def em_loop(data_sets):
+    answers = []
+    for data in data_sets:
+        em = EM(data.histories, data.counts)
+        top = em.fit()
+        answers.append((top.loglik, top.N, *em.interval(top)))
+    return np.array(answers)
+
+
+def check_loop(peer, ours):
+    """EM never climbs higher. From its one start it may stop lower, but most replicates must agree."""
+    assert (peer[:, 0] < ours["loglik"] + 1e-6).all()
+    same_top = (peer[:, 0] > ours["loglik"] - 1e-3) & (ours["flags"] == "")
+    assert same_top.mean() > 0.5
+    gaps = abs(peer[:, 1:] - ours[["estimate", "lower", "upper"]]).div(ours["se"], axis=0)
+    assert (gaps[same_top] < 0.05).all(axis=None)
+
+
+def test_study_against_em_loop(benchmark, report, scaled, monkeypatch):
+    in_core, run_replicates = [], _core.run_replicates
+
+    def timed_in_core(*arguments):
+        batch = Timed(run_replicates, *arguments)
+        batch()
+        in_core.append(batch.seconds)
+        return batch.answer
+
+    meningitis_study(2)  # loads the studies' modules
+    monkeypatch.setattr(_core, "run_replicates", timed_in_core)
+    replicates = scaled(REPLICATES)
+    ours = Timed(meningitis_study, replicates)
+    benchmark.pedantic(ours)
+    results = ours.answer.replicates
+    assert len(results) == replicates
+    assert (results["failure"] == "").all()
+
+    looped = max(scaled(PEER_REPLICATES), 10)
+    peer = Timed(em_loop, [ours.answer.data(k) for k in range(looped)])
+    peer()
+    check_loop(peer.answer, results[:looped])
+    each, peer_each = ours.seconds / replicates, peer.seconds / looped
+    work = f"{replicates:,} meningitis replicates with intervals, on {thread_count(None)} threads"
+    ours_text = f"{duration(ours.seconds)}, {duration(each)} each"
+    report(Row(work, ours_text, f"a loop over NumPy EM: {duration(peer_each)} each", peer_each / each, 500))
+    share, core = 100 * (1 - sum(in_core) / ours.seconds), f"the core alone: {duration(sum(in_core))}"
+    report(Row("the same: Python's share", duration(ours.seconds), core, share, at_most=10, unit="%"))
+
+
+def test_study_memory_is_flat(benchmark, report, scaled):
+    if not workers.STATUS.exists():
+        pytest.skip("reads the peak memory from Linux's /proc")
+    few, many = scaled(REPLICATES) // 10, scaled(REPLICATES)
+    before, after = benchmark.pedantic(workers.in_fresh_process, (workers.memory_of_studies, few, many))
+    work = f"peak memory of a process after {many:,} replicates"
+    against = f"after {few:,}: {digits(before / 1e6)} MB"
+    report(Row(work, f"{digits(after / 1e6)} MB", against, after / before, at_most=1.1))
