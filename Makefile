@@ -26,7 +26,7 @@ lint: $(VENV)/installed-lint
 	@status=0; \
 	$(BIN)/ruff check . || status=1; \
 	$(BIN)/ruff format --check . || status=1; \
-	$(BIN)/cython-lint $(KERNELS) || status=1; \
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(KERNELS) || status=1; \
 	$(BIN)/mypy || status=1; \
 	exit $$status
 

@@ -35,8 +35,8 @@ class BuildPortably(build_ext):
 core = Extension(
     "lccr_fast._core",
     ["src_cython/_core.pyx", *sorted(glob("src_cython/kernel/*.c"))],
-    depends=sorted(glob("src_cython/kernel/*.h")),
-    include_dirs=["src_cython", numpy.get_include()],
+    depends=sorted(glob("src_cython/kernel/*.h") + glob("lccr_fast/include/*.h")),
+    include_dirs=["src_cython", "lccr_fast/include", numpy.get_include()],
     define_macros=[
         ("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION"),
         ("SEPARATE_ALLOCATIONS", str(int(CHECKED))),
