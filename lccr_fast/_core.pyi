@@ -13,6 +13,7 @@ METHODS: tuple[str, ...]
 INFORMATIONS: tuple[str, ...]
 FLAGS: tuple[str, ...]  # bit k of `Solution.flags` is FLAGS[k]
 EXPORTS: tuple[str, ...]
+C_API: object  # a capsule of the table in include/lccr_fast.h
 
 class Settings(NamedTuple):
     likelihood: str = "unconditional"
