@@ -48,7 +48,9 @@ cdef int read_tagged(void* own, size_t size, const void* given, const char* name
     return capi.LCCR_OK
 
 
-cdef int check_range(int status, int64_t value, int64_t low, int64_t high, const char* name, char* message) noexcept nogil:
+cdef int check_range(
+    int status, int64_t value, int64_t low, int64_t high, const char* name, char* message
+) noexcept nogil:
     if low <= value <= high:
         return capi.LCCR_OK
     return refuse(
@@ -57,7 +59,9 @@ cdef int check_range(int status, int64_t value, int64_t low, int64_t high, const
     )
 
 
-cdef int check_size(int status, int64_t value, int64_t low, int64_t limit, const char* name, char* message) noexcept nogil:
+cdef int check_size(
+    int status, int64_t value, int64_t low, int64_t limit, const char* name, char* message
+) noexcept nogil:
     return check_range(capi.LCCR_PAST_LIMIT if value > limit else status, value, low, limit, name, message)
 
 
