@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..data import CaptureData, checks
+from ..data.recounted import Recounted
 from ..errors import InputError
 from .coding import Affine
 from .encoding import Encoder, Records, shared_encoder
@@ -98,6 +100,22 @@ class Design:
         """
         return self._coding.theta_from(coefficients)
 
+    def in_order(self, coefficients: ArrayLike | Mapping[str, float]) -> NDArray[np.float64]:
+        """The same coefficients as a checked vector, which need not meet the constraints."""
+        return self._coding.in_order(coefficients)
+
+    def scaling(self) -> NDArray[np.float64] | None:
+        """A such that the table's b is A @ the reported coefficients, or None where they are the same."""
+        return self._coding.scaling()
+
+    def recounted(self, counts: NDArray[np.float64]) -> Design:
+        """This design with a new count for each row of the data."""
+        if self.row_of_record is not None:
+            counts = np.bincount(self.row_of_record, counts, len(self.rows.histories)).astype(np.float64)
+        design = copy(self)
+        design.rows, design._strata = replace(self.rows, counts=counts), None
+        return design
+
     def relabelling(self, order: Sequence[int]) -> Affine | None:
         """(A, a) such that A @ θ + a is the same distribution whose class k is the old class order[k].
 
@@ -177,6 +195,11 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None) -> Design:
         raise InputError(f"data must be a CaptureData, not {type(data).__name__}")
     nodes = _nodes(spec, nodes)
     histories, counts = data.histories, data.counts
+    if isinstance(data, Recounted) and counts is not None:
+        designs = data.designs if data.bound is spec else {}
+        if nodes not in designs:
+            designs[nodes] = bind(spec, data.original, nodes=nodes)
+        return designs[nodes].recounted(counts)
     if shared := shared_encoder(spec, data.lists, nodes):
         if groups := merge([histories], counts):
             histories, counts = histories.take(groups.first_record, axis=0), groups.counts

@@ -47,6 +47,12 @@ class Coding:
                 moved[intercept, slope.coefficient] = weight * scale.on(j)[0]
         return spreads, moved
 
+    def scaling(self) -> NDArray[np.float64] | None:
+        if not self.layout.slopes:
+            return None
+        spreads, moved = self._scaling_parts()
+        return np.diag(spreads) + moved
+
     def _unscaling(self) -> NDArray[np.float64]:
         spreads, moved = self._scaling_parts()
         return (np.eye(len(spreads)) - moved) / spreads
@@ -63,7 +69,7 @@ class Coding:
         return matrix, constant
 
     def theta_from(self, coefficients: ArrayLike | Mapping[str, float]) -> NDArray[np.float64]:
-        user = self._in_order(coefficients)
+        user = self.in_order(coefficients)
         for text, weights, value in self.layout.equations:
             if abs(weights @ user - value) > 1e-6 * (1 + np.abs(weights) @ np.abs(user)):
                 raise InputError(f"the coefficients break the constraint {text!r}")
@@ -73,7 +79,7 @@ class Coding:
         basis, offset = self.table.basis, self.table.offset
         return user if basis is None or offset is None else basis.T @ (user - offset)
 
-    def _in_order(self, coefficients: Any) -> NDArray[np.float64]:
+    def in_order(self, coefficients: Any) -> NDArray[np.float64]:
         names = self.layout.names
         if hasattr(coefficients, "items"):
             given = {names[number]: value for number, value in self.layout.determined.items()}

@@ -1,0 +1,86 @@
+"""Data whose rows have new counts, which need not be whole."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _limits
+from ..errors import InputError
+from . import checks
+from .capture import CaptureData
+from .parts import Parts
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Recounted(CaptureData):
+    """Models code its covariates as they do those of `original`, so coefficients keep their meaning.
+
+    `designs` is what the design layer has already made of `original` for the model `bound`.
+    """
+
+    __slots__ = ("bound", "designs", "original")
+
+    original: CaptureData
+    bound: object
+    designs: dict[int | None, Any]
+
+    def __init__(
+        self, original: CaptureData, counts: np.ndarray, bound: object = None, designs: Any = None
+    ) -> None:
+        """Takes over `counts`, which have passed `checked_weights`."""
+        total = float(counts.sum())
+        _limits.check_limit(total, _limits.TOTAL_COUNT, "units")
+        if total < 1:
+            raise InputError(f"the counts must add up to the number of units seen, 1 or more, not {total:g}")
+        counts.setflags(write=False)
+        fields = {
+            "_parts": original._parts._replace(counts=counts),
+            "n": int(total) if total.is_integer() else total,
+            "original": original,
+            "bound": bound,
+            "designs": designs,
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    def _keep(self, parts: Parts) -> CaptureData:
+        """For some of the rows, as from `subset`."""
+        counts = np.array(parts.counts)
+        Recounted.__init__(
+            self, object.__new__(CaptureData)._keep(parts._replace(counts=np.ceil(counts))), counts
+        )
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": 1, "original": self.original, "counts": self.counts}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > 1:
+            raise InputError("this CaptureData was saved by a later release of lccr_fast")
+        Recounted.__init__(self, state["original"], state["counts"])
+
+    def to_frame(self) -> pd.DataFrame:
+        """A new pandas frame of lists, counts and covariates. One by list gives columns ``name[list]``."""
+        frame, counts = super().to_frame(), np.array(self.counts)
+        if np.any(counts % 1):
+            frame.isetitem(len(self.lists), counts)
+        return frame
+
+
+def checked_weights(values: Any, data: CaptureData, what: str) -> np.ndarray:
+    """A new array with a finite number, 0 or more, for each row of `data`."""
+    given, n_rows = checks.as_array(values, what), len(data.histories)
+    if given.shape != (n_rows,):
+        raise InputError(
+            f"{what} must have one value for each of the {n_rows:,} rows, not shape {given.shape}"
+        )
+    weights = np.array(checks.as_numbers(given, what, None), dtype=np.float64)
+    sound = (weights >= 0) & (weights <= _limits.TOTAL_COUNT)
+    if not sound.all():
+        row = sound.argmin()
+        raise InputError(f"{what}[{row}] must be a number from 0 to 2^53, not {weights[row]:g}")
+    return weights
