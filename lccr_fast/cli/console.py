@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
+from collections.abc import Iterator
 from typing import TextIO
 
 from ..report.wording import printable
@@ -35,3 +36,16 @@ def tell(kind: str, message: object) -> None:
     """One line on standard error."""
     with contextlib.suppress(OSError):
         show(f"lccr-fast: {kind}: {printable(message)}", sys.stderr)
+
+
+@contextlib.contextmanager
+def working(what: str, quiet: bool) -> Iterator[None]:
+    """On a terminal, say what is going on, and wipe it when that is over."""
+    if quiet or sys.stderr is None or not sys.stderr.isatty():
+        yield
+        return
+    print(f"{what}...", end="\r", file=sys.stderr, flush=True)
+    try:
+        yield
+    finally:
+        print(" " * (len(what) + 3), end="\r", file=sys.stderr, flush=True)

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..report.exports import full_record, headline_record
 from ..report.files import write_whole
 from . import flags
+from .console import working
 from .flags import Options, flag
 from .hints import with_flags
 from .output import Result, add_output_flags, plot_flag, save_plot
@@ -47,9 +48,10 @@ def run(arguments: Options) -> Result:
     if "load" in arguments:
         fit = flags.loaded(arguments, flags.COLUMNS + flags.FILE + flags.MODEL + _FITTING)
     else:
-        fit = flags.model_from(arguments).fit(flags.data_from(arguments), **flags.given(arguments, _FITTING))
+        fit = flags.fitted(arguments, _FITTING)
     level, overwrite = arguments.get("level", 0.95), "overwrite" in arguments
-    summary = fit._summary(level, arguments.get("interval"))
+    with working("Finding the interval", "quiet" in arguments):
+        summary = fit._summary(level, arguments.get("interval"))
     summary = summary._replace(explanations={k: with_flags(text) for k, text in summary.explanations.items()})
 
     kind = arguments.get("plot_kind", "profile")

@@ -15,6 +15,7 @@ from ..data import CaptureData, read
 from ..errors import InputError
 from ..models import Logit, LogLinear
 from ..results import Fit
+from .console import working
 
 Options = dict[str, Any]
 
@@ -72,7 +73,7 @@ def named(words: list[str], option: str, convert: Callable[[str], Any]) -> Optio
 COLUMNS = [
     flag("--lists", "NAME", "the columns that are lists; or names for the lists, in order", **SEVERAL),
     flag("--counts", "NAME", "the column with the number of units in each row"),
-    flag("--no-counts", None, "each row is one unit", dest="counts", action="store_const", const=None),
+    flag("--no-counts", None, "each row is one unit", dest="counts", nargs=0, const=None),
     flag("--history", "NAME", "a column of history strings, such as 0110"),
     flag("--unit", "NAME", "with a row per capture, the column that says who"),
     flag("--occasion", "NAME", "with a row per capture, the column that says when or on which list"),
@@ -92,7 +93,7 @@ FILE = [
     flag("--separator", "CHAR", "one character, tab or space"),
     flag("--decimal", "CHAR", "the decimal mark: . or ,"),
     flag("--header", "ROW", "the row with the names, from 1; alone, the first row", nargs="?", const=True),
-    flag("--no-header", None, "no row has names", dest="header", action="store_false"),
+    flag("--no-header", None, "no row has names", dest="header", nargs=0, const=False),
     flag("--names", "NAME", "names for all columns, or for a MARK file's covariates", **SEVERAL),
     flag("--skip-rows", "ROW", "the numbers of rows to leave out, from 1", **SEVERAL),
     flag("--sheet", "NAME", "the sheet of a workbook"),
@@ -167,7 +168,14 @@ def data_from(arguments: Options) -> CaptureData:
         options[name] = split_commas(options[name])
     if any("=" in word for word in options.get("varying", ())):
         options["varying"] = named(options["varying"], "--varying", lambda value: value.split(","))
-    return read(sys.stdin.buffer if source == "-" else source, **options)
+    with working("Reading", "quiet" in arguments):
+        return read(sys.stdin.buffer if source == "-" else source, **options)
+
+
+def fitted(arguments: Options, fitting: list[tuple[str, Options]]) -> Fit:
+    model, data = model_from(arguments), data_from(arguments)
+    with working("Fitting", "quiet" in arguments):
+        return model.fit(data, **given(arguments, fitting))
 
 
 def loaded(arguments: Options, settled: list[tuple[str, Options]]) -> Fit:
@@ -201,7 +209,7 @@ def term(word: str) -> Any:
         raise InputError(f"{word!r} is not a term such as ever, 'lag(2)' or 'markov(2, ever=True)'") from None
 
 
-def _numbers_or_labels(text: str) -> list[Any]:
+def numbers_or_labels(text: str) -> list[Any]:
     try:
         return [float(cell) for cell in text.split(",")]
     except ValueError:
@@ -217,7 +225,7 @@ def model_from(arguments: Options) -> LogLinear | Logit:
     if "fixed" in options:
         options["fixed"] = named(options["fixed"], "--fixed", float)
     if words := options.get("occasion_covariates"):
-        options["occasion_covariates"] = named(words, "--occasion-covariates", _numbers_or_labels)
+        options["occasion_covariates"] = named(words, "--occasion-covariates", numbers_or_labels)
     if options.get("interactions_by") == "none":
         options["interactions_by"] = None
     in_time = "behaviour" in options or not isinstance(options.get("main", ""), str)

@@ -20,7 +20,11 @@ _ADVICE = re.compile(
     rf"|(?<![\w.`-])(?P<bare>{'|'.join(name for name in _NAMES if '_' in name)})(?![\w=])"
 )
 _RENAMED = {"format": "--input-format", "covariates": "--covariate-columns"}
-_LIBRARY_ONLY = (" in read() or with data.drop_missing()",)
+_PHRASES = {
+    " in read() or with data.drop_missing()": "",
+    "; give N": "; give --size",
+    "; raise N": "; raise --size",
+}
 
 
 def _word(value: Any) -> str:
@@ -53,6 +57,6 @@ def _as_flag(match: re.Match[str]) -> str:
 
 
 def with_flags(message: str) -> str:
-    for advice in _LIBRARY_ONLY:
-        message = message.replace(advice, "")
+    for phrase, replacement in _PHRASES.items():
+        message = message.replace(phrase, replacement)
     return _ADVICE.sub(_as_flag, message)

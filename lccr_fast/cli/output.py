@@ -15,7 +15,7 @@ from ..report.files import checked_target, write_whole
 from .console import show
 from .flags import SWITCH, Options, add_flags, flag
 
-_INPUTS = ("data", "load", "covariate_table")
+_INPUTS = ("data", "load", "covariate_table", "checkpoint")
 _FILE_FLAGS = ("output", "save", "report", "plot", "replicates_output")
 _PICTURES = ("png", "svg", "pdf")
 
@@ -23,7 +23,7 @@ _PICTURES = ("png", "svg", "pdf")
 class Result(NamedTuple):
     """A command's result in each form. Only the one asked for is worked out."""
 
-    text: Callable[[], str]
+    text: Callable[[], str] | None  # None where the table is the result
     record: Callable[[], Options]
     table: Callable[[], tuple[Sequence[Any], Iterable[Sequence[Any]]]]
 
@@ -35,7 +35,7 @@ def add_output_flags(parser: argparse.ArgumentParser, *more: tuple[str, Options]
         flag("--output", "FILE", "write there, not to standard output; .json or .csv sets the form"),
         *more,
         flag("--overwrite", None, "replace files that exist", **SWITCH),
-        flag("--quiet", None, "show no progress", **SWITCH),
+        flag("--quiet", None, "show no progress or notes", **SWITCH),
     ]
     add_flags(parser, "output", flags)
 
@@ -56,6 +56,11 @@ def table_of(frame: Any) -> tuple[list[str], Iterable[Sequence[Any]]]:
     """A data frame's names and rows, with None in the gaps."""
     cells = frame.astype(object).where(frame.notna(), None)
     return list(frame.columns), cells.itertuples(index=False, name=None)
+
+
+def records_of(frame: Any) -> list[Options]:
+    header, rows = table_of(frame)
+    return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def save_plot(draw: Callable[[], Any], arguments: Options) -> None:
@@ -90,11 +95,15 @@ def deliver(result: Result, arguments: Options) -> None:
     path = arguments.get("output")
     asked = [form for form in ("json", "csv") if form in arguments]
     form = asked[0] if asked else _extension(path or "")
-    if form == "csv":
-        content = csv_text(*result.table())
+    if form == "json":
+        content = json_text(result.record()) + "\n"
+    elif form == "csv" or result.text is None:
+        form, content = "csv", csv_text(*result.table())
     else:
-        content = (json_text(result.record()) if form == "json" else result.text()).rstrip("\r\n") + "\n"
-    if path is None:
-        show(content.replace("\r\n", "\n"), sys.stdout)
-    else:
+        content = result.text() + "\n"
+    if path is not None:
         write_whole(path, content, "overwrite" in arguments)
+    elif form == "csv" and hasattr(sys.stdout, "buffer") and not sys.stdout.isatty():
+        sys.stdout.buffer.write(content.encode(errors="backslashreplace"))  # data, so UTF-8 on any system
+    else:
+        show(content, sys.stdout)

@@ -12,12 +12,12 @@ from typing import Any, NoReturn
 
 from .. import __version__, instruction_set
 from ..errors import InputError
-from . import describe, fit, select, simulate
+from . import describe, fit, select, simulate, study
 from .console import tell
 from .hints import with_flags
 from .output import check_outputs, deliver
 
-_COMMANDS = {"describe": describe, "fit": fit, "select": select, "simulate": simulate}
+_COMMANDS = {"describe": describe, "fit": fit, "select": select, "simulate": simulate, "study": study}
 _FAILED, _MISUSED = 1, 2
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 _EXAMPLES = """examples:
@@ -25,6 +25,16 @@ _EXAMPLES = """examples:
   lccr-fast describe cases.xlsx
   lccr-fast fit --help
 """
+
+
+class _Once(argparse.Action):
+    """A second --covariates would otherwise silently replace the first."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        if hasattr(namespace, self.dest):
+            parser.error(f"{option_string} is given twice, or together with its opposite")
+        if values is not None:
+            setattr(namespace, self.dest, self.const if self.nargs == 0 else values)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,6 +45,7 @@ class _Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter,
             **settings,
         )
+        self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
         tell("error", f"{message}; see {self.prog} --help")

@@ -10,14 +10,13 @@ from __future__ import annotations
 
 import argparse
 import math
-from typing import Any
 
 from ..report.summary import columns_used, labelled
 from ..report.wording import printable
 from . import flags
 from .flags import SEVERAL, SWITCH, Options, flag
 from .hints import with_flags
-from .output import Result, add_output_flags, plot_flag, save_plot, table_of
+from .output import Result, add_output_flags, plot_flag, records_of, save_plot, table_of
 
 # fmt: off
 _SEARCH = [
@@ -63,8 +62,7 @@ def run(arguments: Options) -> Result:
 
     def record() -> Options:
         lower, upper = selection.confint()
-        header, rows = table_of(table)
-        models: list[dict[str, Any]] = [dict(zip(header, row, strict=True)) for row in rows]
+        models = records_of(table)
         for row, model in zip(models, selection.models, strict=True):
             row.update(flags=row["flags"].replace(",", " ").split(), options=model.to_dict())
         return {

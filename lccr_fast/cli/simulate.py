@@ -11,10 +11,8 @@ from __future__ import annotations
 
 import argparse
 
-from ..report.exports import csv_text
 from ..results import Fit
 from . import flags
-from .console import tell
 from .flags import Options
 from .output import Result, add_output_flags, table_of
 from .truth import add_truth_flags, truth_from
@@ -33,15 +31,13 @@ def run(arguments: Options) -> Result:
     truth, size, seed = truth_from(arguments), arguments.get("size"), arguments.get("random_state", 0)
     if isinstance(truth, Fit):
         data = truth.simulate(size, random_state=seed)
-        if truth.flags:
-            tell("warning", f"the fit that was drawn from is flagged {', '.join(sorted(truth.flags))}")
     else:
         data = truth.model.simulate(
             truth.params, size, lists=truth.lists, covariates=truth.covariates, random_state=seed
         )
     frame = data.to_frame()
     return Result(
-        lambda: csv_text(*table_of(frame)),
+        None,
         lambda: {"n": data.n, "lists": data.lists, "random_state": seed, "columns": frame.to_dict("list")},
         lambda: table_of(frame),
     )

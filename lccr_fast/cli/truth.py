@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..models import Logit, LogLinear
+from ..report.wording import listed, size
 from ..results import Fit
 from . import flags
+from .console import tell
 from .flags import SEVERAL, Options, flag
 
 # fmt: off
 _POPULATION = [
-    flag("--size", "N", "the number of units in it (default: the fit's estimate)", type=flags.count),
     flag("--params", "NAME=VALUE", "in place of DATA: coefficients, by name or in order", **SEVERAL),
     flag("--covariate-table", "FILE", "with --params: a plain CSV file whose rows the units are drawn from"),
     flags.LOAD,
@@ -31,9 +32,12 @@ class Given(NamedTuple):
     covariates: Any
 
 
-def add_truth_flags(parser: argparse.ArgumentParser) -> None:
+def add_truth_flags(parser: argparse.ArgumentParser, **sizes: Any) -> None:
+    units = flag(
+        "--size", "N", "its number of units (default: the fit's estimate)", type=flags.count, **sizes
+    )
     flags.add_data_flags(parser, optional=True)
-    flags.add_flags(parser, "population", _POPULATION)
+    flags.add_flags(parser, "population", [units, *_POPULATION])
     flags.add_flags(parser, "model", flags.MODEL)
     flags.add_flags(parser, "fitting", flags.FITTING)
 
@@ -60,8 +64,8 @@ def _covariate_table(path: str) -> Any:
     columns = {}
     for _, column in cells.items():
         name, values = column.iloc[0], column.iloc[1:]
-        numbers = pd.to_numeric(values, errors="coerce")
-        odd = (values.fillna("") == "") | (numbers.isna() & numbers.notna().any())
+        numbers = pd.Series(pd.to_numeric(values, errors="coerce"))
+        odd = (values.fillna("") == "") | (numbers.isna() & bool(numbers.notna().any()))
         if name in columns or odd.any():
             cause = "occurs twice" if name in columns else "has gaps, or both numbers and text"
             raise InputError(f"in {path!r}, column {name!r} {cause}")
@@ -78,9 +82,14 @@ def truth_from(arguments: Options) -> Fit | Given:
         if "covariate_table" in arguments:
             raise InputError("--covariate-table goes with --params; a fit brings its own covariates")
         if "load" in arguments:
-            return flags.loaded(arguments, flags.COLUMNS + flags.FILE + flags.MODEL)
-        model, data = flags.model_from(arguments), flags.data_from(arguments)
-        return model.fit(data, **flags.given(arguments, flags.FITTING))
+            fit = flags.loaded(arguments, flags.COLUMNS + flags.FILE + flags.MODEL)
+        else:
+            fit = flags.fitted(arguments, flags.FITTING)
+        if "quiet" not in arguments:
+            tell("note", f"drawing from a fit to the lists {listed(fit.data.lists)}, with n = {size(fit.n)}")
+        if fit.flags:
+            tell("warning", f"the fit to draw from is flagged {', '.join(sorted(fit.flags))}")
+        return fit
     if "lists" not in arguments or "size" not in arguments:
         raise InputError("--params needs --size, and --lists with the lists' names or their number")
     flags.refuse(

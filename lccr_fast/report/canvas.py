@@ -20,7 +20,7 @@ except ImportError:
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BLUE, RED = COLOURS[:2]
-GREY, PALE = "#555555", "#DDDDDD"
+GREY, PALE, STRIPE = "#555555", "#DDDDDD", "#F3F3F3"
 _WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
 
 

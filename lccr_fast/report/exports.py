@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import csv
-import io
 import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ def json_text(record: Mapping[str, Any]) -> str:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, list | tuple | set | frozenset):
-        value = " ".join(map(str, plain(value)))
+        value = ", ".join(map(str, plain(value)))
     if isinstance(value, str):
         # A spreadsheet would run such a cell as a formula, unless an apostrophe comes first.
         runs = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
@@ -47,12 +47,12 @@ def _cell(value: Any) -> Any:
 
 def csv_text(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
     """Infinity is written "inf", and a missing number is blank."""
-    text = io.StringIO()
-    # With its default line ending the writer quotes a cell that holds either \r or \n.
-    writer = csv.writer(text)
+    lines: list[str] = []
+    # Only with its default line ending does the writer quote a cell for either \r or \n.
+    writer = csv.writer(SimpleNamespace(write=lambda line: lines.append(line[:-2] + "\n")))
     writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)
-    return text.getvalue()
+    return "".join(lines)
 
 
 def headline_record(summary: Summary) -> dict[str, Any]:
@@ -71,6 +71,7 @@ def headline_record(summary: Summary) -> dict[str, Any]:
         "bic": summary.bic,
         "n_params": estimate.design.n_free,
         "flags": list(summary.explanations),
+        "lists": estimate.data.lists,
     }
 
 
@@ -79,7 +80,6 @@ def full_record(summary: Summary) -> dict[str, Any]:
     coefficients = zip(table.names, table.values, table.errors, table.notes, strict=True)
     return headline_record(summary) | {
         "explanations": summary.explanations,
-        "lists": estimate.data.lists,
         "counts": estimate.data._parts.count_column,
         "covariates": estimate.design.covariate_names,
         "notes": estimate.data._parts.notes,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,7 +66,9 @@ def probabilities(table: pd.DataFrame, shares: np.ndarray, summary: Summary, ax:
     lists = [shortened(name, 24) for name in table.index.unique("list")]
     pasts = list(table.index.unique("past")) if "past" in table.index.names else [""]
     n_classes = len(table.index.unique("class"))
-    values, errors = (table[name].to_numpy().reshape(-1, len(lists)) for name in ("estimate", "se"))
+    # Nobody has been caught before the first occasion, which leaves gaps in the table.
+    whole = table.reindex(list(product(*map(table.index.unique, table.index.names))))
+    values, errors = (whole[name].to_numpy().reshape(-1, len(lists)) for name in ("estimate", "se"))
     undetermined = summary.is_unidentified or math.isinf(summary.estimate.N)
     lower, upper = _logit_limits(
         values, errors + (np.nan if undetermined else 0), normal_quantile(summary.level)
@@ -76,8 +78,6 @@ def probabilities(table: pd.DataFrame, shares: np.ndarray, summary: Summary, ax:
     ax = canvas.axes(ax, min(max(7, 0.45 * len(lists)), 11), height)
     for k, (past, h) in enumerate((past, h) for past in pasts for h in range(n_classes)):
         x = np.arange(len(lists)) + (k - (len(values) - 1) / 2) * min(0.6 / len(values), 0.12)
-        if past != pasts[0]:
-            x[0] = np.nan  # nobody has been caught before the first occasion
         share = "" if undetermined else f" ({shares[h]:.0%} of {summary.weighed})"
         names = [f"class {h + 1}{share}"] * (n_classes > 1) + [f"{past} before"] * bool(past)
         colour = COLOURS[h % len(COLOURS)]
@@ -91,7 +91,7 @@ def probabilities(table: pd.DataFrame, shares: np.ndarray, summary: Summary, ax:
     step = math.ceil(len(lists) / _MOST_TICKS)
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     ax.set_xticks(range(0, len(lists), step), lists[::step], **slant, **canvas.verbatim())
-    top = min(1.08 * np.fmax(values, upper).max(), 1)
+    top = min(1.08 * np.nanmax([values, upper]), 1)
     ax.set(
         xlim=(-0.5, len(lists) - 0.5),
         ylim=(0, 1 if undetermined else top or 1),
@@ -105,7 +105,7 @@ def probabilities(table: pd.DataFrame, shares: np.ndarray, summary: Summary, ax:
         heading += (
             "These are one set of many that fit as well" if summary.is_unidentified else "N is infinite"
         )
-    elif np.isnan(errors).any():
+    elif table["se"].isna().any():
         heading += "\nA point without one is at 0 or 1, or is not determined by the data"
     canvas.title(ax, heading)
     if 1 < len(values) <= 12:

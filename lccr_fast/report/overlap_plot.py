@@ -49,7 +49,7 @@ def overlaps(data: CaptureData, ax: Any = None, *, most: int = 30) -> Figure:
     bars = ax.bar(x, counts / counts[0], width=0.7, color=canvas.BLUE)
     ax.bar_label(bars, labels, padding=2, fontsize=8, rotation=90 * upright)
     for centre in y[::2]:
-        ax.axhspan(centre - row / 2, centre + row / 2, color="#F3F3F3", linewidth=0, zorder=0)
+        ax.axhspan(centre - row / 2, centre + row / 2, color=canvas.STRIPE, linewidth=0, zorder=0)
     columns, rows = np.indices(on.shape)
     colours = np.where(on, "#222222", canvas.PALE).ravel().tolist()
     ax.scatter(columns.ravel(), y[rows.ravel()], s=(28 * row_inches) ** 2, c=colours, linewidths=0)

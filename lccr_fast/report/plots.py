@@ -11,15 +11,17 @@ import numpy as np
 
 from ..design.options import whole_number
 from ..errors import InputError
+from ..inference.settings import Z_95
 from .overlap_plot import overlaps
-from .wording import shortened, size
+from .wording import percent, shortened, size
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-__all__ = ["models", "overlaps"]
+__all__ = ["coverage", "models", "overlaps"]
 
+_INTERVALS = {"profile": "profile", "wald": "Wald", "lognormal": "log-normal"}
 _FARTHEST = 30  # times the best model's N: one wild model must not squeeze the rest into a corner
 
 
@@ -73,4 +75,48 @@ def models(table: pd.DataFrame, ax: Any = None, *, most: int = 20) -> Figure:
     canvas.title(ax, f"N and its interval by model, {which}")
     if ax.get_legend_handles_labels()[0]:
         canvas.legend_below(ax)
+    return canvas.figure_of(ax)
+
+
+def coverage(summary_frame: pd.DataFrame, ax: Any = None) -> Figure:
+    """How often each kind of interval held the truth, from a study's `summary()`."""
+    from . import canvas
+
+    keys = ["truth", "model", "likelihood", "N"]
+    _require_columns(summary_frame, "summary_frame", [*keys, "interval", "level", "coverage", "replicates"])
+    frame = summary_frame.reset_index(drop=True)
+    cases = frame[keys].drop_duplicates()
+    rows = frame.groupby(keys, sort=False).ngroup().to_numpy()
+    differing = [key for key in keys if key == "N" or cases[key].nunique() > 1]
+    forms = {"truth": "truth {}", "model": "{}", "likelihood": "{}", "N": "N = {}"}
+    names = [
+        ", ".join(
+            forms[key].format(size(case[key]) if key == "N" else shortened(case[key], 40))
+            for key in differing
+        )
+        for case in cases.to_dict("records")
+    ]
+    ax = canvas.axes(ax, 6 + 0.065 * max(map(len, names)), min(2 + 0.45 * max(len(names), 2), 60))
+
+    # Wilson's limits, which keep their width where every replicate or none was covered.
+    share, spread = frame["coverage"].to_numpy(float), Z_95**2 / frame["replicates"].to_numpy(float)
+    half = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    lower, upper = ((share + spread / 2 + side * half) / (1 + spread) for side in (-1, 1))
+    kinds = list(frame["interval"].unique())
+    for k, kind in enumerate(kinds):
+        own = (frame["interval"] == kind).to_numpy()
+        y, colour = rows[own] + 0.24 * (k - (len(kinds) - 1) / 2), canvas.COLOURS[k % len(canvas.COLOURS)]
+        ax.hlines(y, lower[own], upper[own], color=colour, linewidth=1.3)
+        ax.plot(share[own], y, "osD"[k % 3], color=colour, markersize=5, label=_INTERVALS.get(kind, kind))
+    for level in frame["level"].unique():
+        ax.axvline(level, color=canvas.GREY, linestyle="--", linewidth=1, label=f"nominal {percent(level)}")
+    for row in range(0, len(names), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color=canvas.STRIPE, linewidth=0, zorder=0)
+    least = min(lower.min(), frame["level"].min())
+    ax.set_xlim(least - 0.05 * (1 - least), 1 + 0.02 * (1 - least))
+    ax.xaxis.set_major_formatter(lambda x, _: percent(round(x, 6) + 0.0))
+    ax.set_xlabel("Replicates whose interval held the truth, with 95% limits")
+    canvas.name_rows(ax, names)
+    canvas.title(ax, "Coverage of the intervals")
+    canvas.legend_below(ax, 4)
     return canvas.figure_of(ax)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,14 @@ class Presenting(Checking):
         self.confint(level)
         sentences = explanations(self._estimate)
         lower, upper = self.confint(level, method=method)
+        if (level, method or self.interval_method) != (0.95, self.interval_method):
+            # The flags are those of the usual interval, which these sentences quote.
+            for flag in sentences.keys() & {"unidentified", "unbounded", "rival_optimum"}:
+                sentences[flag] += f" (This is said of the 95% {self.interval_method} interval.)"
+            if math.isinf(upper):
+                sentences.setdefault(
+                    "unbounded", "This interval has no upper limit, though the usual 95% one has."
+                )
         return Summary(
             self._estimate,
             level,

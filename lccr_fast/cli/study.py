@@ -1,0 +1,86 @@
+"""Measure bias and coverage by fitting many simulated data sets.
+
+The model flags describe the truth, which is also what is fitted unless a --fit-... flag says otherwise.
+
+examples:
+  lccr-fast study meningitis --classes 2 --replicates 200
+  lccr-fast study meningitis --classes 2 --size 500 2000 --fit-classes 1 2 --plot coverage.png
+  lccr-fast study --lists 3 --main same --params main=-1 --size 1000 --checkpoint run.npz --csv
+"""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from ..models import Logit
+from ..report import plots
+from ..report.exports import csv_text
+from ..report.files import write_whole
+from ..report.wording import printable
+from ..results import Fit
+from . import flags
+from .flags import SEVERAL, Options, flag
+from .output import Result, add_output_flags, plot_flag, records_of, save_plot, table_of
+from .truth import add_truth_flags, truth_from
+
+# fmt: off
+_PASSED_ON = [
+    flag("--replicates", "K", "the number of data sets for each size (default 1000)", type=flags.count),
+    flags.LEVEL,
+    flag("--checkpoint", "FILE", "save progress there, and resume from it if it exists"),
+]
+_DESIGN = [
+    flag("--fit-classes", "H", "fit the truth's model with these numbers of classes", type=int, **SEVERAL),
+    flag("--fit-models", "NAME", "fit these: truth, M0, Mt, Mb, Mh, ...", **SEVERAL),
+    flag("--fit-likelihood", "KIND", "fit each model under these likelihoods", **SEVERAL),
+    flag("--profile", None, "find the profile's limits, only their coverage (quicker), or neither",
+         choices=["limits", "coverage", "none"]),
+    flag("--within", "NAME=V,V", "estimate the units with these values of covariates", **SEVERAL),
+]
+# fmt: on
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_truth_flags(parser, **SEVERAL)
+    flags.add_flags(parser, "study", _PASSED_ON + _DESIGN)
+    each = flag("--replicates-output", "FILE", "also write a CSV table with a row for each replicate")
+    add_output_flags(parser, each, plot_flag("the intervals' coverage"))
+
+
+def _values(text: str) -> list[Any]:
+    """A value such as 2 may be a number or a label, so both are looked for."""
+    return [value for word in text.split(",") for value in (word, *flags.numbers_or_labels(word))]
+
+
+def run(arguments: Options) -> Result:
+    from ..studies.monte_carlo import study
+    from ..studies.scenarios import Truth
+
+    options = flags.given(arguments, _PASSED_ON + flags.FITTING)
+    if "fit_likelihood" in arguments:
+        options["likelihood"] = arguments["fit_likelihood"]
+    if "profile" in arguments:
+        options["profile"] = None if arguments["profile"] == "none" else arguments["profile"]
+    if "within" in arguments:
+        options["within"] = flags.named(arguments["within"], "--within", _values)
+    found = truth_from(arguments)
+    truth: Any = found
+    if not isinstance(found, Fit):
+        truth = Truth(found.model, found.params, lists=found.lists, covariates=found.covariates)
+    models = [truth.model.replace(classes=classes) for classes in arguments.get("fit_classes", ())]
+    models += [
+        truth.model if name == "truth" else Logit.named(name) for name in arguments.get("fit_models", ())
+    ]
+    progress = False if "quiet" in arguments else None
+    result = study(truth, arguments.get("size"), models or None, progress=progress, **options)
+
+    table = result.summary()
+    if path := arguments.get("replicates_output"):
+        write_whole(path, csv_text(*table_of(result.replicates)), "overwrite" in arguments)
+    save_plot(lambda: plots.coverage(table), arguments)
+    return Result(
+        lambda: "\n".join(map(printable, str(result).split("\n"))),
+        lambda: {"level": result.level, "random_state": result.random_state, "summary": records_of(table)},
+        lambda: table_of(table),
+    )
