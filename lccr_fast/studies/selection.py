@@ -67,7 +67,8 @@ def select(
     membership, covariates : str or list of str, optional
         A formula for every model, or several to try, where None or "none" is no formula.
     criterion : {"bic", "aic"}
-        What ranks and weights the models, and guides a stepwise search.
+        What ranks and weights the models, and guides a stepwise search. On small samples BIC can overlook
+        differences between units and so understate N; AIC's averaged interval is wider and safer.
     level : float
         The level of the table's intervals.
     n_threads : int, optional
