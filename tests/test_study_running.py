@@ -1,0 +1,228 @@
+"""Checkpoints, interruptions, executors and a Dask cluster: every way to run gives the same replicates."""
+
+import errno
+import io
+import json
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lccr_fast as lf
+from lccr_fast.studies import Truth, running, scenarios
+
+MODEL = lf.Logit(main="same", behaviour="ever", covariates="x")
+TRUTH = Truth(MODEL, [-1, 0.5, 0.4], lists=4, covariates={"x": [0.0, 1.0, 2.0]})
+STORED = (
+    Path(__file__).parent / "reference" / "checkpoint_v1.npz"
+)  # ten replicates of `study()`. Never remake it.
+
+
+def study(**options):
+    return lf.study(**{"truth": TRUTH, "N": [100, 300], "replicates": 40} | options)
+
+
+def assert_same(one, other):
+    pd.testing.assert_frame_equal(one.replicates, other.replicates, check_exact=True)
+
+
+def n_saved(path):
+    with np.load(path, allow_pickle=False) as archive:
+        return sum(len(archive[name]) for name in archive if name.startswith("replicates"))
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The numbers of the replicates that were run."""
+    numbers, run = [], scenarios.Scenario.run
+
+    def counting(self, seed, first, stop, n_threads):
+        numbers.extend(range(first, stop))
+        return run(self, seed, first, stop, n_threads)
+
+    monkeypatch.setattr(scenarios.Scenario, "run", counting)
+    return numbers
+
+
+def test_a_checkpoint_is_resumed_extended_and_never_cut(tmp_path, computed):
+    path = tmp_path / "run.npz"
+    first = study(replicates=15, checkpoint=path, random_state=None)
+    computed.clear()
+    longer = study(checkpoint=path, random_state=None)
+    assert sorted(computed) == sorted([*range(15, 40)] * 2)
+    assert_same(study(replicates=15, checkpoint=path, random_state=first.random_state), first)
+    assert n_saved(path) == 80 and len(computed) == 50 and os.listdir(tmp_path) == ["run.npz"]
+    assert_same(longer, study(random_state=first.random_state))
+
+
+def test_the_first_release_s_checkpoint_still_resumes(tmp_path, computed):
+    resumed = study(replicates=12, checkpoint=shutil.copy(STORED, tmp_path))
+    assert computed == [10, 11, 10, 11]
+    pd.testing.assert_frame_equal(resumed.replicates, study(replicates=12).replicates, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"random_state": 1},
+        {"N": [100, 301]},
+        {"N": 100},
+        {"level": 0.9},
+        {"profile": "coverage"},
+        {"likelihood": "conditional"},
+        {"penalty": True},
+        {"start": "truth"},
+        {"within": {"x": 1}},
+        {"models": MODEL.replace(behaviour="previous")},
+        {"truth": Truth(MODEL, [-1, 0.5, 0.41], lists=4, covariates=TRUTH.covariates)},
+        {"truth": Truth(MODEL, TRUTH.params, lists=4, covariates={"x": [0.0, 1.0, 3.0]})},
+    ],
+)
+def test_another_study_s_checkpoint_is_refused(tmp_path, change):
+    path = Path(shutil.copy(STORED, tmp_path))
+    with pytest.raises(lf.InputError, match="another study"):
+        study(checkpoint=path, **change)
+    assert path.read_bytes() == STORED.read_bytes()
+
+
+def test_functions_and_data_are_told_apart_by_what_they_hold(tmp_path):
+    study(checkpoint=tmp_path / "a", models=MODEL.replace(behaviour=lambda past: sum(past)), replicates=1)
+    with pytest.raises(lf.InputError, match="another study"):
+        study(checkpoint=tmp_path / "a", models=MODEL.replace(behaviour=lambda past: sum(past) ** 2))
+    fit, other = (MODEL.fit(study(replicates=2).data(k, N=300)) for k in range(2))
+    first = fit.bootstrap(replicates=5, checkpoint=tmp_path / "b")
+    assert_same(MODEL.fit(fit.data).bootstrap(replicates=5, checkpoint=tmp_path / "b"), first)
+    for call in (other.bootstrap, fit.bootstrap_goodness_of_fit, fit.check_coverage):
+        with pytest.raises(lf.InputError, match="another study"):
+            call(checkpoint=tmp_path / "b")
+
+
+def rewritten(**changes):
+    with np.load(STORED) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].tobytes()) | changes.pop("header", {})
+    content = io.BytesIO()
+    np.savez(content, **arrays | changes | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    return content.getvalue()
+
+
+def test_other_and_damaged_files_are_left_alone(tmp_path):
+    good, path = STORED.read_bytes(), tmp_path / "file"
+    for content, message in [
+        (b"", "not a checkpoint"),
+        (b"a,b\n1,0\n", "not a checkpoint"),
+        (good[:-40], "damaged"),
+        (good[:1500] + bytes([good[1500] ^ 1]) + good[1501:], "damaged"),
+        (rewritten(records_0=np.array([None])), "damaged"),
+        (rewritten(replicates_0=np.arange(10) - 1), "damaged"),
+        (rewritten(header={"version": 2}), "later release"),
+    ]:
+        path.write_bytes(content)
+        with pytest.raises(lf.InputError, match=message):
+            study(checkpoint=path)
+        assert path.read_bytes() == content
+
+
+def test_a_full_disk_keeps_the_last_good_checkpoint(tmp_path, monkeypatch):
+    path, saves = tmp_path / "run.npz", []
+
+    def fills_up(descriptor):
+        saves.append(descriptor)
+        if len(saves) > 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(running, "_SAVE_SECONDS", 0)
+        patch.setattr(os, "fsync", fills_up)
+        with pytest.raises(lf.InputError, match=r"No space left.*last good checkpoint"):
+            study(checkpoint=path, n_threads=1)
+    assert 0 < n_saved(path) < 80 and os.listdir(tmp_path) == ["run.npz"]
+    assert_same(study(checkpoint=path), study())
+
+
+SLOW = """
+import sys, lccr_fast as lf
+from lccr_fast.studies import Truth
+truth = Truth(lf.Logit(2, main="same"), [0, -2, 0], lists=5)
+study = lambda path, replicates: lf.study(truth, 500, replicates=replicates, checkpoint=path, n_init=60)
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_stopped_process_resumes_to_the_same_result(tmp_path, name):
+    path = tmp_path / "run.npz"
+    script = f"{SLOW}import signal; signal.signal(2, signal.default_int_handler); study(sys.argv[1], 10**6)"
+    environment = os.environ | {"PYTHONPATH": str(Path(lf.__file__).parents[1])}
+    with subprocess.Popen(
+        [sys.executable, "-c", script, path], stderr=subprocess.PIPE, env=environment
+    ) as child:
+        try:
+            while child.poll() is None and not (path.exists() and n_saved(path)):
+                time.sleep(0.05)
+            child.send_signal(getattr(signal, name))
+            errors = child.communicate(timeout=120)[1]
+        finally:
+            child.kill()
+    assert (b"KeyboardInterrupt" in errors) == (name == "SIGINT")
+    namespace, count = {}, n_saved(path)
+    exec(SLOW, namespace)
+    assert count > 0
+    assert_same(namespace["study"](path, count + 5), namespace["study"](None, count + 5))
+
+
+def test_executors_give_the_same_replicates():
+    fit = MODEL.fit(study(replicates=1).data(0, N=300))
+    for pool in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))):
+        with pool:
+            assert_same(study(executor=pool), study())
+            assert_same(fit.bootstrap(replicates=9, executor=pool), fit.bootstrap(replicates=9))
+
+
+def test_an_executor_s_error_is_raised_after_saving(tmp_path):
+    class Failing(ThreadPoolExecutor):
+        submitted = 0
+
+        def submit(self, task):
+            self.submitted += 1
+            return super().submit(task if self.submitted != 30 else lambda: 1 / 0)
+
+    with Failing(1) as pool, pytest.raises(ZeroDivisionError):
+        study(executor=pool, checkpoint=tmp_path / "run")
+    assert 29 <= n_saved(tmp_path / "run") < 80
+    assert_same(study(checkpoint=tmp_path / "run"), study())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_a_dask_cluster_outlives_a_killed_worker(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    add, batches = running._Ledger.add, []
+
+    def kills_a_worker(ledger, batch):
+        batches.append(batch)
+        if len(batches) == 10:
+            os.kill(victim, signal.SIGKILL)
+        add(ledger, batch)
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options)
+    with cluster, distributed.Client(cluster, set_as_default=False) as client, monkeypatch.context() as patch:
+        victim = min(client.run(os.getpid).values())
+        patch.setattr(running._Ledger, "add", kills_a_worker)
+        result = study(replicates=2000, executor=client)
+        assert victim not in client.run(os.getpid).values()
+    assert len(batches) > 100
+    assert_same(result, study(replicates=2000))
