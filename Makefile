@@ -11,7 +11,7 @@ SOURCES := pyproject.toml setup.py \
 KERNELS := $(filter %.pyx %.pxi %.pxd,$(SOURCES)) $(wildcard tests/*/*.pyx)
 BUILD_TOOLS = $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
-.PHONY: demo test bench lint test-sanitized test-oldest clean
+.PHONY: demo test bench lint test-sanitized test-oldest test-packaging clean
 
 demo: $(VENV)/installed
 	@$(BIN)/lccr-fast fit meningitis --classes 2
@@ -45,6 +45,9 @@ test-oldest:
 		| sed -E 's/"//g; s/\[.*\]//; s/>=/==/' > .venv-oldest/oldest.txt
 	.venv-oldest/bin/python -m pip install --quiet --disable-pip-version-check -r .venv-oldest/oldest.txt '.[test]'
 	.venv-oldest/bin/pytest $(ARGS)
+
+test-packaging:
+	PYTHON=$(PYTHON) bash .ci/packaging
 
 clean:
 	rm -rf .venv .venv-checked .venv-oldest build dist *.egg-info
