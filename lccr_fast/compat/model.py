@@ -1,0 +1,151 @@
+"""Turns LCCR's model arguments into a native model, and its coefficients' labels into LCCR's names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..data import checks
+from ..data.messages import warn
+from ..design import Design, Label, bind_covariates
+from ..design.options import one_of, unknown_name
+from ..errors import InputError
+from ..models import Logit, LogLinear
+from .arguments import Columns, Doubles, finite_numbers, numbered, whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MAIN = {"LC": "free", "same": "same", "Rasch": "rasch"}
+_BY_LIST = {"no": None, "class": "class", "resp": "list", "both": "both"}
+_BY_TERM = {"no": None, "class": "class", "int": "term", "both": "both"}
+_FLAG = {"no": None, "prev": "previous", "sum": "count", "atleast": "ever"}
+
+
+def _native(value: Any, choices: Mapping[str, Any], argument: str) -> Any:
+    return choices[one_of(value, list(choices), argument)]
+
+
+def _pairs(biv: Any, n_lists: int) -> list[tuple[str, ...]]:
+    pairs = np.atleast_2d(finite_numbers([] if biv is None else biv, "biv"))
+    if not pairs.size:
+        return []
+    if pairs.shape[1:] != (2,) or not np.isin(pairs, np.arange(1, n_lists + 1)).all():
+        raise InputError(f"each row of biv must be two list numbers from 1 to {n_lists}, not {biv!r}")
+    if len({frozenset(pair) for pair in pairs.tolist() if pair[0] != pair[1]}) < len(pairs):
+        raise InputError(f"each row of biv must join two different lists, and come once, not {biv!r}")
+    return [tuple(f"y{number:.0f}" for number in pair) for pair in pairs]
+
+
+class Model:
+    """One of LCCR's models, with the covariates of its strata.
+
+    Natively the lists are y1, y2, … and the covariates W1, W2, … and X1, X2, …, whatever R calls them.
+    """
+
+    native: LogLinear | Logit
+
+    def __init__(
+        self,
+        n_lists: int,
+        n_strata: int,
+        W: Columns | None,
+        X: Columns | None,
+        *,
+        H: Any,
+        model: str,
+        main: str,
+        free_cov: str,
+        biv: Any = None,
+        free_biv: str = "no",
+        flag: str = "no",
+        free_flag: str = "no",
+    ) -> None:
+        checks.check_list_count(n_lists)
+        self.n_lists, self.n_strata, self.n_classes = n_lists, n_strata, whole(H, "H")
+        self.is_logit = one_of(model, ("loglin", "logit"), "model") == "logit"
+        self.covariates: dict[str, Doubles] = {}
+        self._r_names: dict[str, str] = {}
+        shared = {
+            "main": _native(main, _MAIN, "main"),
+            "membership": self._formula(W, "W", "W"),
+            "covariates": self._formula(X, "X", "cov" if self.is_logit else "X"),
+            "covariates_by": _native(free_cov, _BY_LIST, "free_cov"),
+        }
+        pairs, pairs_by = _pairs(biv, n_lists), _native(free_biv, _BY_TERM, "free_biv")
+        lag, lag_by = _native(flag, _FLAG, "flag"), _native(free_flag, _BY_LIST, "free_flag")
+        if self.is_logit:
+            self.native = Logit(self.n_classes, behaviour=lag, behaviour_by=lag_by, **shared)
+        else:
+            self.native = LogLinear(self.n_classes, interactions=pairs, interactions_by=pairs_by, **shared)
+        if pairs if self.is_logit else lag:
+            warn(f"{'biv' if self.is_logit else 'flag'} has no effect with model={model!r}")
+
+    def _formula(self, columns: Columns | None, stem: str, r_stem: str) -> str | None:
+        if columns is None:
+            return None
+        names = numbered(stem, columns.values.shape[1])
+        self.covariates.update(zip(names, columns.values.swapaxes(0, 1), strict=True))
+        self._r_names.update(zip(names, columns.named(r_stem), strict=True))
+        return " + ".join(names)
+
+    def covariates_at(self, strata: Any) -> dict[str, Doubles]:
+        return {name: values[strata] for name, values in self.covariates.items()}
+
+    @cached_property
+    def design(self) -> Design:
+        """The model on one row for each stratum."""
+        return bind_covariates(self.native, self.n_lists, self.covariates, self.n_strata)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "design"}
+
+    @property
+    def n_beta(self) -> int:
+        return sum(label.block == "weight" for label in self.design.labels)
+
+    def names(self, part: str) -> list[str]:
+        """R's names of "beta" or of "lambda"."""
+        labels = self.design.labels
+        return [self._name(label) for label in labels if (label.block == "weight") == (part == "beta")]
+
+    def _name(self, label: Label) -> str:
+        latent_class = None if label.latent_class is None else f"class{label.latent_class + 1}"
+        number = "" if label.list is None else label.list[1:]
+        response, covariate = number and f"resp{number}", self._r_names.get(label.covariate or "")
+        rest: dict[str, list[str | None]] = {
+            "weight": [covariate or "int"],
+            "shift": [],
+            "main": [f"main{number}"],
+            "covariate": [response, covariate],
+            "interaction": ["biv" + "-".join(name[1:] for name in label.term or ())],
+            "behaviour": [response, "lag"],
+        }
+        return ".".join(filter(None, [latent_class, *rest[label.block]]))
+
+    def split(self, values: Doubles) -> tuple[pd.Series, pd.Series]:
+        """One number for each native coefficient, as R's named vectors for β and for λ."""
+        import pandas as pd
+
+        beta, lambda_ = np.split(values, [self.n_beta])
+        return pd.Series(beta, index=self.names("beta")), pd.Series(lambda_, index=self.names("lambda"))
+
+    def read(self, given: Any, part: str, argument: str) -> Doubles:
+        """The values of "beta" or "lambda": in order as R takes them, or by name if they have R's names."""
+        names = self.names(part)
+        if hasattr(given, "keys") and len(set(names)) == len(names) and set(given.keys()) == set(names):
+            given = [given[name] for name in names]
+        elif isinstance(given, Mapping):
+            for name in given.keys() - set(names):
+                raise unknown_name(str(name), names, "coefficient", argument)
+            given = list(given.values())
+        values = finite_numbers([] if given is None else given, argument).squeeze()
+        if values.ndim > 1 or values.size != len(names):
+            raise InputError(
+                f"{argument} must be a vector of {len(names)} values "
+                f"({', '.join(names) or 'one class has no weights'}), but it has {values.size}"
+            )
+        return values.ravel()
