@@ -168,6 +168,8 @@ def data_from(arguments: Options) -> CaptureData:
         options[name] = split_commas(options[name])
     if any("=" in word for word in options.get("varying", ())):
         options["varying"] = named(options["varying"], "--varying", lambda value: value.split(","))
+    if source == "-" and sys.stdin is None:
+        raise InputError("cannot read standard input: it is closed")
     with working("Reading", "quiet" in arguments):
         return read(sys.stdin.buffer if source == "-" else source, **options)
 

@@ -83,10 +83,13 @@ def _run(words: Sequence[str]) -> None:
 
 
 def _abandon_stdout() -> None:
-    """Python flushes it once more on the way out, and would complain of the same failure."""
-    with contextlib.suppress(OSError, ValueError, AttributeError):
-        descriptor = sys.stdout.fileno()
-        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    """If it is stuck, Python's last flush on the way out would complain of the same failure."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main(argv: Sequence[str] | None = None) -> int:

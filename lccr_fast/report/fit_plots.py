@@ -156,7 +156,7 @@ def residuals(check: GoodnessOfFit, lists: Sequence[str], by: str | None, most: 
     counts = zip(table["observed"], table["expected"], strict=True)
     canvas.note_rows(
         ax,
-        [f"{size(seen)} / {size(due, 1) if due >= 0.1 else f'{due:.1g}'}" for seen, due in counts],
+        [f"{size(seen)} / {size(due, 1) if not 1e-6 < due < 0.1 else f'{due:.1g}'}" for seen, due in counts],
         "seen / expected",
     )
     reach = max(3, 1.08 * np.abs(values).max())

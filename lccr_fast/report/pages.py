@@ -15,10 +15,11 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "matplotlib")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 54rem;
-       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+       margin: 2rem auto; padding: 0 1rem }
+h1, p, pre { overflow-wrap: anywhere }
 h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0.8rem 0 }
-th, td { padding: 0.15rem 1.2rem 0.15rem 0; vertical-align: top; overflow-wrap: break-word }
+th, td { padding: 0.15rem 1.2rem 0.15rem 0; vertical-align: top }
 thead th { border-bottom: 1px solid #888 }
 pre { white-space: pre-wrap; font-size: 0.85rem }
 figure { margin: 1.2rem 0; break-inside: avoid } img { max-width: 100% }

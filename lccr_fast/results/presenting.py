@@ -61,7 +61,8 @@ class Presenting(Checking):
         from ..report.fit_plots import profile
 
         summary = self._summary(level)
-        return profile(self.profile(level=level), summary, ax)
+        points = 31 if self._estimate.problem.is_large else 81  # each is a fit
+        return profile(self.profile(level=level, points=points), summary, ax)
 
     def plot_overlaps(self, ax: Any = None, *, most: int = 30) -> Figure:
         """How many units were seen on each set of lists, for the `most` commonest sets."""
