@@ -147,6 +147,28 @@ def test_a_grid_is_its_scenarios_one_by_one(mice):
         alone.data(5)
 
 
+def test_a_generated_category_may_be_absent():
+    def study(as_column):
+        def covariates(N, random):
+            return {"g": as_column(random.choice(list("abc"), N, p=[0.45, 0.45, 0.1]))}
+
+        truth = Truth(lf.Logit(main="same", covariates="g"), [0, 0.5, 1], lists=3, covariates=covariates)
+        return lf.study(truth, 20, replicates=30)
+
+    assert study(lambda g: pd.Categorical(g, list("abc"))).summary()["failed"].eq(0).all()
+    with pytest.raises(lf.InputError, match=r"replicate \d+.*Categorical"):
+        study(list)
+
+
+def test_a_study_plots_its_coverage():
+    pytest.importorskip("matplotlib").use("Agg")
+    from matplotlib.figure import Figure
+
+    ax, study = Figure().subplots(), lf.study(PLAIN, [50, 500], replicates=20)
+    study.plot(ax)
+    assert list(ax.lines[0].get_xdata()) == list(study.summary().query("interval == 'profile'")["coverage"])
+
+
 def test_a_wrong_model_is_biased():
     truth = Truth(lf.Logit(2, main="same"), [0, -2.5, 0], lists=5)
     summary = lf.study(truth, 5000, [truth.model, M0], replicates=40).summary().query("interval == 'profile'")

@@ -1,4 +1,4 @@
-"""Measures how often the intervals cover, and prints the tables of docs/coverage.md. All data is simulated."""
+"""Prints the tables of docs/coverage.md: how often the intervals cover. All data is simulated."""
 
 import argparse
 

@@ -56,23 +56,24 @@ def figures(rows: pd.DataFrame) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=1000)
-    parser.add_argument("--search", action="store_true", help="also fit from many starts, which is slow")
+    parser.add_argument("--search", action="store_true", help="use many starts and not the truth; slow")
     options = parser.parse_args()
-    models = {"from the truth": (MODEL, {"start": "truth"})}
-    if options.search:
-        models["many starts"] = MODEL, {}
+    swapped = PARAMS | {"class2.membership": -PARAMS["class2.membership"]}
     study = lf.study(
-        Truth(MODEL, PARAMS, lists=4, covariates=covariates),
+        {
+            "as stated": Truth(MODEL, PARAMS, lists=4, covariates=covariates),
+            "weights swapped": Truth(MODEL, swapped, lists=4, covariates=covariates),
+        },
         500,
-        models,
+        start=None if options.search else "truth",
         likelihood="conditional",
         information="empirical",
         profile="coverage",
         replicates=options.replicates,
     )
-    ours = {name: figures(rows) for name, rows in study.replicates.groupby("model", sort=False)}
+    ours = {name: figures(rows) for name, rows in study.replicates.groupby("truth", sort=False)}
     for row in study.summary().itertuples():
-        ours[row.model][f"{row.interval} coverage, %"] = 100 * row.coverage
+        ours[row.truth][f"{row.interval} coverage, %"] = 100 * row.coverage
     print(pd.DataFrame({"paper": PAPER, **ours}).to_string(float_format="{:.2f}".format, na_rep=""))
 
 

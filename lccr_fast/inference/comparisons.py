@@ -43,7 +43,7 @@ def _require_same_data(one: Estimate, other: Estimate) -> None:
             raise InputError(f"other must be a fit of the same data, but covariate {name!r} differs")
 
 
-def _require_comparable(one: Estimate, other: Estimate) -> None:
+def require_same_likelihood(one: Estimate, other: Estimate) -> None:
     _require_same_data(one, other)
     a, b = one.settings, other.settings
     if a.likelihood != b.likelihood:
@@ -54,6 +54,10 @@ def _require_comparable(one: Estimate, other: Estimate) -> None:
         raise InputError(
             "the fits must both leave N free or fix it at one size; profile() tests a value of N"
         )
+
+
+def _require_comparable(one: Estimate, other: Estimate) -> None:
+    require_same_likelihood(one, other)
     if one.design.spec.classes != other.design.spec.classes:
         raise InputError(
             "the likelihood ratio between different numbers of classes is not χ², so it has no p-value here; "

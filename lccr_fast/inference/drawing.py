@@ -18,6 +18,7 @@ from ..design.merging import distinct, key_columns
 from ..design.options import named_items, whole_number
 from ..errors import InputError, LimitError
 from .estimate import Doubles, Estimate
+from .seen import units_per_seen
 from .settings import compiled, seed_from
 
 _DRAWING_NODES = 200  # of a random intercept: histories then have the normal law's chances to many digits
@@ -153,8 +154,7 @@ def _taken(covariates: Mapping[str, Any], records: NDArray[np.intp]) -> dict[str
 def _units_per_sighting(estimate: Estimate) -> Doubles:
     """For each row, how many units of its stratum there are for one that was seen."""
     if estimate.settings.likelihood == "class-conditional":
-        prior, class_seen = estimate.export("prior", "class_seen")
-        return (prior / class_seen).sum(axis=0)
+        return units_per_seen(estimate).sum(axis=0)
     return estimate.class_sizes().sum(axis=0) / np.maximum(estimate.row_counts(), 1)
 
 

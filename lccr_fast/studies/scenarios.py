@@ -203,6 +203,15 @@ class Scenario:
             self._first = stage
         return stage
 
+    def _generated(self, seed: int, index: int) -> _core.Experiment:
+        try:
+            return self._stage(seed, index).experiment
+        except InputError as error:
+            raise InputError(
+                f"with the covariates generated for replicate {index}: {error}. If a category can be absent, "
+                "return a pandas Categorical that lists them all"
+            ) from None
+
     def data(self, seed: int, index: int) -> CaptureData:
         return self._stage(seed, index).sources.data(seed, index)
 
@@ -213,7 +222,7 @@ class Scenario:
 
     def run(self, seed: int, first: int, stop: int, n_threads: int) -> Doubles:
         if self.generates:
-            experiments = [self._stage(seed, index).experiment for index in range(first, stop)]
+            experiments = [self._generated(seed, index) for index in range(first, stop)]
         else:
             experiments = [self._stage(seed, first).experiment] * (stop - first)
         try:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..design.options import one_of
 from ..errors import InputError
-from ..inference.comparisons import _require_same_data
+from ..inference.comparisons import require_same_likelihood
 from ..inference.estimate import Doubles, Estimate
 from ..results import Fit
 from . import records, summaries
@@ -20,8 +20,6 @@ from .running import run
 from .scenarios import Analysis, Scenario, analysis_of, estimate_of, reported
 
 __all__ = ["BootstrapTest", "bootstrap_goodness_of_fit", "bootstrap_lr_test"]
-
-_SAME_SETTINGS = ("likelihood", "penalty", "held_missed")
 
 
 @dataclass(frozen=True)
@@ -70,9 +68,7 @@ def bootstrap_lr_test(fit: Fit, other: Fit, *, replicates: int = 999, **running:
     as in `study`.
     """
     small, large = sorted((estimate_of(fit), estimate_of(other, "other")), key=lambda one: one.design.n_free)
-    _require_same_data(small, large)
-    if any(getattr(small.settings, k) != getattr(large.settings, k) for k in _SAME_SETTINGS):
-        raise InputError("the fits must share their likelihood, any penalty and any fixed N")
+    require_same_likelihood(small, large)
     if small.design.spec == large.design.spec:
         raise InputError("the two fits are of the same model, so there is nothing to test")
     scenario = Scenario(small, [_likelihood_alone(small), _likelihood_alone(large)], manner="seen")
