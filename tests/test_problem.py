@@ -138,6 +138,16 @@ def test_transforms_keep_their_meaning_even_after_pickling():
     assert pickle.loads(pickle.dumps(problem.free.loglik))([0, 1]) == problem.free.loglik([0, 1])
 
 
+def test_a_weighted_fit_saves_but_cannot_be_resampled(tmp_path):
+    model = lf.Logit(main="same", covariates="center(weight)")
+    fit = lf.Problem(model, MICE).fit(weights=np.linspace(0.2, 3, 38))
+    fit.save(tmp_path / "fit.json")
+    loaded = lf.load(tmp_path / "fit.json")
+    assert (loaded.n, loaded.N, *loaded.params) == (fit.n, fit.N, *fit.params)
+    with pytest.raises(lf.InputError, match="whole counts"):
+        lf.bootstrap(fit, replicates=10)
+
+
 def test_the_callers_array_may_be_used_again():
     counts = MENINGITIS.counts.copy()
     fit = lf.Problem(lf.LogLinear(), MENINGITIS).fit(counts)

@@ -65,10 +65,14 @@ class Recounted(CaptureData):
 
     def to_frame(self) -> pd.DataFrame:
         """A new pandas frame of lists, counts and covariates. One by list gives columns ``name[list]``."""
-        frame, counts = super().to_frame(), np.array(self.counts)
-        if np.any(counts % 1):
-            frame.isetitem(len(self.lists), counts)
+        frame = super().to_frame()
+        frame.isetitem(len(self.lists), shown_counts(np.array(self.counts)))
         return frame
+
+
+def shown_counts(counts: Any) -> Any:
+    """As integers, unless weights have left some of them fractional."""
+    return counts if np.any(counts % 1) else counts.astype(np.int64)
 
 
 def checked_weights(values: Any, data: CaptureData, what: str) -> np.ndarray:

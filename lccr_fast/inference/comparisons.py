@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _limits
+from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..errors import InputError
 from .empirical_bayes import odds_missed
@@ -146,7 +147,7 @@ def kl_divergence(one: Estimate, other: Estimate) -> tuple[dict[str, Any], dict[
     units = per_unit[row_of[0]] * (1 if one.data.counts is None else one.data.counts)
     N = np.bincount(joint.of_record, units)[joint.counts > 0]
     columns = {
-        "n": n.astype(np.int64),
+        "n": shown_counts(n),
         "N": np.where(math.isinf(one.N) & (1e4 * n < N), np.inf, N),
         "phi": phi,
         "phi_other": other_phi,

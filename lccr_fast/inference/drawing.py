@@ -199,6 +199,8 @@ def observed_sources(estimate: Estimate, *, resample: bool = True) -> Sources:
     data, records = estimate.data, np.arange(len(estimate.data.histories))
     row_of = rows_of_records(estimate.design, records)
     sizes = np.ones(len(records)) if data.counts is None else data.counts
+    if np.any(sizes % 1):
+        raise InputError("resampling needs whole counts; with fractional weights use kind='parametric'")
     population = _core.Population(estimate.problem, row_of, None, sizes, data.n if resample else None)
     return Sources(estimate.design, row_of, dict(data.covariates), records, population)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
+from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..design.table import Rows, Table
 from ..errors import InputError, LimitError
@@ -110,7 +111,7 @@ def _compared(observed: Doubles, expected: Doubles, index: Any) -> pd.DataFrame:
     import pandas as pd
 
     columns = {
-        "observed": observed.astype(np.int64),
+        "observed": shown_counts(observed),
         "expected": expected,
         "residual": (observed - expected) / np.sqrt(np.maximum(expected, 1e-300)),
         "deviance_residual": np.sign(observed - expected) * np.sqrt(_deviances(observed, expected)),

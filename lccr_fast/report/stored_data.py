@@ -12,6 +12,7 @@ import numpy as np
 
 from ..data import CaptureData, checks
 from ..data.parts import Parts
+from ..data.recounted import Recounted, checked_weights
 from ..design import LogitSpec, Spec, bind
 from ..design.options import FrozenMap, one_of, text
 from ..design.spec import spec_from_dict
@@ -47,6 +48,8 @@ def _label(value: Any) -> Any:
 
 
 def data_record(data: CaptureData) -> dict[str, Any]:
+    if isinstance(data, Recounted):
+        return data_record(data.original) | {"new_counts": numbers(data.counts)}
     parts = data._parts
     digits = np.ascontiguousarray(data.histories + np.uint8(ord("0")))
     rows: Any = parts.labels
@@ -104,7 +107,10 @@ def data_from(record: dict[str, Any]) -> CaptureData:
         tuple(text(note, "a note") for note in record["notes"]),
         text(record["description"], "description"),
     )
-    return CaptureData._from_parts(parts)
+    data = CaptureData._from_parts(parts)
+    if "new_counts" in record:
+        return Recounted(data, checked_weights(record["new_counts"], data, "new_counts"))
+    return data
 
 
 def _with_functions(spec: Any, change: Callable[[UserFunction], Callable[..., Any]]) -> Any:
