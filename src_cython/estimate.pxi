@@ -152,6 +152,9 @@ cdef Status assess(Solver* solver, const Options* options, Estimate* estimate) n
         or (estimate.missed == 0 and not held)
     ):
         estimate.flags |= BOUNDARY
+    if solver.target.likelihood == CLASS_CONDITIONAL and best.converged:
+        # Its N depends on the data as well as on θ, and only at the maximum does it stay put along a harmless ridge.
+        estimate.ridge.moves_population &= moves
     if estimate.ridge.count and (held or not estimate.ridge.moves_population):
         estimate.flags |= REDUNDANT if estimate.n_flat else 0
     if held:

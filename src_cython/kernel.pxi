@@ -13,6 +13,7 @@ cdef extern from "kernel/kernel.h" nogil:
         SEPARATE_ALLOCATIONS
         WIDEST_VECTOR
         MOST_BLOCK_ROWS
+        PAIR_WIDTH
         FLOAT64
         FLOAT32
         UINT8
@@ -47,7 +48,7 @@ cdef extern from "kernel/kernel.h" nogil:
 
     ctypedef struct Model:
         int n_lists, n_classes, n_predictors, n_coefficients, n_columns, n_groups, n_pairs
-        int most_locals, most_terms, most_lists, block_rows
+        int most_locals, most_terms, most_lists, n_products, block_rows
         Entry* entries
         int* first_entry
         int* first_local

@@ -189,7 +189,7 @@ cdef int count_challengers(const Solver* solver, const Options* options, const E
     cdef const Shape* shape = solver.evaluator.shape
     if shape.n_latent == 1 or options.start != NULL or is_large(shape, rows_of(solver)):
         return 0
-    return estimate.starts.count // 3
+    return estimate.starts.count // 2
 
 
 cdef bint find_ends(

@@ -107,6 +107,8 @@ cdef bint seen_enough(const Outcomes* outcomes) noexcept nogil:
     """After n starts found w maxima, the share of starts that would find another is about w(w+1) / n(n-1)."""
     cdef int n = outcomes.count, distinct = 0, i, j
     for i in range(n):
+        if not outcomes.of[i].converged:
+            continue
         distinct += 1
         for j in range(i):
             if same_height(outcomes.of[i].value, outcomes.of[j].value):

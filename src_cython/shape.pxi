@@ -266,6 +266,22 @@ cdef void index_past(Shape* shape) noexcept nogil:
     sort_by_key(keys, table.n_past, table.n_summaries * table.n_lists, shape.first_past, shape.past_order)
 
 
+cdef int products_by_pair(const Model* model) noexcept nogil:
+    """The number of column products if kernel/pairs.h is the cheaper way to the Hessian, else 0."""
+    cdef double n_paired = model.n_classes * (model.n_predictors + 1), size = model.n_coefficients, by_score = size * size
+    cdef int64_t n_products = round_up(<int64_t>(model.n_columns + 1) * (model.n_columns + 2) // 2, PAIR_WIDTH)
+    cdef double size_of_class
+    cdef int h, k
+    for k in range(model.n_predictors):
+        if model.two_paths[k]:
+            return 0
+    for h in range(model.n_classes):
+        size_of_class = model.first_local[h + 1] - model.first_local[h]
+        by_score += size_of_class * size_of_class
+    by_score += 10 * model.first_entry[<int>n_paired]
+    return <int>n_products if model.n_classes > 1 and size <= 500 and 0.7 * n_paired * n_paired * n_products < by_score else 0
+
+
 cdef int rows_in_block(const Model* model) noexcept nogil:
     """As many as keep a block's arrays in the second-level cache."""
     cdef double arrays = (
@@ -300,6 +316,7 @@ cdef Status open_shape(Shape* shape, const Table* table) noexcept nogil:
     shape.n_latent = 1 if table.class_offsets != NULL else table.n_classes
     for i in range(table.n_coefficients):
         shape.n_latent = max(shape.n_latent, table.roles[i].latent_class + 1)
+    model.n_products = products_by_pair(model)
     model.block_rows = rows_in_block(model)
     return OK
 

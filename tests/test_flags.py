@@ -63,9 +63,10 @@ def test_a_ridge_is_unidentified_and_the_interval_spans_it(model, data, likeliho
         assert lower < N
 
 
-def test_spare_coefficients_that_leave_N_alone_are_only_redundant():
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
+def test_spare_coefficients_that_leave_N_alone_are_only_redundant(likelihood):
     # Three classes on four binary items have one dimension fewer than coefficients (Goodman, 1974).
-    flags = lf.LogLinear(3).fit(MENINGITIS).flags
+    flags = lf.LogLinear(3).fit(MENINGITIS, likelihood).flags
     assert "redundant" in flags
     assert "unidentified" not in flags
 

@@ -105,6 +105,20 @@ def test_sums_are_the_same_to_the_bit_on_any_number_of_threads(each_instruction_
         assert np.array_equal(other.hessian, one.hessian)
 
 
+@pytest.mark.parametrize("formula", ["a", "a + b", "a + b + a:b"])
+@pytest.mark.parametrize("options", [{}, {"classes": 3}, {"interactions": ["y1:y2"], "main": "rasch"}])
+def test_slopes_for_every_predictor_take_the_route_by_pairs(each_instruction_set, formula, options):
+    rng = np.random.default_rng(0)
+    histories = (rng.random((5000, 5)) < 0.4) | np.eye(5, dtype=bool)[rng.integers(5, size=5000)]
+    data = lf.CaptureData.from_arrays(histories, covariates={"a": rng.random(5000), "b": rng.random(5000)})
+    model = lf.LogLinear(2, membership=formula, covariates=formula, covariates_by="both").replace(**options)
+    design = bind(model, data.subset(np.arange(5000) < (5000 if formula == "a" else 150)))
+    theta = rng.normal(-0.2, 0.4, design.n_free)
+    point = _core.Problem(compiled(design.table), design.rows).evaluate(_core.Settings("conditional"), theta)
+    hessian = oracle.likelihood(design.table, design.rows, theta, "conditional")[2]
+    np.testing.assert_allclose(point.hessian, hessian, rtol=0, atol=1e-10 * np.abs(hessian).max())
+
+
 def ulps(values, exact):
     return np.abs((values - exact) / np.spacing(exact.astype(float)).astype(np.longdouble)).max()
 

@@ -80,13 +80,17 @@ class Estimate:
     def N(self) -> float:
         return math.inf if self.solution.flags & UNBOUNDED else self.n + self.solution.missed
 
-    def interval(self, z: float = Z_95) -> tuple[float, float]:
-        """The limits of N at a normal quantile. A higher maximum on the profile replaces the solution."""
+    def interval(self, z: float = Z_95, *, reported: bool = True) -> tuple[float, float]:
+        """The limits of N at a normal quantile. A higher maximum on the profile replaces the solution.
+
+        That is worth a warning once the estimate has been `reported` to the user.
+        """
         if z not in self.missed_limits:
             before = self.solution
             solution, limits = self.problem.interval(self.settings, before, z)
             if solution is not before:
                 self.solution, self.missed_limits = solution, {}
+            if solution is not before and reported:
                 warnings.warn(
                     f"the profile led to a maximum {solution.loglik - before.loglik:.3g} higher, so the fit has "
                     f"moved there, and N from {self.n + before.missed:,.1f} to {self.N:,.1f}",
@@ -195,9 +199,7 @@ def _solve(spec: Spec, data: CaptureData, nodes: int | None, options: dict[str, 
 def _settled(coarse: Estimate, fine: Estimate) -> bool:
     if abs(fine.solution.loglik - coarse.solution.loglik) > _SETTLED_LOGLIK * max(1, fine.n / 1000):
         return False
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # nobody has seen either estimate yet
-        pairs = zip((*coarse.interval(), coarse.N), (*fine.interval(), fine.N), strict=True)
+    pairs = zip(*((*fit.interval(reported=False), fit.N) for fit in (coarse, fine)), strict=True)
     return all(math.isclose(a, b, rel_tol=_SETTLED_N) for a, b in pairs)
 
 

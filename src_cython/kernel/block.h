@@ -25,6 +25,8 @@ typedef struct {
     vd *work;                                           /* four arrays */
     vd *scores, *mixed_scores, *score_weight, *strip;   /* of double length, a half for each path */
     vd *batch;                                          /* twice BATCH_VECTORS */
+    vd *pair_factors, *column_products;                 /* for pairs.h */
+    double *pair_sums;
     vd *cells, *memo_eta;
     GroupMemo *memos;
 } Block;
@@ -64,6 +66,10 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
     block->p[0] = take(&next, pitch * classes * predictors);
     block->p[1] = take(&next, pitch * classes * predictors);
     block->covariance = take(&next, pitch * classes * model->n_pairs);
+    const size_t paired = model->n_products ? (classes + 1) * (predictors + 1) : 0;
+    block->pair_factors = take(&next, pitch * 2 * paired);
+    block->column_products = take(&next, pitch * model->n_products);
+    block->pair_sums = (double *)take(&next, paired * paired / 2 * model->n_products / LANES + 1);
     block->cells = take(&next, (size_t)1 << model->most_lists);
     block->memo_eta = take(&next, model->n_groups ? classes * predictors : 0);
     block->memos = (GroupMemo *)take(&next, classes * model->n_groups * sizeof(GroupMemo) / sizeof(vd) + 1);

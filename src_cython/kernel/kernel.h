@@ -9,6 +9,7 @@
 
 #define WIDEST_VECTOR 8 /* doubles; every per-row array is padded to a multiple of it */
 #define MOST_BLOCK_ROWS 128
+#define PAIR_WIDTH 6 /* products of columns that pairs.h sums at once */
 
 #ifndef SEPARATE_ALLOCATIONS /* 1 gives each array its own, so that AddressSanitizer sees where it ends */
 #define SEPARATE_ALLOCATIONS 0
@@ -37,6 +38,7 @@ typedef struct {
     int n_lists, n_classes, n_predictors, n_coefficients, n_columns, n_groups;
     int n_pairs;                              /* pairs of terms within groups */
     int most_locals, most_terms, most_lists;  /* of one class, and of one group */
+    int n_products;                           /* of columns, padded to PAIR_WIDTH; 0 unless pairs.h is in use */
     int block_rows;
     Entry *entries;
     int *first_entry;       /* [class * (n_predictors + 1) + predictor + 1]; predictor -1 is the class weight */

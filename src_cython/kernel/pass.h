@@ -1,5 +1,5 @@
 /* One pass over a range of rows. Each isa_*.c includes this once, for its own vector width. */
-#include "derivatives.h"
+#include "pairs.h"
 
 /* The sum of count * log(values). With one unit a row, four values share a logarithm where they cannot
    overflow together. The values are positive and of normal size. */
@@ -70,6 +70,8 @@ static void export_rows(const Block *block, const Pass *pass) {
     }
 }
 
+INLINE int by_pairs(const Pass *pass) { return pass->mode == PASS_HESSIAN && pass->model->n_products && !pass->by_class; }
+
 static void run_block(const Block *block, const Pass *pass, double *sums) {
     const Model *model = pass->model;
     const int n = block->n, mode = pass->mode, size = model->n_coefficients;
@@ -100,7 +102,8 @@ static void run_block(const Block *block, const Pass *pass, double *sums) {
         if (mode == PASS_EXPECTED)
             EACH(v) block->count[v] *= vexp(block->log_p[v]) * block->p_factor[v] / (pass->by_class ? splat(1) : block->seen[v]);
         if (mode <= PASS_HESSIAN) add_class_terms(block, pass, gradient, mode == PASS_HESSIAN ? matrix : NULL);
-        if (mode >= PASS_HESSIAN) add_score_products(block, pass, mode != PASS_HESSIAN, matrix);
+        if (by_pairs(pass)) add_pair_products(block, model);
+        else if (mode >= PASS_HESSIAN) add_score_products(block, pass, mode != PASS_HESSIAN, matrix);
         if (mode != PASS_GRADIENT && mode != PASS_EXPECTED) add_missed_gradient(block, pass, block->count, cross);
         if (mode == PASS_HESSIAN && pass->rows->inside) {
             EACH(v) block->score_weight[v] = block->count[v] * block->inside[v];
@@ -119,6 +122,7 @@ static void run(const Pass *pass, int64_t first_row, int64_t end_row, double *sc
         block.n = (block.n_rows + LANES - 1) / LANES;
         run_block(&block, pass, sums);
     }
+    if (by_pairs(pass)) spread_pair_sums(&block, pass->model, sums + SCALAR_SUMS + 3 * pass->model->n_coefficients);
 }
 
 static double dot(const double *a, const double *b, int length) {
