@@ -45,6 +45,7 @@ class Solution(NamedTuple):
     start_units: float  # the units that the starts ran on: fewer than n on large data
     peaks: _Doubles  # the same columns for the distinct maxima on all the data, highest first
     peak_thetas: _Doubles
+    firm: bool = False  # the first starts agreed on a well-determined maximum, so no more were run
 
 class Point(NamedTuple):
     value: float
@@ -68,7 +69,7 @@ class Problem:
     def n(self) -> float: ...
     @property
     def is_large(self) -> bool:
-        """Whether the starts run on a subsample."""
+        """Whether there are too many rows to try fresh starts at the ends of an interval."""
     def fit(self, settings: Settings, z: float = 0) -> tuple[Solution, tuple[float, float] | None]:
         """With a normal quantile `z`, also the limits of the number missed."""
     def interval(

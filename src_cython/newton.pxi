@@ -4,7 +4,7 @@ cdef enum Method:
     NEWTON, EM, FISHER
 
 cdef enum:
-    REUSE_WORK = 50_000  # rows times coefficients from which a Hessian is dear enough to use twice
+    REUSE_WORK = 30_000  # rows times coefficients from which a Hessian is dear enough to use twice
 
 cdef double FAR = 9  # a coefficient beyond this may be on its way to infinity
 
@@ -68,7 +68,20 @@ cdef void stretch_step(Solver* solver, Level* level) noexcept nogil:
 
 
 cdef inline bint hessian_is_dear(const Solver* solver) noexcept nogil:
-    return rows_of(solver).n_rows * solver.size > REUSE_WORK
+    return solver.size > 10 and rows_of(solver).n_rows * solver.size > REUSE_WORK
+
+
+cdef void update_information(Solver* solver, double* gradient_before) noexcept nogil:
+    """The BFGS update, by which a reused Hessian learns from the step just taken. Overwrites its argument."""
+    cdef int size = solver.size, i
+    cdef double* expected = solver.pivoted.work
+    add_scaled(gradient_before, -1, solver.gradient, size)
+    for i in range(size):
+        expected[i] = dot(solver.system + i * size, solver.step, size)
+    cdef double seen = dot(gradient_before, solver.step, size), foreseen = dot(expected, solver.step, size)
+    if 0 < 0.5 * foreseen < seen < 2 * foreseen:
+        add_outer(solver.information, 1 / seen, gradient_before, size)
+        add_outer(solver.information, -1 / foreseen, expected, size)
 
 
 cdef bint newton(Solver* solver, Method method, double tolerance, int most_steps, bint warm) noexcept nogil:
@@ -86,7 +99,7 @@ cdef bint newton(Solver* solver, Method method, double tolerance, int most_steps
     while not given_up(solver):
         form_system(solver, solver.information)
         step = propose(solver, radius)
-        if not solver.exact and (step.cut_short or not step.gain < max(0.05 * last_gain, tolerance)):
+        if not solver.exact and (step.cut_short or not step.gain < max(0.1 * last_gain, tolerance)):
             differentiate(solver, True)
             continue
         if step.gain < tolerance and step.negative_curvature > flat_threshold(solver):
@@ -118,7 +131,10 @@ cdef bint newton(Solver* solver, Method method, double tolerance, int most_steps
             stretch_step(solver, &level)
         accept(solver, &level)
         last_gain = step.gain
-        differentiate(solver, not (keep_hessian and fabs(ratio - 1) < 0.1))
+        copy(solver.direction, solver.gradient, solver.size)
+        differentiate(solver, not (keep_hessian and fabs(ratio - 1) < 0.2))
+        if not solver.exact:
+            update_information(solver, solver.direction)
     return False
 
 
@@ -157,13 +173,34 @@ cdef bint climb(Solver* solver, Method method, double tolerance, int most_steps,
     return False
 
 
-cdef void polish(Solver* solver) noexcept nogil:
-    """After a climb, take the step that was too small to bother with, and leave exact derivatives."""
+cdef bint polish(Solver* solver) noexcept nogil:
+    """Take the step that a climb left, and compute exact derivatives there. True if that is the maximum.
+
+    A step that still remains is then so short that it needs no pass over the rows.
+    """
     cdef Level level
-    form_system(solver, solver.information)
-    if propose(solver, 1).gain > 0:
+    cdef Step step
+    cdef int attempt
+    # The Hessian is then out by about this share, and N by its square.
+    cdef double negligible = 2e-4 if rows_of(solver).n_rows > 100_000 else 1e-7, change
+    for attempt in range(3):
+        form_system(solver, solver.information)
+        step = propose(solver, 1)
+        if solver.exact and step.length < negligible and step.gain >= 0:
+            if not solver.target.held:
+                change = dot(solver.cross, solver.step, solver.size)
+                solver.level.missed[0] += change * (1 + free_response(&solver.level, 1) * solver.level.slope[0])
+            add_scaled(solver.theta, 1, solver.step, solver.size)
+            solver.level.value += step.gain
+            return True
+        if not step.gain > 0 or (attempt > 0 and step.length > 0.1):
+            break
         solver.evaluator.alongside = PASS_HESSIAN
         try_step(solver, solver.step, 1, &level)
-        if level.value >= solver.level.value - level.noise:
-            accept(solver, &level)
-    differentiate(solver, True)
+        if level.value < solver.level.value - level.noise:
+            break
+        accept(solver, &level)
+        differentiate(solver, True)
+    if not solver.exact:
+        differentiate(solver, True)
+    return False

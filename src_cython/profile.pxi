@@ -64,7 +64,7 @@ cdef void slide_to(Solver* solver, double missed) noexcept nogil:
         accept(solver, &level)
     else:
         place(solver, solver.theta)
-    climb(solver, NEWTON, PROFILE_TOLERANCE, NEWTON_STEPS, True)
+    climb(solver, NEWTON, 1e-5 if is_large(rows_of(solver)) else PROFILE_TOLERANCE, NEWTON_STEPS, True)
 
 
 cdef inline bint passes_top(const Solver* solver, const Walk* walk) noexcept nogil:
@@ -89,7 +89,7 @@ cdef double walk_out(Solver* solver, Walk* walk, int side) noexcept nogil:
             step = gap / rise
         else:
             step = gap / sqrt(-bend) if bend < 0 else copysign(reach, gap)
-        if fabs(gap) * walk.z < 1e-4 + 4 * solver.level.noise and fabs(step) < 1e-3:
+        if fabs(gap) * walk.z < (1e-4 if fabs(step) > 2e-4 or x < 1 else 0.02) + 4 * solver.level.noise and fabs(step) < 1e-3:
             return max(x + side * step, 0)
         if gap >= 0:
             inside = x
@@ -121,6 +121,9 @@ cdef bint challenge(Solver* solver, Walk* walk, int number, double x) noexcept n
     if number < peaks.count:
         if peaks.of[number].value < walk.top - 0.5 * walk.z * walk.z - 5 or not place(solver, theta_of(peaks, number)):
             return False
+    elif number % 2:
+        if not place_at_variant(solver, &walk.starter, CHALLENGE_STREAM + number, peaks.thetas):
+            return False
     elif not place_at_start(solver, &walk.starter, CHALLENGE_STREAM + number):
         return False
     climb(solver, NEWTON, 1e-6, 200, False)
@@ -141,7 +144,7 @@ cdef double find_end(Solver* solver, Walk* walk, int side) noexcept nogil:
             break
         solver.target.held = False
         # With many rows the lower end's Hessian is close enough to set off for the upper one.
-        warm = side > 0 and peaks.count == 1 and is_large(solver.evaluator.shape, rows_of(solver))
+        warm = side > 0 and peaks.count == 1 and is_large(rows_of(solver))
         warm = warm and fabs(held_x(solver) - log1p(peaks.of[0].missed)) < 0.05
         solver.evaluator.alongside = PASS_HESSIAN if number == 0 and not warm else PASS_VALUE
         place(solver, theta_of(peaks, number))
@@ -187,9 +190,9 @@ cdef Outcomes* profile_peaks(Solver* solver, Estimate* estimate) noexcept nogil:
 cdef int count_challengers(const Solver* solver, const Options* options, const Estimate* estimate) noexcept nogil:
     """Fresh starts at each end: more where the search met more maxima."""
     cdef const Shape* shape = solver.evaluator.shape
-    if shape.n_latent == 1 or options.start != NULL or is_large(shape, rows_of(solver)):
+    if shape.n_latent == 1 or options.start != NULL or is_large(rows_of(solver)):
         return 0
-    return estimate.starts.count // 2
+    return 0 if estimate.starts.firm else estimate.starts.count // 3
 
 
 cdef bint find_ends(

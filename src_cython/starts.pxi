@@ -70,3 +70,34 @@ cdef bint place_at_start(Solver* solver, const Starter* starter, uint64_t number
     cdef double[3] spreads = [2, 1, 3.5]
     draw_start(starter, number, spreads[number % 3], solver.evaluator.coefficients, solver.theta)
     return place(solver, solver.theta)
+
+
+cdef bint place_at_variant(Solver* solver, const Starter* starter, uint64_t number, const double* best) noexcept nogil:
+    """The best point so far, with one class made anew as a small and extreme one: each class in turn, each way."""
+    cdef const Table* table = &starter.shape.table
+    cdef Random random = random_stream(~starter.seed, number)
+    cdef double* coefficients = solver.evaluator.coefficients
+    cdef int n_latent = starter.shape.n_latent, turn = <int>(number // 2 % (2 * n_latent)), chosen = turn // 2, i
+    cdef double shift = (1 + 3 * uniform(&random)) * (1 if turn % 2 else -1), drop = 2.5 + 3.5 * uniform(&random)
+    cdef const Role* role
+    expand_theta(table, best, coefficients)
+    for i in range(table.n_coefficients):
+        role = table.roles + i
+        if role.kind == WEIGHT and chosen == 0:  # the first class is the reference
+            coefficients[i] = max(coefficients[i], 0) + drop
+        elif role.kind == SHIFT and chosen == 0:
+            coefficients[i] -= 2 * shift
+        elif role.kind == LEVEL and chosen == 0 and role.latent_class < 0:
+            coefficients[i] += 2 * shift
+        elif role.latent_class == chosen:
+            if role.kind == WEIGHT:
+                coefficients[i] = -drop
+            elif role.kind == SHIFT:
+                coefficients[i] = 2 * shift
+            elif role.kind == LEVEL and role.list >= 0:
+                coefficients[i] = 0.5 * shift + 3 * normal(&random)
+            else:
+                coefficients[i] = 2 * shift if role.kind == LEVEL else normal(&random)
+        coefficients[i] = max(-FAR, min(coefficients[i], FAR)) - (table.offset[i] if table.basis != NULL else 0)
+    project(table, coefficients, solver.theta)
+    return place(solver, solver.theta)

@@ -71,6 +71,7 @@ def estimate_record(estimate: Estimate) -> Record:
             "iterations": solution.iterations,
             "starts": numbers(solution.starts),
             "start_units": solution.start_units,
+            "firm": bool(solution.firm),
             "maxima": numbers(solution.peaks),
             "maxima_thetas": numbers(solution.peak_thetas),
             "missed_limits": numbers([[z, *limits] for z, limits in estimate.missed_limits.items()]),
@@ -128,6 +129,7 @@ def _solution_from(record: Record, design: Design) -> tuple[_core.Solution, Doub
         start_units=whole_number(int(solver["start_units"]), "start_units"),
         peaks=_array(solver["maxima"], "maxima", -1, 4),
         peak_thetas=_array(solver["maxima_thetas"], "maxima_thetas", len(solver["maxima"]), size),
+        firm=true_or_false(solver.get("firm", False), "firm"),
     )
     start = None if solver["start"] is None else _array(solver["start"], "start", size)
     recoding = _recoding(design, record["coefficients"]["names"], solver["to_coefficients"])

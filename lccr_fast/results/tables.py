@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..data.recounted import shown_counts
 from ..design.options import whole_number
 from ..errors import InputError
 from ..inference import probabilities
@@ -79,7 +80,7 @@ class Tables(Numbers):
             (phi,) = estimate.export("phi")
         endless = (self.N == math.inf) & (N > 1e4 * strata.counts)
         own = {
-            "n": strata.counts.astype(np.int64),
+            "n": shown_counts(strata.counts),
             "phi": phi[strata.first_row],
             "tau": N / N.sum(),
             "N": np.where(endless, np.inf, N),
@@ -151,7 +152,7 @@ class Tables(Numbers):
         """
         z, data = normal_quantile(level), self.data
         names = [by] if isinstance(by, str) else by
-        if isinstance(names, list | tuple) and 0 < len(names) < len(data.histories) or isinstance(by, str):
+        if (isinstance(names, list | tuple) and 0 < len(names) < len(data.histories)) or isinstance(by, str):
             data.require_complete(names)
             keys = {name: data.covariates[name] for name in names}
         else:
@@ -171,7 +172,9 @@ class Tables(Numbers):
             )
         part_of_record = groups.ngroup().reindex(frame.index, fill_value=-1).to_numpy()
         parts = [subpopulation(self._estimate, part_of_record == k, z) for k in range(groups.ngroups)]
-        return _frame(parts, index=groups.size().index, columns=Part._fields).astype({"n": np.int64})
+        return _frame(parts, index=groups.size().index, columns=Part._fields).assign(
+            n=lambda table: shown_counts(table["n"])
+        )
 
     def _outcomes(self, table: np.ndarray, units: float) -> pd.DataFrame:
         loglik, missed, iterations, converged = table.T

@@ -179,7 +179,7 @@ cdef int start_fit(Fitted* fitted, const capi.lccr_options* given, char* message
     fitted.spoiled = True
     # The profile can find a maximum that every start missed, so where it is cheap it is part of the search.
     cdef bint profiling = (
-        shape.n_latent > 1 and not given.n_init and given.start == NULL and not is_large(shape, &request.rows)
+        shape.n_latent > 1 and not given.n_init and given.start == NULL and not is_large(&request.rows)
     )
     return public_status(NO_MEMORY if request.arena.failed else advance(fitted, given, 0.95 * profiling), message)
 

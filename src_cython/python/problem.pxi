@@ -66,7 +66,7 @@ cdef class Problem:
 
     @property
     def is_large(self):
-        return is_large(&self.compiled.shape, &self.sample.rows)
+        return is_large(&self.sample.rows)
 
     cdef Call begin(self, settings, solution=None, inside=None):
         cdef Call call = Call()
@@ -94,9 +94,7 @@ cdef class Problem:
             if status == OK and z > 0:
                 status = interval(&call.solver, &call.options, &call.estimate, z, ends)
         call.check(status)
-        sampled = self.is_large and call.start is None
-        start_units = first_subsample(&self.compiled.shape) if sampled else call.rows.n_units
-        return solution_from(&call.estimate, self.size, start_units), (ends[0], ends[1]) if z > 0 else None
+        return solution_from(&call.estimate, self.size), (ends[0], ends[1]) if z > 0 else None
 
     def interval(self, settings, solution, double z, inside=None):
         cdef Call call = self.begin(settings, solution, inside)
@@ -106,7 +104,7 @@ cdef class Problem:
             status = interval(&call.solver, &call.options, &call.estimate, z, ends)
         call.check(status)
         if inside is None and call.estimate.value > solution.loglik:
-            solution = solution_from(&call.estimate, self.size, solution.start_units)
+            solution = solution_from(&call.estimate, self.size)
         return solution, (ends[0], ends[1])
 
     def profile(self, settings, solution, missed, inside=None):

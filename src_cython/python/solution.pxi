@@ -9,7 +9,8 @@ Settings = namedtuple(
 Solution = namedtuple(
     "Solution",
     "loglik missed missed_se log_t flags iterations theta covariance flat n_ridges moves_population on_ridge "
-    "starts start_units peaks peak_thetas",
+    "starts start_units peaks peak_thetas firm",
+    defaults=(False,),
     module="lccr_fast._core",
 )
 Point = namedtuple(
@@ -65,13 +66,14 @@ cdef int read_outcomes(object table, Outcomes* outcomes) except -1:
     return 0
 
 
-cdef object solution_from(const Estimate* estimate, int size, double start_units):
+cdef object solution_from(const Estimate* estimate, int size):
     return Solution(
         estimate.value, estimate.missed, estimate.missed_se, estimate.log_t, estimate.flags, estimate.iterations,
         vector_from(estimate.theta, size), matrix_from(estimate.covariance, size, size),
         matrix_from(estimate.flat, estimate.n_flat, size), estimate.ridge.count, estimate.ridge.moves_population,
-        vector_from(estimate.ridge.involved, size), outcome_table(&estimate.starts), start_units,
+        vector_from(estimate.ridge.involved, size), outcome_table(&estimate.starts), estimate.starts.units,
         outcome_table(&estimate.peaks), matrix_from(estimate.peaks.thetas, estimate.peaks.count, size),
+        estimate.starts.firm,
     )
 
 
@@ -89,6 +91,7 @@ cdef int read_solution(object solution, int size, Estimate* estimate) except -1:
     estimate.log_t, estimate.flags, estimate.iterations = solution.log_t, solution.flags, solution.iterations
     estimate.n_flat = min(len(solution.flat), size)
     estimate.ridge.count, estimate.ridge.moves_population = solution.n_ridges, solution.moves_population
+    estimate.starts.units, estimate.starts.firm = solution.start_units, solution.firm
     read_outcomes(solution.starts, &estimate.starts)
     read_outcomes(solution.peaks, &estimate.peaks)
     read_into(estimate.theta, solution.theta, (size,), "theta")
