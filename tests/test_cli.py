@@ -217,7 +217,7 @@ def test_select(run):
         (2, 1089, []),
         (1, 968, []),
     ]
-    assert round(result["N"]) == 1089
+    assert round(result["N"]) == 1089 and result["criterion"] == "aic"
     rows = list(csv.DictReader(io.StringIO(run("select deermice --models M0 Mb --csv"))))
     assert [row["model"] for row in rows] == ["Mb", "M0"]
     assert "HSS, NDS, LIS, HIS" in run("select meningitis --classes 1 --interactions none")

@@ -21,15 +21,16 @@ def table(counts):
 
 
 def test_rows_match_the_references_and_weights_their_formula():
-    choice = lf.select(MENINGITIS, classes=[1, 2], main="free", interactions=None, criterion="aic")
+    choice = lf.select(MENINGITIS, classes=[1, 2], main="free", interactions=None)
     rows = choice.table
     assert list(rows["model"]) == ["2 classes, free", "1 class, free"]
     assert rows["aic"].to_numpy() == pytest.approx([2 * 2759.192963 + 18, 2 * 2948.504397 + 8])
     assert rows.loc[0, ["N", "lower", "upper"]].tolist() == pytest.approx([1089.0538, 1037.927, 1180.981])
     assert choice.best.model == LogLinear(2) and pytest.approx(968.0989) == choice.fit("1 class, free").N
-    rows = lf.select(MICE, ["M0", "Mb", "Mh", "Mt"]).table
-    odds = np.exp(-rows["bic"] / 2)
-    assert rows["weight"].to_numpy() == pytest.approx((odds / odds.sum()).to_numpy())
+    for criterion, options in [("aic", {}), ("bic", {"criterion": "bic"})]:
+        rows = lf.select(MICE, ["M0", "Mb", "Mh", "Mt"], **options).table
+        odds = np.exp(-rows[criterion] / 2)
+        assert rows["weight"].to_numpy() == pytest.approx((odds / odds.sum()).to_numpy())
 
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
@@ -52,7 +53,7 @@ def test_the_average_of_one_model_is_that_model(data, model, likelihood, level):
 
 @pytest.mark.parametrize("level", [0.9, 0.99])
 def test_the_average_solves_the_tail_area_equation(level):
-    choice = lf.select(MICE, ["M0", "Mb", "Mh", "Mbh", "Mtb"], criterion="aic")
+    choice = lf.select(MICE, ["M0", "Mb", "Mh", "Mbh", "Mtb"])
 
     def area(N):
         total = 0
@@ -101,7 +102,7 @@ def test_unidentified_models_cannot_win_and_failures_are_shown():
     choice = lf.select(data, models)
     rows = choice.table.set_index("model")
     assert list(rows.index) == ["one", "two", "typo"] and list(rows["weight"]) == [1, 0, 0]
-    assert rows.loc["two", "bic"] < rows.loc["one", "bic"] and "unidentified" in rows.loc["two", "flags"]
+    assert rows.loc["two", "aic"] < rows.loc["one", "aic"] and "unidentified" in rows.loc["two", "flags"]
     assert rows.loc["typo", "flags"] == "failed" and "agee" in rows.loc["typo", "error"]
     assert "Failed: typo" in choice.summary(rows=1)
     assert choice.confint() == pytest.approx(choice.best.confint())
@@ -115,12 +116,12 @@ def test_all_visits_every_set_of_pairs_and_stepwise_ends_at_a_local_best():
     every = lf.select(MENINGITIS, classes=1)
     pairs = list(combinations(MENINGITIS.lists, 2))
     assert {m.interactions for m in every.models} == {s for k in range(7) for s in combinations(pairs, k)}
-    bic = {
-        frozenset(m.interactions): value for m, value in zip(every.models, every.table["bic"], strict=True)
+    aic = {
+        frozenset(m.interactions): value for m, value in zip(every.models, every.table["aic"], strict=True)
     }
     stepwise = lf.select(MENINGITIS, classes=1, interactions="stepwise")
     best = frozenset(stepwise.best.model.interactions)
-    assert len(stepwise.models) < 64 and all(bic[best] < bic[best ^ {pair}] for pair in pairs)
+    assert len(stepwise.models) < 64 and all(aic[best] < aic[best ^ {pair}] for pair in pairs)
 
 
 def test_the_search_finds_planted_structure_and_repeats_on_other_data():
@@ -130,7 +131,7 @@ def test_the_search_finds_planted_structure_and_repeats_on_other_data():
         y[:, b] = np.where(rng.random(4000) < 0.3, y[:, a], y[:, b])
         return lf.CaptureData.from_arrays(y[y.any(axis=1)], lists=list("ABCDE"))
 
-    choice = lf.select(planted(0, 2), classes=[1, 2], main="rasch")
+    choice = lf.select(planted(0, 2), classes=[1, 2], main="rasch", criterion="bic")
     assert choice.best.model == LogLinear(interactions=["A:C"])
     assert choice.confint(0.99)[0] < 4000 < choice.confint(0.99)[1]
     again = pickle.loads(pickle.dumps(choice)).repeat(planted(1, 4))
@@ -201,7 +202,7 @@ def test_the_manual_reports_what_we_get_where_the_truth_is_known(shared, title, 
     choice = lf.select(data)
     results = {f'`Logit.named("{name}")`': Logit.named(name).fit(data) for name in ("M0", "Mt", "Mb", "Mh")}
     results |= {"`select(data).best`": choice.best, "`select(data)`": choice}
-    results['`select(data, criterion="aic")`'] = lf.select(data, criterion="aic")
+    results['`select(data, criterion="bic")`'] = lf.select(data, criterion="bic")
     results["`select(data, random_intercept=False)`"] = lf.select(data, random_intercept=False)
     if "groupsize" in data.covariates:
         results["`select(data, covariates=...)`"] = lf.select(data, covariates="groupsize + types + exposure")

@@ -2,7 +2,7 @@
 
 examples:
   lccr-fast select meningitis
-  lccr-fast select cases.csv --classes 1 2 --interactions stepwise --criterion aic --plot models.png
+  lccr-fast select cases.csv --classes 1 2 --interactions stepwise --criterion bic --plot models.png
   lccr-fast select deermice --models M0 Mt Mb Mh --csv
 """
 
@@ -29,7 +29,7 @@ _SEARCH = [
     flag("--no-random-intercept", None, "do not", dest="random_intercept", action="store_false"),
     flag("--membership", "FORMULA", "the formulas to try for the class weights, or none", **SEVERAL),
     flag("--covariates", "FORMULA", "the formulas to try for capture, or none", **SEVERAL),
-    flag("--criterion", None, "what ranks and weights the models (default bic)", choices=["bic", "aic"]),
+    flag("--criterion", None, "what ranks and weights the models (default aic)", choices=["aic", "bic"]),
     flags.LEVEL,
 ]
 # fmt: on

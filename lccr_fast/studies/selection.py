@@ -36,7 +36,7 @@ def select(
     random_intercept: bool | str = "auto",
     membership: Any = None,
     covariates: Any = None,
-    criterion: str = "bic",
+    criterion: str = "aic",
     level: float = 0.95,
     random_state: Any = 0,
     n_threads: int | None = None,
@@ -66,9 +66,9 @@ def select(
         Also try one class with a normal random intercept. By default, for occasions.
     membership, covariates : str or list of str, optional
         A formula for every model, or several to try, where None or "none" is no formula.
-    criterion : {"bic", "aic"}
+    criterion : {"aic", "bic"}
         What ranks and weights the models, and guides a stepwise search. On small samples BIC can overlook
-        differences between units and so understate N; AIC's averaged interval is wider and safer.
+        differences between units and so understate N; AIC, the default, gives a wider and safer interval.
     level : float
         The level of the table's intervals.
     n_threads : int, optional
@@ -82,7 +82,7 @@ def select(
     for name in fit_options:
         if name not in _FIT_OPTIONS:
             raise unknown_name(name, _FIT_OPTIONS, "known option", "select")
-    one_of(criterion, ("bic", "aic"), "criterion")
+    one_of(criterion, ("aic", "bic"), "criterion")
     normal_quantile(level)
     grid = {
         "classes": classes,
@@ -143,7 +143,7 @@ class Selection:
 
     @property
     def criterion(self) -> str:
-        """What ranks and weights the models: "bic" or "aic"."""
+        """What ranks and weights the models: "aic" or "bic"."""
         return self._search.criterion
 
     @property
