@@ -145,10 +145,23 @@ def test_coefficients_must_reproduce_the_log_likelihood():
         lf.load(signed(record))
 
 
-def test_a_stored_formula_cannot_run_code(tmp_path):
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("I(open('made', 'w'))", "cannot use 'open'"),
+        ("I(weight.to_csv('made'))", "cannot use 'to_csv'"),
+        ("I(weight.__class__)", "cannot use '__class__'"),
+        ("np.negative(weight, out=weight)", "cannot take 'out=weight'"),
+        ("I([open('made', 'w') for _ in weight])", "cannot hold"),
+        ("I((lambda: open('made', 'w'))())", "cannot use"),
+        ("I(weight + 9**9**9)", "too large"),
+    ],
+)
+def test_a_stored_formula_cannot_run_code(tmp_path, monkeypatch, formula, message):
+    monkeypatch.chdir(tmp_path)
     record = stored()
-    record["model"]["covariates"] = f"I(open({str(tmp_path / 'made')!r}, 'w'))"
-    with pytest.raises(lf.InputError, match="cannot use 'open'"):
+    record["model"]["covariates"] = formula
+    with pytest.raises(lf.InputError, match=message):
         lf.load(signed(record))
     assert not os.listdir(tmp_path)
 

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _limits
-from ..errors import InputError
+from ..errors import InputError, LimitError
 from .options import first_line, unknown_name
 from .parsing import Formula
+
+_MENDED = {"exp10": lambda x: np.power(10.0, x)}  # formulaic's own raises x to the tenth power
 
 
 class Covariate(NamedTuple):
@@ -72,8 +74,7 @@ class Evaluator:
             ]
         n_units = n_rows if self.columns else 1
         frame = self._frame(covariates, n_units)
-        if self.state is None:
-            self._check_width(frame)
+        self._check_arithmetic(frame)
         matrix = self._run(frame)
         results = []
         for term, indices in self.state.term_indices.items():
@@ -111,19 +112,44 @@ class Evaluator:
             columns[name] = values
         return pd.DataFrame(columns, index=pd.RangeIndex(n_units * (self.n_lists if self.varying else 1)))
 
+    def _check_arithmetic(self, frame: Any) -> None:
+        for expression, factor in self.formula.factors.items():
+            for name in factor.numeric:
+                if frame[name].dtype.kind not in "biuf":
+                    raise InputError(
+                        f"in {self.formula.option}, {expression!r} does arithmetic on {name!r}, which holds "
+                        "categories"
+                    )
+
     def _check_width(self, frame: Any) -> None:
         """Refuse a category for nearly every record before formulaic makes a column for each."""
+        import pandas as pd
+        from formulaic.materializers import PandasMaterializer
+        from formulaic.utils.stateful_transforms import stateful_eval
+
         widths = {}
         for expression, factor in self.formula.factors.items():
-            names = [
-                name
-                for name in factor.columns
-                if name in factor.categorical or (name == expression and frame[name].dtype == "category")
-            ]
-            widths[expression] = max([1, *(frame[name].nunique() - 1 for name in names)])
+            widths[expression] = factor.width
+            if not factor.may_be_categories:
+                continue
+            is_bare = factor.columns == (expression,)
+            if is_bare:
+                values = frame[expression]
+            else:
+                context = PandasMaterializer(frame, context=_MENDED).layered_context
+                values = stateful_eval(expression, context, {}, {}, None)
+            values = pd.Series(getattr(values, "__wrapped__", values))
+            if values.dtype.kind not in "biuf" or (not is_bare and expression.startswith("C(")):
+                widths[expression] = max(2, factor.width, len(values.astype("category").cat.categories))
+        total = 0
         for term in self.formula.terms:
             width = math.prod(widths[expression] for expression in term)
-            _limits.check_limit(width, _limits.COEFFICIENTS, f"coefficients for {':'.join(term)!r}")
+            _limits.check_limit(width - 1, _limits.COEFFICIENTS, f"coefficients for {':'.join(term)!r}")
+            total += width
+        # This counts every level, so it is above the number of coefficients, which is checked later.
+        _limits.check_limit(
+            total, 4 * _limits.COEFFICIENTS, f"combinations of levels in {self.formula.option}"
+        )
 
     def _run(self, frame: Any) -> NDArray[np.float64]:
         import formulaic
@@ -133,14 +159,15 @@ class Evaluator:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("error", DataMismatchWarning)
                 if self.state is None:
+                    self._check_width(frame)
                     result = formulaic.Formula(self.formula.text).get_model_matrix(
-                        frame, context={}, output="numpy", na_action="ignore"
+                        frame, context=_MENDED, output="numpy", na_action="ignore"
                     )
                     self.state = result.model_spec
                 else:
-                    result = self.state.get_model_matrix(frame, context={})
+                    result = self.state.get_model_matrix(frame, context=_MENDED)
                 return np.asarray(result, dtype=np.float64)
-        except MemoryError:
+        except (MemoryError, LimitError):
             raise
         except Exception as error:
             raise InputError(
