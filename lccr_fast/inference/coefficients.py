@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .delta import standard_errors
+from .delta import Delta
 from .estimate import Doubles, Estimate
 
 _FAR = 9  # logits; the core's own mark for a coefficient on its way to infinity
@@ -21,18 +21,15 @@ class Coefficients(NamedTuple):
 
 
 def coefficients(estimate: Estimate) -> Coefficients:
-    design, ordered = estimate.design, estimate.ordered()
+    design, delta = estimate.design, Delta(estimate)
     matrix, shift = design.to_user or (np.eye(design.n_free), np.zeros(design.n_free))
-    values = matrix @ ordered.theta + shift
-    errors = standard_errors(matrix, ordered)
+    values = matrix @ delta.theta + shift
+    errors = delta.errors(matrix)
     sizes = np.abs(matrix).max(axis=1, initial=0)
-    infinite = np.isnan(errors) & (np.abs(values) > _FAR * sizes)
-    if estimate.solution.moves_population and estimate.settings.held_missed is None:
-        # c(m) lends a ridge some curvature, which says nothing about the data.
-        errors[np.abs(matrix) @ ordered.on_ridge > 1e-4 * sizes] = np.nan
+    infinite = delta.is_flat(matrix) & (np.abs(values) > _FAR * sizes)
     errors[sizes == 0] = np.nan
     notes = np.select([sizes == 0, infinite, np.isnan(errors)], ["fixed", "infinite", "undetermined"], "")
-    covariance = matrix @ ordered.covariance @ matrix.T
+    covariance = matrix @ delta.covariance @ matrix.T
     unknown = np.isnan(errors) & (sizes > 0)
     covariance[unknown] = covariance[:, unknown] = np.nan
     return Coefficients(design.names, values, errors, covariance, tuple(notes.tolist()))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import _core
 from ..design.table import Rows
-from .delta import jacobian, standard_errors
+from .delta import Delta, jacobian
 from .estimate import Doubles, Estimate
 from .settings import compiled
 
@@ -33,16 +34,24 @@ def _problem(estimate: Estimate, rows: Rows, always_caught: bool) -> _core.Probl
     return _core.Problem(compiled(table), replace(rows, histories=histories, counts=None))
 
 
+def _errors(chances: Callable[[Doubles], Doubles], delta: Delta) -> Doubles:
+    errors = delta.errors(jacobian(chances, delta.theta))
+    # Next to 1 rounding swallows the differences, and an error of 0 would pass for certainty.
+    values = chances(delta.theta)
+    if (at_limit := (values > 1 - 1e-9) | (values == 0)).any():
+        is_free = np.abs(chances(np.zeros_like(delta.theta)) - values) > 1e-9
+        errors[at_limit & is_free] = np.nan
+    return errors
+
+
 def _at_rows(estimate: Estimate, quantity: Quantity, at: Any, always_caught: bool) -> tuple[Doubles, Doubles]:
-    rows, ordered = estimate.design.rows_for(at), estimate.ordered()
+    rows, delta = estimate.design.rows_for(at), Delta(estimate)
     values, errors = [], []
     size = max(1, _BATCH_CELLS // (len(estimate.design.lists) * (estimate.design.n_free + 1)))
     for first in range(0, len(rows.histories), size):
         problem = _problem(estimate, take_rows(rows, slice(first, first + size)), always_caught)
-        values.append(quantity(problem, ordered.theta))
-        errors.append(
-            standard_errors(jacobian(lambda theta: quantity(problem, theta), ordered.theta), ordered)
-        )  # noqa: B023
+        values.append(quantity(problem, delta.theta))
+        errors.append(_errors(partial(quantity, problem), delta))
     return np.concatenate(values, axis=-1), np.concatenate(errors, axis=-1)
 
 
@@ -50,7 +59,7 @@ def _averaged(
     estimate: Estimate, quantity: Quantity, weights: Doubles, always_caught: bool
 ) -> tuple[Doubles, Doubles]:
     """The weights, with the rows on their last axis, are taken as known."""
-    rows, ordered = estimate.design.rows, estimate.ordered()
+    rows, delta = estimate.design.rows, Delta(estimate)
 
     def average_over(which: Any, weights: Doubles) -> Callable[[Doubles], Doubles]:
         problem = _problem(estimate, take_rows(rows, which), always_caught)
@@ -63,8 +72,8 @@ def _averaged(
         which = np.searchsorted(mass, (np.arange(_GRADIENT_ROWS) + 0.5) * mass[-1] / _GRADIENT_ROWS)
         chosen = weights[..., which]
         sampled = average_over(which, chosen / chosen.reshape(-1, _GRADIENT_ROWS).sum(axis=0))
-    errors = standard_errors(jacobian(sampled, ordered.theta), ordered)
-    return whole(ordered.theta)[..., None], errors[..., None]
+    errors = _errors(sampled, delta)
+    return whole(delta.theta)[..., None], errors[..., None]
 
 
 def class_weights(estimate: Estimate, at: Any = None) -> tuple[Doubles, Doubles]:
@@ -87,7 +96,7 @@ def class_weights(estimate: Estimate, at: Any = None) -> tuple[Doubles, Doubles]
 def capture_probabilities(
     estimate: Estimate, at: Any = None, always_caught: bool = False
 ) -> tuple[Doubles, Doubles]:
-    """Values and standard errors as (classes, lists, rows), after no earlier capture or after nothing else."""
+    """Values and standard errors as (classes, lists, rows), after no earlier capture or only captures."""
 
     def captures(problem: _core.Problem, theta: Doubles) -> Doubles:
         prior, capture = problem.export(theta, ["prior", "capture" if always_caught else "first_capture"])

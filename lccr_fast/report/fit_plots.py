@@ -69,10 +69,9 @@ def probabilities(table: pd.DataFrame, shares: np.ndarray, summary: Summary, ax:
     # Nobody has been caught before the first occasion, which leaves gaps in the table.
     whole = table.reindex(list(product(*map(table.index.unique, table.index.names))))
     values, errors = (whole[name].to_numpy().reshape(-1, len(lists)) for name in ("estimate", "se"))
-    undetermined = summary.is_unidentified or math.isinf(summary.estimate.N)
-    lower, upper = _logit_limits(
-        values, errors + (np.nan if undetermined else 0), normal_quantile(summary.level)
-    )
+    endless = math.isinf(summary.estimate.N)
+    undetermined = summary.is_unidentified or endless
+    lower, upper = _logit_limits(values, errors + (np.nan if endless else 0), normal_quantile(summary.level))
     slanted = max(map(len, lists)) * min(len(lists), _MOST_TICKS) > 60
     height = 4.2 + 0.05 * slanted * max(map(len, lists)) + 0.2 * (min(len(values), 12) // 2)
     ax = canvas.axes(ax, min(max(7, 0.45 * len(lists)), 11), height)

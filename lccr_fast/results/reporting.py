@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -49,9 +50,12 @@ def _checks(fit: Presenting) -> list[str]:
 
 
 def _classes(fit: Presenting, summary: Summary) -> list[str]:
-    if fit.model.classes == 1 or summary.is_unidentified:
+    if fit.model.classes == 1:
         return []
-    rows = [(str(h), decimal(share), decimal(se)) for h, share, se in fit.class_weights().itertuples()]
+    rows = [
+        (str(h), decimal(share), "undetermined" if math.isnan(se) else decimal(se))
+        for h, share, se in fit.class_weights().itertuples()
+    ]
     return [pages.table([("Class", f"share of {summary.weighed}", "se"), *rows], "<>>")]
 
 
