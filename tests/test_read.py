@@ -182,6 +182,20 @@ def test_european_file():
     assert load(text.encode("mac_roman"), encoding="mac_roman").lists == data.lists
 
 
+def test_a_stray_byte_does_not_turn_utf8_into_another_code_page():
+    with pytest.raises(InputError, match="line 2 has a byte that is not UTF-8, unlike the text on line 3"):
+        load(b"A,B,town\n1,0,Pau\xe9\n" + "0,1,Zürich\n1,1,Pau\n".encode())
+
+
+@pytest.mark.parametrize("line", ['yes, "no", {}', ' "yes",no,{}'])
+def test_spaces_before_cells_deep_in_a_long_file(line):
+    rows = [f"no,yes,{k}.5" for k in range(30_000)]
+    rows[20_000] = line.format(-1.5)
+    data = load("A,B,x\n" + "\n".join(rows))
+    assert data.histories.sum(axis=0).tolist() == [1, 29_999]
+    assert data.covariates["x"][19_999:20_002].tolist() == [19_999.5, -1.5, 20_001.5]
+
+
 def test_covariate_options():
     text = "y2,y1,age,zone,t1,t2\n1,0,30,1,.5,2\n\n0,1,-99,2,.6,3\n1,1,,10,.7,4\n1,0,41,2,.8,5\n"
     options = {"missing": ["-99"], "categorical": ["zone"], "varying": ["t"]}

@@ -60,6 +60,11 @@ def _from_code_page(data: bytes, place: int, notes: list[str]) -> bytes:
             f"line {line} is not UTF-8, and the file does not say what it is. Pass its code page, such as "
             "encoding='cp1251' (Cyrillic), 'cp1250', 'cp1252', 'cp1253', 'mac_roman', 'shift_jis' or 'gbk'"
         )
+    if mixed := re.search(rb"[\xc2-\xc5][\x80-\xbf]", data):  # a Latin letter or sign in UTF-8
+        raise InputError(
+            f"line {line} has a byte that is not UTF-8, unlike the text on line "
+            f"{_line(data, mixed.start())}; mend that byte, or pass the file's encoding"
+        )
     word = re.search(rb"\w{0,20}[\x80-\xff][\w\x80-\xff]{0,20}", data[max(0, place - 20) : place + 21])
     notes.append(
         f"line {line} is not UTF-8, so the text was read as Western European, which gives "

@@ -19,7 +19,6 @@ PIECE_BYTES = 1 << 21
 FOOT_BYTES = 1024
 USUAL_GAPS = ["", "NA", "NaN", "nan", "N/A", "NULL", "."]
 _LONGEST_LINE = 256
-_LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 
 
@@ -113,17 +112,20 @@ def _distinct_lines(piece: bytes) -> tuple[list[bytes], np.ndarray] | None:
     if (longest := lengths.max()) > _LONGEST_LINE:
         return None
     starts = ends - lengths
-    eights = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))  # the eight bytes from each position
-    words = [
-        eights[starts + at] & _LOW_BYTES.take(lengths - at, mode="clip") for at in range(0, int(longest), 8)
-    ]
+    width = -(-int(longest) // 8) * 8
+    windows = np.ndarray(len(piece), f"V{width}", padded, strides=(1,))  # the bytes from each position
+    masks = (np.tri(width + 1, width, -1, np.uint8) * np.uint8(255)).view(np.uint64)  # by a line's length
+    lines = windows[starts].view(np.uint64).reshape(len(starts), -1)
+    lines &= masks.take(lengths, axis=0)
+    words = lines.T
     hashes = words[0]
     for word in words[1:]:
         hashes = (hashes ^ hashes >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15) + word
     codes, found = pd.factorize(hashes, size_hint=1024)
     examples = np.empty(len(found), np.intp)
     examples[codes] = np.arange(len(codes))
-    if not all(np.array_equal(word[examples].take(codes), word) for word in words):
+    # Equal hashes and equal earlier words leave the last word no way to differ.
+    if not all(np.array_equal(word[examples].take(codes), word) for word in words[:-1]):
         return None  # two lines share a hash
     return [
         piece[a:b] for a, b in zip(starts[examples].tolist(), ends[examples].tolist(), strict=True)
@@ -148,7 +150,7 @@ def _by_pandas(piece: bytes, separator: str, kinds: list[str], style: NumberStyl
             keep_default_na=False,
             na_values=gaps,
             skip_blank_lines=False,
-            skipinitialspace=True,
+            skipinitialspace=_has_leading_spaces(piece, separator),
             low_memory=False,
         )
     except (ValueError, OverflowError):
@@ -176,6 +178,13 @@ def _by_pandas(piece: bytes, separator: str, kinds: list[str], style: NumberStyl
         "" in last.levels if isinstance(last, Text) else kinds[-1] == "unread" or np.isnan(last).any()
     )
     return None if separator == " " and may_be_short else columns
+
+
+def _has_leading_spaces(piece: bytes, separator: str) -> bool:
+    """Being asked to skip them nearly doubles pandas' time, even if there are none."""
+    if b" " not in piece:
+        return False
+    return piece.startswith(b" ") or any(f"{before} ".encode() in piece for before in (separator, "\n", "\r"))
 
 
 def _from_bytes(column: np.ndarray) -> Text | None:
