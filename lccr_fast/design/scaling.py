@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -60,22 +61,24 @@ def _centred(
 
 
 def choose_scale(covariate: Covariate, centring: Centring, slopes_by_list: bool) -> Scale:
-    axis = 0 if slopes_by_list else None
     for sampled in (True, False):  # a sample can miss a rare category
         with np.errstate(all="ignore"):
             moved, centres = _centred(_grid(covariate, sampled), centring)
-            low, high = moved.min(axis, keepdims=True), moved.max(axis, keepdims=True)
-        largest = np.maximum(high, -low)
-        if largest.all():
+            spreads = [_spread(part, covariate.name) for part in (moved.T if slopes_by_list else [moved])]
+        if all(spreads):
             break
-    if not np.all((largest < 1e300) & ((largest > 1e-300) | (largest == 0))):
-        raise InputError(f"the values of {covariate.name!r} are too large or too small to use; rescale them")
-    largest[largest == 0] = 1.0
-    deviation = np.sqrt(np.square(moved / largest).mean(axis, keepdims=True))
+    return Scale(tuple(centres.ravel().tolist()), tuple(spread or 1.0 for spread in spreads))
+
+
+def _spread(moved: NDArray[np.float64], name: str) -> float:
+    low, high = float(moved.min()), float(moved.max())
+    largest = max(high, -low)
+    if largest and not 1e-300 < largest < 1e300:
+        raise InputError(f"the values of {name!r} are too large or too small to use; rescale them")
     # A rare indicator has a tiny deviation, yet one unit of it is still the whole step between its values.
-    is_indicator = ((moved == low) | (moved == high)).all(axis, keepdims=True)
-    spreads = largest * np.where(is_indicator, 1.0, deviation)
-    return Scale(tuple(centres.ravel().tolist()), tuple(spreads.ravel().tolist()))
+    if moved.flat[0] in (low, high) and ((moved == low) | (moved == high)).all():
+        return largest
+    return largest * math.sqrt(np.square(moved / largest).sum() / moved.size)
 
 
 def summary_scale(values: NDArray[np.float64], slopes_by_list: bool) -> Scale:
@@ -137,7 +140,10 @@ def _dependence(names: list[str], grids: Any, centring: Centring) -> str | None:
         columns.append(column / np.sqrt(np.square(column).sum()))
     if len(columns) == 1:
         return None
-    triangle: Any = np.linalg.qr(np.array(columns).T, mode="r")
+    matrix = np.array(columns)
+    if np.abs(matrix @ matrix.T).sum(axis=1).max() < 1.9:
+        return None  # by Gershgorin's theorem no eigenvalue of the correlations is under 0.1
+    triangle: Any = np.linalg.qr(matrix.T, mode="r")
     for k in range(1, len(names)):
         if k >= len(triangle) or abs(triangle[k, k]) < _COLLINEAR + noise:
             weights = np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k]))
