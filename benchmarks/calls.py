@@ -41,5 +41,7 @@ def core_call(fit):
     return lambda: estimate.problem.fit(estimate.settings, z)[0]
 
 
-def meningitis_study(replicates):
-    return lf.study(two_class_model().fit(lf.datasets.meningitis()), replicates=replicates, progress=False)
+def meningitis_study(replicates, **options):
+    return lf.study(
+        two_class_model().fit(lf.datasets.meningitis()), replicates=replicates, progress=False, **options
+    )

@@ -9,7 +9,6 @@ from pytest import approx
 from scipy.linalg.blas import dsyrk
 
 from lccr_fast import _core
-from lccr_fast.design.table import CLASS_WEIGHT
 from lccr_fast.inference.settings import thread_count
 
 from . import workers
@@ -19,25 +18,18 @@ from .timing import Timed, race
 
 
 def hessian_flops(table):
-    """The flops for one record in the products of src_cython/kernel/gram.h, with independent lists.
+    """The flops for one record in the sums of products of kernel/pairs.h and the predictors' own curvature.
 
-    They are counted as dsyrk's are: a multiply and an add for each entry of one triangle. The pass takes
-    - for each class and predictor, the products of the predictor's columns;
-    - for each class and both paths, those of its scores, less those among its class weight's;
-    - for both paths, those of the mixed scores of all the coefficients.
-    The value, the scores, the weighting and two gradients are in the pass's time but not in this count.
+    For each pair of predictors, a weight (3 flops) and a multiply and add for each product of two columns.
+    The probabilities, the residuals and two gradients are in the pass's time but not in this count.
     """
 
     def triangle(size):
         return size * (size + 1) // 2
 
-    products = 2 * triangle(len(table.roles))
-    for h in range(table.n_classes):
-        entries = table.entries[table.entries["latent_class"] == h]
-        products += sum(map(triangle, np.unique(entries["predictor"], return_counts=True)[1]))
-        n_weights = np.count_nonzero(entries["predictor"] == CLASS_WEIGHT)
-        products += 2 * (triangle(len(set(entries["coefficient"]))) - triangle(n_weights))
-    return 2 * int(products)
+    predictors = len(np.unique(table.entries[["latent_class", "predictor"]]))
+    products = triangle(table.n_columns + 1)
+    return triangle(predictors) * (3 + 2 * products) + predictors * 2 * products
 
 
 def test_hessian_pass_against_dsyrk(benchmark, report, million):

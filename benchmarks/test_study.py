@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from lccr_fast import _core
-from lccr_fast.inference.settings import thread_count
 
 from . import workers
 from .calls import meningitis_study
@@ -34,7 +33,8 @@ def check_loop(peer, ours):
     assert (gaps[same_top] < 0.05).all(axis=None)
 
 
-def test_study_against_em_loop(benchmark, report, scaled, monkeypatch):
+@pytest.mark.parametrize("options", [{}, {"start": "truth"}], ids=["default search", "from the truth"])
+def test_study_against_em_loop(benchmark, report, scaled, monkeypatch, options):
     in_core, run_replicates = [], _core.run_replicates
 
     def timed_in_core(*arguments):
@@ -46,7 +46,7 @@ def test_study_against_em_loop(benchmark, report, scaled, monkeypatch):
     meningitis_study(2)  # loads the studies' modules
     monkeypatch.setattr(_core, "run_replicates", timed_in_core)
     replicates = scaled(REPLICATES)
-    ours = Timed(meningitis_study, replicates)
+    ours = Timed(meningitis_study, replicates, **options)
     benchmark.pedantic(ours)
     results = ours.answer.replicates
     assert len(results) == replicates
@@ -57,7 +57,8 @@ def test_study_against_em_loop(benchmark, report, scaled, monkeypatch):
     peer()
     check_loop(peer.answer, results[:looped])
     each, peer_each = ours.seconds / replicates, peer.seconds / looped
-    work = f"{replicates:,} meningitis replicates with intervals, on {thread_count(None)} threads"
+    starts = "one start, at the truth" if options else "default search"
+    work = f"{replicates:,} meningitis replicates with intervals, {starts}"
     ours_text = f"{duration(ours.seconds)}, {duration(each)} each"
     report(Row(work, ours_text, f"a loop over NumPy EM: {duration(peer_each)} each", peer_each / each, 500))
     share, core = 100 * (1 - sum(in_core) / ours.seconds), f"the core alone: {duration(sum(in_core))}"

@@ -68,7 +68,9 @@ cdef void draw_start(
 cdef bint place_at_start(Solver* solver, const Starter* starter, uint64_t number) noexcept nogil:
     """Narrow starts find the broad maxima, and wide ones those with a small or extreme class."""
     cdef double[3] spreads = [2, 1, 3.5]
-    draw_start(starter, number, spreads[number % 3], solver.evaluator.coefficients, solver.theta)
+    # Over many lists small differences add up, and a wide start would leave a class empty.
+    cdef double spread = spreads[number % 3] * min(1, sqrt(7.0 / starter.shape.table.n_lists))
+    draw_start(starter, number, spread, solver.evaluator.coefficients, solver.theta)
     return place(solver, solver.theta)
 
 

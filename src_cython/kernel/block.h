@@ -1,7 +1,7 @@
 /* A block of rows in scratch memory: one short array for each quantity, the rows running fastest. */
 #include "vector.h"
 
-#define EACH(v) for (int v = 0; v < n; v++)
+#define EACH(v) TWO_AT_A_TIME for (int v = 0; v < n; v++)
 #define BATCH_VECTORS (2 * MOST_BLOCK_ROWS / LANES) /* room for a list's two paths in a whole block */
 
 /* The last result for one class and group, kept because the rows of a stratum share it. */

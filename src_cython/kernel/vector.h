@@ -8,6 +8,7 @@
 #define LANES (VECTOR_BYTES / 8)
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 12")
+#define TWO_AT_A_TIME _Pragma("GCC unroll 2")
 typedef double vd __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
 typedef uint64_t vbits __attribute__((vector_size(VECTOR_BYTES)));
 #define LANE(v, i) (v)[i]
@@ -19,6 +20,7 @@ INLINE vd blend(vbits mask, vd a, vd b) { return (vd)((mask & (vbits)a) | (~mask
 #define LANES 1
 #define INLINE static inline
 #define UNROLL
+#define TWO_AT_A_TIME
 typedef double vd;
 typedef uint64_t vbits;
 #define LANE(v, i) (v)
