@@ -301,3 +301,21 @@ def test_the_manuals_commands_run(run):
     assert {command.split()[0] for command in commands} == set(_COMMANDS)
     for command in commands:
         run(command)
+
+
+def test_parts_of_the_population(run):
+    expected = lf.Logit.named("Mb", covariates="sex").fit(MICE).population(["sex", "age"], 0.9)
+    command = "fit deermice --model Mb --covariates sex --by sex age --level 0.9"
+    result = strict(run(f"{command} --json"))
+    assert [tuple(row["part"].values()) for row in result["population"]] == list(expected.index)
+    assert [row["upper"] for row in result["population"]] == list(expected["upper"])
+    assert sum(row["N"] for row in result["population"]) == pytest.approx(result["N"])
+    rows = list(csv.DictReader(io.StringIO(run(f"{command} --csv"))))
+    assert [float(row["lower"]) for row in rows] == pytest.approx(list(expected["lower"]))
+    assert f"{expected['upper'].iloc[-1]:.1f}" in run(command).splitlines()[-1]
+    assert "--interval" in run(f"{command} --interval wald", 1)
+
+
+def test_a_slip_in_a_flag_gets_a_hint(run):
+    assert "is --behaviour meant?" in run("fit deermice --behavior ever", 2)
+    assert "in quotes" in run("fit deermice --covariates sex + age", 2)

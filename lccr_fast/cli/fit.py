@@ -9,6 +9,7 @@ examples:
 from __future__ import annotations
 
 import argparse
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..report.exports import full_record, headline_record
@@ -17,7 +18,12 @@ from . import flags
 from .console import working
 from .flags import Options, flag
 from .hints import with_flags
-from .output import Result, add_output_flags, plot_flag, save_plot
+from .output import Result, add_output_flags, plot_flag, records_of, save_plot
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..report.summary import Summary
 
 _PLOTS = ["profile", "overlaps", "capture-probabilities", "residuals"]
 _FITTING = [
@@ -30,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_data_flags(parser, optional=True)
     flags.add_flags(parser, "model", flags.MODEL)
     interval = flag("--interval", None, "how to compute it", choices=["profile", "lognormal", "wald"])
-    flags.add_flags(parser, "fitting", [*_FITTING, flags.LEVEL, interval, flags.LOAD])
+    by = flag("--by", "COLUMN", "also give N for each part of the population", **flags.SEVERAL)
+    flags.add_flags(parser, "fitting", [*_FITTING, flags.LEVEL, interval, by, flags.LOAD])
     add_output_flags(
         parser,
         flag("--report", "FILE", "also write a self-contained HTML report"),
@@ -45,6 +52,8 @@ def run(arguments: Options) -> Result:
         raise InputError("give either DATA to fit, or --load with a saved fit")
     if "plot_kind" in arguments and "plot" not in arguments:
         raise InputError("--plot-kind needs --plot FILE")
+    if "by" in arguments and "interval" in arguments:
+        raise InputError("--by gives the default kind of interval, so --interval has no place with it")
     if "load" in arguments:
         fit = flags.loaded(arguments, flags.COLUMNS + flags.FILE + flags.MODEL + _FITTING)
     else:
@@ -52,6 +61,7 @@ def run(arguments: Options) -> Result:
     level, overwrite = arguments.get("level", 0.95), "overwrite" in arguments
     with working("Finding the interval", "quiet" in arguments):
         summary = fit._summary(level, arguments.get("interval"))
+        parts = fit.population(arguments["by"], level) if "by" in arguments else None
     summary = summary._replace(explanations={k: with_flags(text) for k, text in summary.explanations.items()})
 
     kind = arguments.get("plot_kind", "profile")
@@ -63,5 +73,23 @@ def run(arguments: Options) -> Result:
         write_whole(arguments["report"], report(fit, summary), overwrite)
     if "save" in arguments:
         fit.save(arguments["save"], overwrite=overwrite)
+    if parts is not None:
+        return _with_parts(summary, parts)
     row = headline_record(summary)
     return Result(summary.text, lambda: full_record(summary), lambda: (list(row), [list(row.values())]))
+
+
+def _with_parts(summary: Summary, parts: pd.DataFrame) -> Result:
+    """A part's labels are kept apart from its numbers, since a covariate may be called n or N."""
+    labels, numbers = records_of(parts.index.to_frame()), records_of(parts)
+    pairs = list(zip(labels, numbers, strict=True))
+    fit_flags = headline_record(summary)["flags"]
+    table = parts.to_string(float_format="{:,.1f}".format)
+    return Result(
+        lambda: f"{summary.text()}\n\nParts of the population, to which the same flags apply\n{table}",
+        lambda: full_record(summary) | {"population": [{"part": part} | row for part, row in pairs]},
+        lambda: (
+            [*parts.index.names, *parts.columns, "flags"],
+            [[*part.values(), *row.values(), fit_flags] for part, row in pairs],
+        ),
+    )

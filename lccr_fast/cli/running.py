@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from difflib import get_close_matches
 from typing import Any, NoReturn
 
 from .. import __version__, instruction_set
@@ -69,13 +70,22 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _likely_flag(word: str, command: str) -> str:
+    if not word.startswith("-"):
+        return " (a value with spaces goes in quotes, as in --covariates 'age + sex')"
+    own = _Parser()
+    _COMMANDS[command].add_arguments(own)
+    close = get_close_matches(word.partition("=")[0], own._option_string_actions, n=1, cutoff=0.75)
+    return f" (is {close[0]} meant?)" if close else ""
+
+
 def _run(words: Sequence[str]) -> None:
     top = parser()
     parsed, unknown = top.parse_known_args(words or ["--help"])
     arguments = vars(parsed)
     if unknown:
         top.prog += f" {parsed.command}"
-        top.error(f"unrecognised arguments: {' '.join(unknown)}")
+        top.error(f"unrecognised arguments: {' '.join(unknown)}{_likely_flag(unknown[0], parsed.command)}")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: tell("warning", with_flags(str(message)))
         check_outputs(arguments)
