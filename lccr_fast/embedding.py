@@ -15,16 +15,18 @@ from . import _core
 from .data import CaptureData
 from .data.recounted import Recounted, checked_weights
 from .design import Spec, bind
-from .design.options import one_of, whole_number
+from .design.options import check_keywords, one_of, optional_arguments, whole_number
 from .design.table import Rows, Table
 from .errors import InputError
 from .inference.estimate import Doubles, estimate
 from .inference.settings import checked_settings, compiled
+from .models import Logit
 from .results import Fit
 
 __all__ = ["Problem", "get_include"]
 
 _C_API = _core.C_API  # compiled extensions look for the table under this name, for ever
+_FIT_OPTIONS = optional_arguments(Logit.fit)
 
 
 def get_include() -> str:
@@ -131,6 +133,7 @@ class Problem(_Likelihood):
     def __init__(self, model: Spec, data: CaptureData, **options: Any) -> None:
         if not isinstance(model, Spec):
             raise InputError(f"model must be a LogLinear or a Logit, not {type(model).__name__}")
+        check_keywords(options, _FIT_OPTIONS, Problem.__init__)
         self._model, self._data, self._options = model, data, options
         self._design = bind(model, data)
         self._designs = {} if isinstance(data, Recounted) else {self._design.nodes: self._design}
@@ -182,6 +185,7 @@ class Problem(_Likelihood):
         Either may be fractional, and both count as numbers of units. Categories and transforms such as `bs()`
         stay as the first data set them. `options` override the problem's for this fit.
         """
+        check_keywords(options, _FIT_OPTIONS, Problem.fit)
         return Fit(estimate(self._model, self._recounted(counts, weights), **self._options | options))
 
     @cached_property

@@ -234,6 +234,14 @@ class CaptureData:
         )
 
 
+def require_data(data: Any) -> None:
+    if not isinstance(data, CaptureData):
+        raise InputError(
+            f"data must be a CaptureData, not {type(data).__name__}; make one with read(path) for a file, "
+            "CaptureData(frame) for a table, or CaptureData.from_arrays(histories)"
+        )
+
+
 def _units(counts: np.ndarray | None, mask: np.ndarray) -> Any:
     return np.count_nonzero(mask) if counts is None else counts[mask].sum()
 

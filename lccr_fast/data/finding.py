@@ -199,7 +199,10 @@ def _choose_lists(table: Table, layout: Layout, marks: dict[str, Marks], doubts:
                 + (f"; but if the column is not a list, pass {suggest(lists=rest)}" if len(rest) > 1 else "")
             )
     set_aside([name for name in lists if marks[name].sizes[OTHER]], "has other values too")
-    set_aside([name for name in lists if names.mentions(name, names.TRAITS)], "is named like a covariate")
+    traits = [name for name in lists if names.mentions(name, names.TRAITS)]
+    if sources := [name for name in traits if names.mentions(name, names.SOURCES)]:
+        causes.append(f"{show_all(sources)} is probably one, but could be a covariate")
+    set_aside([name for name in traits if name not in sources], "is named like a covariate")
     if called := [name for name in lists if names.is_one_of(name, names.COUNTS)]:
         causes.append(f"{show_all(called)} is named like the counts")
     if names.natural_order(lists) is None and len(lists) > 2:

@@ -28,6 +28,11 @@ TRAITS = _words(
     "sex gender male female man woman age adult juvenile young old sexe sexo sesso geschlecht dead died "
     "death alive smoker pregnant married urban rural foreign treated treatment group region year length size"
 )
+# With one of these a trait's word more likely names a list, as in "death certificate".
+SOURCES = _words(
+    "cert certs certificate certificates register registers registry record records report reports "
+    "notification notifications database list clinic centre center service services programme program"
+)
 _SEQUENCES = (
     _words("first second third fourth fifth sixth seventh eighth ninth tenth"),
     _words("january february march april may june july august september october november december"),

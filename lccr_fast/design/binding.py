@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..data import CaptureData, checks
+from ..data.capture import require_data
 from ..data.recounted import Recounted
 from ..errors import InputError
 from .coding import Affine
@@ -191,8 +192,7 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None) -> Design:
     `nodes` overrides the model's number of quadrature nodes, which is 40 if neither gives one. It changes
     neither θ nor the rows, and has no effect without a random intercept.
     """
-    if not isinstance(data, CaptureData):
-        raise InputError(f"data must be a CaptureData, not {type(data).__name__}")
+    require_data(data)
     nodes = _nodes(spec, nodes)
     histories, counts = data.histories, data.counts
     if isinstance(data, Recounted) and counts is not None:

@@ -120,7 +120,8 @@ def read_expression(expression: str) -> Factor:
 
 def _refusal(verb: str, what: ast.AST | str) -> ValueError:
     shown = what if isinstance(what, str) else ast.unparse(what)
-    return ValueError(f"a formula cannot {verb} {shown[:80]!r}; add the result to the data as a column")
+    advice = "write C(x) for categories" if shown == "factor" else "add the result to the data as a column"
+    return ValueError(f"a formula cannot {verb} {shown[:80]!r}; {advice}")
 
 
 def _too_large(node: ast.AST) -> ValueError:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from inspect import signature
 from numbers import Integral, Real
 from typing import Any
 
@@ -94,6 +95,18 @@ def unknown_name(name: str, known: Iterable[str], what: str, option: str) -> Inp
     else:
         hint = f"there are {', '.join(map(repr, names[:12])) or 'none'}{', …' * (len(names) > 12)}"
     return InputError(f"{option} names {name!r}, which is not a {what}; {hint}")
+
+
+def optional_arguments(function: Callable[..., Any]) -> list[str]:
+    return [p.name for p in signature(function).parameters.values() if p.default is not p.empty]
+
+
+def check_keywords(given: Iterable[str], known: Sequence[str], function: Callable[..., Any]) -> None:
+    """Refuse a name in the `**options` of `function`. It may be a slip for one of the named arguments."""
+    for name in given:
+        if name not in known:
+            where = function.__qualname__.removesuffix(".__init__")
+            raise unknown_name(name, [*optional_arguments(function), *known], "known option", where)
 
 
 def first_line(error: Exception) -> str:

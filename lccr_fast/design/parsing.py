@@ -58,6 +58,8 @@ def parse(text: str, option: str) -> Formula:
         }
     except LimitError as error:
         raise LimitError(f"in {option}={text[:200]!r}, {error}") from None
+    except InputError as error:
+        raise InputError(f"in {option}={text!r}, {error}") from None
     except Exception as error:
         raise InputError(
             f"{option}={text!r} cannot be read: {first_line(error).rstrip('.')}. "
@@ -90,6 +92,11 @@ def _check_expansion(tree: Any) -> None:
                 raise ValueError("the power of a formula must be a whole number")
             power = int(exponent)
             _limits.check_limit(min(power, 10**18), _limits.TERM_FACTORS, "factors in one term")
+            if parts[0] == 1 and power > 1:
+                raise InputError(
+                    f"{symbol} crosses terms with each other, so it does nothing to a single one; "
+                    f"for a power of x, write I(x**{power}) or poly(x, {power})"
+                )
             products += power * parts[0] ** power  # every ordering is made before repeats are dropped
             size = sum(math.comb(parts[0], k) for k in range(1, power + 1))
         _limits.check_limit(products, _limits.FORMULA_PRODUCTS, "products of terms")

@@ -68,7 +68,8 @@ def whole_size(N: Any) -> int:
     """A number of units, which may be written as a float such as 1e6."""
     size: Any = N if isinstance(N, Real) and not isinstance(N, bool) else 0
     if not 1 <= size < math.inf or math.floor(size) != size:
-        raise InputError(f"N must be a whole number of units, at least 1, not {N!r}")
+        hint = "; round it first" if 1 <= size < math.inf else ""
+        raise InputError(f"N must be a whole number of units, at least 1, not {N!r}{hint}")
     _limits.check_limit(min(int(size), 10**30), _limits.TOTAL_COUNT, "units in N")
     return int(size)
 

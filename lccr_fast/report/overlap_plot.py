@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data import CaptureData
+from ..data.capture import CaptureData, require_data
 from ..design.options import whole_number
-from ..errors import InputError
 from .wording import shortened, size
 
 if TYPE_CHECKING:
@@ -30,8 +29,7 @@ def overlaps(data: CaptureData, ax: Any = None, *, most: int = 30) -> Figure:
     """A bar for each of the `most` commonest histories, above dots that mark its lists."""
     from . import canvas
 
-    if not isinstance(data, CaptureData):
-        raise InputError(f"data must be a CaptureData, not {type(data).__name__}")
+    require_data(data)
     packed, all_counts = commonest_histories(data)
     counts = all_counts[: whole_number(most, "most")]
     lists = [shortened(name, 28) for name in data.lists[:_MOST_LISTS]]

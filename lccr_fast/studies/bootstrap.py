@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core, _limits
-from ..design.options import one_of
+from ..design.options import check_keywords, one_of
 from ..errors import InputError
 from ..inference.estimate import Doubles, Estimate
 from ..inference.settings import normal_quantile
 from ..results import Fit
 from . import records, summaries
 from .identities import Identity
-from .running import run
+from .running import RUN_OPTIONS, run
 from .scenarios import Scenario, analysis_of, reported
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def bootstrap(
     **running
         random_state, n_threads, executor, checkpoint and progress, as in `study`.
     """
+    check_keywords(running, RUN_OPTIONS, bootstrap)
     resamples = one_of(kind, ("nonparametric", "parametric"), "kind") == "nonparametric"
     selection = None
     if not isinstance(fit, Fit):

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..design.options import whole_number
+from ..design.options import check_keywords, whole_number
 from ..errors import InputError
 from ..inference.estimate import Doubles
 from ..inference.settings import normal_quantile
 from ..results import Fit
 from . import records, summaries
 from .monte_carlo import Study, study
-from .running import check_options
+from .running import RUN_OPTIONS
 from .scenarios import estimate_of
 
 __all__ = ["CoverageCheck", "check_coverage"]
@@ -77,7 +77,7 @@ def check_coverage(
     options are random_state, n_threads, executor, checkpoint and progress, as in `study`.
     """
     estimate, z = estimate_of(fit), normal_quantile(level)
-    check_options(running)
+    check_keywords(running, RUN_OPTIONS, check_coverage)
     if estimate.settings.held_missed is not None:
         raise InputError("a fit with N fixed has no interval to check")
     whole_number(replicates, "replicates", records.least_replicates(level))

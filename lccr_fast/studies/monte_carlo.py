@@ -9,11 +9,20 @@ import numpy as np
 
 from .. import _core
 from ..design import Spec
-from ..design.options import named_items, one_of, sequence, true_or_false, unknown_name, whole_number
+from ..design.options import (
+    check_keywords,
+    named_items,
+    one_of,
+    sequence,
+    true_or_false,
+    unknown_name,
+    whole_number,
+)
 from ..errors import InputError
 from ..inference.drawing import fitted_size, whole_size
 from ..inference.estimate import Estimate
 from ..inference.settings import normal_quantile
+from ..models import Logit
 from ..results import Fit
 from . import records, summaries
 from .running import run
@@ -72,6 +81,7 @@ def study(
         Its sizes. For a fit, by default the estimate.
     models : model, or a list of them, or a dict of them by name
         What to fit; by default the truth's own model. A pair (model, dict of options) has options of its own.
+        A name such as "Mh" stands for that model of `Logit.named`.
     replicates : int
         The number of data sets for each truth and N.
     level : float
@@ -95,6 +105,7 @@ def study(
         likelihood (one or a list), method, n_init, information, penalty, estimator, max_iter, or start, which
         may be "truth". A truth that is a fit gives the defaults.
     """
+    check_keywords(fit_options, FIT_OPTIONS, study)
     z, wanted = normal_quantile(level), _WANTED[one_of(profile, tuple(_WANTED), "profile")]
     labels, scenarios = [], []
     for name, origin in _origins(truth).items():
@@ -183,13 +194,16 @@ def _analyses(
     analyses = {}
     for name, item in _by_name(models, "models"):
         model, own = item if isinstance(item, tuple) and len(item) == 2 else (item, {})
+        title, model = (model, Logit.named(model)) if isinstance(model, str) else (repr(model), model)
         if not isinstance(model, Spec):
-            raise InputError(f"models must hold LogLinear or Logit models, not {type(model).__name__}")
+            raise InputError(
+                f"models must hold LogLinear or Logit models, or names like 'Mt', not {type(model).__name__}"
+            )
         options = shared | dict(named_items(own, "a model's options"))
         for option in options.keys() - FIT_OPTIONS:
-            raise unknown_name(option, FIT_OPTIONS, "known option", "study")
+            raise unknown_name(option, FIT_OPTIONS, "known option", "a pair in models")
         if name is None:
-            name = ", ".join([repr(model), *(f"{k}={v!r}" for k, v in own.items() if k != "likelihood")])
+            name = ", ".join([title, *(f"{k}={v!r}" for k, v in own.items() if k != "likelihood")])
         likelihoods = _one_or_more(options.pop("likelihood", None), "likelihood")
         for likelihood in (one_of(one, (None, *_core.LIKELIHOODS), "likelihood") for one in likelihoods):
             analysis = _analysis(origin, model, options | ({"likelihood": likelihood} if likelihood else {}))

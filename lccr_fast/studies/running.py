@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .. import _limits
-from ..design.options import true_or_false, unknown_name, whole_number
+from ..design.options import true_or_false, whole_number
 from ..errors import InputError
 from ..inference.estimate import Doubles
 from ..inference.settings import seed_from, thread_count
@@ -26,7 +26,7 @@ _MOST_BATCH = 20_000
 _TASKS = 256  # what a run is cut into for an executor, and how many wait there at once
 _MOST_TASK = 1000
 _SAVE_SECONDS = 1.0
-_OPTIONS = ("random_state", "n_threads", "executor", "checkpoint", "progress")
+RUN_OPTIONS = ("random_state", "n_threads", "executor", "checkpoint", "progress")
 
 
 class Job(Protocol):
@@ -154,14 +154,8 @@ def _collect(
             save()
 
 
-def check_options(options: Mapping[str, Any]) -> None:
-    for name in options.keys() - _OPTIONS:
-        raise unknown_name(name, _OPTIONS, "known option", "the call")
-
-
 def run(jobs: Sequence[Job], replicates: Any, options: Mapping[str, Any]) -> Results:
     """The options are `study`'s random_state, n_threads, executor, checkpoint and progress."""
-    check_options(options)
     replicates, widths = whole_number(replicates, "replicates"), [job.width for job in jobs]
     _limits.check_limit(min(replicates, 10**30), _MOST_NUMBERS // sum(widths), "replicates")
     random_state, n_threads = options.get("random_state", 0), options.get("n_threads")

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data import CaptureData
-from ..design.options import one_of, true_or_false, unknown_name, whole_number
+from ..data.capture import CaptureData, require_data
+from ..design.options import check_keywords, one_of, true_or_false, unknown_name, whole_number
 from ..errors import InputError
 from ..inference.settings import normal_quantile, seed_from, thread_count
 from ..results import Fit
@@ -78,10 +78,8 @@ def select(
     **fit_options
         likelihood, method, n_init, information, penalty, estimator or max_iter, for every fit.
     """
-    _require_data(data)
-    for name in fit_options:
-        if name not in _FIT_OPTIONS:
-            raise unknown_name(name, _FIT_OPTIONS, "known option", "select")
+    require_data(data)
+    check_keywords(fit_options, _FIT_OPTIONS, select)
     one_of(criterion, ("aic", "bic"), "criterion")
     normal_quantile(level)
     grid = {
@@ -102,11 +100,6 @@ def select(
         space = given_space(models)
     search = Search(space, criterion, level, fit_options | {"random_state": seed_from(random_state)})
     return Selection(search, data, n_threads, progress)
-
-
-def _require_data(data: Any) -> None:
-    if not isinstance(data, CaptureData):
-        raise InputError(f"data must be a CaptureData, not {type(data).__name__}")
 
 
 class Selection:
@@ -229,7 +222,7 @@ class Selection:
         self, data: CaptureData, *, n_threads: int | None = None, progress: bool | None = False
     ) -> Selection:
         """The same search on other data. A stepwise search takes its own steps there."""
-        _require_data(data)
+        require_data(data)
         if data.lists != self.data.lists:
             raise InputError(f"data must have the lists {self.data.lists}, not {data.lists}")
         return Selection(self._search, data, n_threads, progress)

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..design.options import one_of
+from ..design.options import check_keywords, one_of
 from ..errors import InputError
 from ..inference.comparisons import require_same_likelihood
 from ..inference.estimate import Doubles, Estimate
 from ..results import Fit
 from . import records, summaries
-from .running import run
+from .running import RUN_OPTIONS, run
 from .scenarios import Analysis, Scenario, analysis_of, estimate_of, reported
 
 __all__ = ["BootstrapTest", "bootstrap_goodness_of_fit", "bootstrap_lr_test"]
@@ -67,6 +67,7 @@ def bootstrap_lr_test(fit: Fit, other: Fit, *, replicates: int = 999, **running:
     it was to the data. The other options are random_state, n_threads, executor, checkpoint and progress,
     as in `study`.
     """
+    check_keywords(running, RUN_OPTIONS, bootstrap_lr_test)
     small, large = sorted((estimate_of(fit), estimate_of(other, "other")), key=lambda one: one.design.n_free)
     require_same_likelihood(small, large)
     if small.design.spec == large.design.spec:
@@ -85,6 +86,7 @@ def bootstrap_goodness_of_fit(
 
     The other options are random_state, n_threads, executor, checkpoint and progress, as in `study`.
     """
+    check_keywords(running, RUN_OPTIONS, bootstrap_goodness_of_fit)
     estimate = estimate_of(fit)
     name = f"fit_{one_of(statistic, ('deviance', 'pearson'), 'statistic')}"
     scenario = Scenario(estimate, [_likelihood_alone(estimate)], manner="seen", wanted=("misfit",))
