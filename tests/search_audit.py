@@ -24,7 +24,9 @@ def audit(seed):
 
     lower, upper = np.subtract(fit.confint(), data.n)
     ends = [end for end in (lower, upper) if 0 < end < np.inf]
-    outside = [0, lower / 2, 0.9 * lower] * bool(lower) + [k * upper for k in (1.1, 2, 10, 1000) if upper < np.inf]
+    outside = [0, lower / 2, 0.9 * lower] * bool(lower) + [
+        k * upper for k in (1.1, 2, 10, 1000) if upper < np.inf
+    ]
     on_cut_off = [excess(end) for end in ends]
     return {
         "best maximum": fit.loglik > best - 1e-6,

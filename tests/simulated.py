@@ -29,7 +29,9 @@ def small_problem(seed):
     n_lists, N = int(rng.integers(classes + 2, 8)), int(np.exp(rng.uniform(np.log(100), np.log(3000))))
     true_classes = int(rng.choice([classes, classes, 2, 3, 4]))
     scatter, gap = [(0.7, 1.1), (0.7, 1.1), (1.3, 0.3)][rng.integers(3)]  # the last has no order of classes
-    logits = rng.normal(-0.8, scatter, (true_classes, n_lists)) + np.linspace(-gap, gap, true_classes)[:, None]
+    logits = (
+        rng.normal(-0.8, scatter, (true_classes, n_lists)) + np.linspace(-gap, gap, true_classes)[:, None]
+    )
     sex = rng.integers(2, size=N)
     members = rng.choice(true_classes, N, p=rng.dirichlet(np.full(true_classes, 4)))
     histories = rng.random((N, n_lists)) < expit(logits[members] + 0.3 * sex[:, None])

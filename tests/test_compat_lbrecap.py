@@ -1,7 +1,5 @@
 """The BBRecapture names against R's output and against likelihoods written out for whole N."""
 
-# ruff: noqa: SIM300  (it takes fit.N for a constant)
-
 import json
 import math
 from itertools import product

@@ -1,7 +1,5 @@
 """The LCCR names against R's output, the true maxima, and the formulae of the package's paper."""
 
-# ruff: noqa: SIM300  (it takes fit.N for a constant)
-
 import json
 import math
 import pickle

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from oracle import all_histories, class_log_probabilities, log_probabilities
 from scipy.integrate import quad
 from scipy.special import expit, softmax
-from oracle import all_histories, class_log_probabilities, log_probabilities
 
 from lccr_fast import behaviour as bh
 from lccr_fast.data import CaptureData

@@ -92,7 +92,9 @@ def test_derivatives_match_finite_differences(each_instruction_set, options, see
     below, here, above = (problem.evaluate(target, theta + k * step, 2, inside) for k in (-1, 0, 1))
     assert (above.value - below.value) / 2 == pytest.approx(here.gradient @ step, rel=1e-5)
     change = here.hessian @ step
-    np.testing.assert_allclose((above.gradient - below.gradient) / 2, change, atol=1e-5 * np.abs(change).max())
+    np.testing.assert_allclose(
+        (above.gradient - below.gradient) / 2, change, atol=1e-5 * np.abs(change).max()
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -141,7 +143,9 @@ def test_long_histories_and_extreme_logits_keep_their_digits(each_instruction_se
     histories[:, 0] = True
     design = bind(lf.Logit(2, main="same"), lf.CaptureData.from_arrays(histories))
     theta = np.array([0.3, logit, logit + 1])
-    log_p, log_phi = (oracle.log_probabilities(design.table, design.rows, theta, zero) for zero in (False, True))
+    log_p, log_phi = (
+        oracle.log_probabilities(design.table, design.rows, theta, zero) for zero in (False, True)
+    )
     seen = np.array([1, np.exp(0.3)]) / (1 + np.exp(0.3)) @ -np.expm1(-n_lists * np.logaddexp(0, theta[1:]))
     point = _core.Problem(compiled(design.table), design.rows).evaluate(_core.Settings("conditional"), theta)
     assert point.value == pytest.approx(oracle.counts_of(design.rows) @ (log_p - np.log(seen)), rel=1e-12)

@@ -1,7 +1,5 @@
 """The models of the LCCR paper, Forcina and Bartolucci, Thandrayen and Wang, and LBRecap."""
 
-# ruff: noqa: SIM300  (it takes fit.N for a constant)
-
 from itertools import product
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Farcomeni's likelihood, estimators and constraints, against his formulae written out."""
 
-# ruff: noqa: SIM300  (it takes fit.N for a constant)
-
 from itertools import pairwise, product
 
 import numpy as np

@@ -80,7 +80,12 @@ MICE_BY_SEX = MICE.replace(membership="sex")
         ("uk_trafficking", lf.LogLinear(2), "unconditional", "-7399.999048 25501.1 4828 18092.1 43968.8"),
         ("deermice", MICE, "unconditional", "-184.611759 40.5193 2.934 38.000 61.105"),
         ("deermice", MICE_BY_SEX, "unconditional", "-180.967241 39.3316 1.875 38.000 47.730"),
-        ("deermice", MICE_BY_SEX.replace(behaviour="ever"), "unconditional", "-178.766328 42.6798 4.446 38.000 69.506"),
+        (
+            "deermice",
+            MICE_BY_SEX.replace(behaviour="ever"),
+            "unconditional",
+            "-178.766328 42.6798 4.446 38.000 69.506",
+        ),
         ("workload", None, "unconditional", "-4028.2226 1300.44 88.58 1182.0 1659.4"),
     ],
 )
