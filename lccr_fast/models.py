@@ -101,11 +101,11 @@ class _Model:
 
 
 class LogLinear(_Model, LogLinearSpec):
-    __doc__ = LogLinearSpec.__doc__
+    __doc__ = LogLinearSpec.__doc__ or ""
 
 
 class Logit(_Model, LogitSpec):
-    __doc__ = LogitSpec.__doc__
+    __doc__ = LogitSpec.__doc__ or ""
 
     @classmethod
     def named(cls, name: str, *, heterogeneity: str = "classes", **options: Any) -> Logit:

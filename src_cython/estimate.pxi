@@ -121,23 +121,25 @@ cdef bint has_infinite_coefficient(const Estimate* estimate, int size) noexcept 
     return False
 
 
-cdef void finish_climb(
-    Solver* solver, const Options* options, Outcome* best, double* theta, double searched_units
-) noexcept nogil:
+cdef void finish_climb(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil:
     """Go the last of the way to the best peak, and leave exact derivatives there."""
-    cdef bint there = memcmp(solver.theta, theta, solver.size * sizeof(double)) == 0
-    # A small problem's solver may or may not have run the last start, depending on the number of threads.
-    there = there and solver.level.value == best.value and rows_of(solver).n_units != searched_units
+    cdef Outcome* best = estimate.peaks.of
+    cdef double* theta = estimate.peaks.thetas
+    # Where several starts ran on these rows, which one this solver ran last depends on the number of threads.
+    cdef bint there = (
+        memcmp(solver.theta, theta, solver.size * sizeof(double)) == 0 and solver.level.value == best.value
+        and (estimate.starts.count == 1 or estimate.starts.units != rows_of(solver).n_units)
+    )
+    cdef bint finishing = best.converged and options.method != EM
     if not there:
         place(solver, theta)
-    if best.converged and options.method != EM:
-        if not there:
-            differentiate(solver, True)
-        if largest(theta, solver.size) > FAR or not polish(solver):
-            climb(solver, NEWTON, FINAL_TOLERANCE, NEWTON_STEPS, False)
-            polish(solver)
-    else:
+    if not (there and finishing):
         differentiate(solver, True)
+    if finishing and (largest(theta, solver.size) > FAR or not polish(solver)):
+        best.converged = (
+            climb(solver, NEWTON, FINAL_TOLERANCE, NEWTON_STEPS, False) or same_height(solver.level.value, best.value)
+        )
+        polish(solver)
     best.value, best.missed = solver.level.value, total_missed(&solver.level)
     copy(theta, solver.theta, solver.size)
 
@@ -146,7 +148,7 @@ cdef Status assess(Solver* solver, const Options* options, Estimate* estimate) n
     """Fill in the estimate from its best peak and its rank test."""
     cdef Outcome* best = estimate.peaks.of
     cdef bint held = solver.target.held, moves
-    finish_climb(solver, options, best, estimate.peaks.thetas, estimate.starts.units if estimate.starts.count > 1 else 0)
+    finish_climb(solver, options, estimate)
     copy(estimate.theta, solver.theta, solver.size)
     estimate.value, estimate.missed, estimate.log_t = best.value, best.missed, solver.level.log_t[0]
     estimate.iterations, estimate.flags = best.iterations, 0 if best.converged else NOT_CONVERGED

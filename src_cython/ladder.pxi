@@ -27,6 +27,7 @@ cdef void reclimb(Solver* solver, Ladder* ladder, double tolerance, double margi
         solver.evaluator.alongside = PASS_GRADIENT if warm else PASS_HESSIAN
         if place(solver, theta_of(peaks, number)):
             converged = maximise(solver, ladder.options, tolerance, warm)
+            converged |= peaks.of[number].converged and same_height(solver.level.value, peaks.of[number].value)
             add_peak(spare, outcome_of(solver, converged), solver.theta)
     peaks[0], spare[0] = spare[0], peaks[0]
 

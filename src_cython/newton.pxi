@@ -109,7 +109,7 @@ cdef bint newton(Solver* solver, Method method, double tolerance, int most_steps
             step = propose(solver, radius)
             step.gain = max(step.gain, tolerance) if radius > 1e-9 else 0
         if not step.gain >= tolerance:
-            return step.gain < tolerance and (radius > 1e-4 or not step.cut_short) and method_ran(solver)
+            return step.gain < tolerance and (radius > 1e-4 or not step.cut_short) and not given_up(solver)
         if n_steps == most_steps:
             break
         n_steps += 1
@@ -136,10 +136,6 @@ cdef bint newton(Solver* solver, Method method, double tolerance, int most_steps
         if not solver.exact:
             update_information(solver, solver.direction)
     return False
-
-
-cdef inline bint method_ran(const Solver* solver) noexcept nogil:
-    return status_of(solver) == OK
 
 
 cdef bint leave_false_boundary(Solver* solver) noexcept nogil:

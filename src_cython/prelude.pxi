@@ -2,9 +2,8 @@
 
 cimport numpy as cnp  # no-cython-lint
 from cpython.exc cimport PyErr_CheckSignals  # no-cython-lint
-from libc.math cimport (  # no-cython-lint
-    INFINITY, M_PI, NAN, copysign, cos, exp, expm1, fabs, floor, isfinite, isnan, ldexp, log, log1p, sqrt,  # no-cython-lint
-)
+from libc.math cimport INFINITY, M_PI, NAN, copysign, cos, exp, expm1, fabs, floor  # no-cython-lint
+from libc.math cimport isfinite, isnan, ldexp, log, log1p, sqrt  # no-cython-lint
 from libc.stddef cimport ptrdiff_t  # no-cython-lint
 from libc.stdint cimport SIZE_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t  # no-cython-lint
 from libc.stdlib cimport calloc, free  # no-cython-lint

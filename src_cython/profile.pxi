@@ -73,7 +73,7 @@ cdef inline bint passes_top(const Solver* solver, const Walk* walk) noexcept nog
 
 cdef double walk_out(Solver* solver, Walk* walk, int side) noexcept nogil:
     """From a point inside the interval, find the x of its end; NaN if the profile passes its top."""
-    cdef double inside = held_x(solver), outside = NAN, reach = 1, x, root, gap, step, rise, bend, size
+    cdef double inside = held_x(solver), outside = NAN, reach = 1, x, root, gap, step, rise, bend, size, allowed
     cdef int n_doubts = 0, _
     for _ in range(300):
         if passes_top(solver, walk) or given_up(solver):
@@ -89,7 +89,8 @@ cdef double walk_out(Solver* solver, Walk* walk, int side) noexcept nogil:
             step = gap / rise
         else:
             step = gap / sqrt(-bend) if bend < 0 else copysign(reach, gap)
-        if fabs(gap) * walk.z < (1e-4 if fabs(step) > 2e-4 or x < 1 else 0.02) + 4 * solver.level.noise and fabs(step) < 1e-3:
+        allowed = 1e-4 if fabs(step) > 2e-4 or x < 1 else 0.02  # the last step's error is about its square
+        if fabs(gap) * walk.z < allowed + 4 * solver.level.noise and fabs(step) < 1e-3:
             return max(x + side * step, 0)
         if gap >= 0:
             inside = x

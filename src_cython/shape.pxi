@@ -191,7 +191,8 @@ cdef void mark_last_entries(Shape* shape) noexcept nogil:
     cdef int h, i, first, end
     cdef Entry* entry
     for h in range(0 if shape.arena.failed else model.n_classes):
-        first, end = model.first_entry[h * (model.n_predictors + 1)], model.first_entry[(h + 1) * (model.n_predictors + 1)]
+        first = model.first_entry[h * (model.n_predictors + 1)]
+        end = model.first_entry[(h + 1) * (model.n_predictors + 1)]
         for i in range(end - 1, first - 1, -1):
             entry = model.entries + i
             entry.closes_local = not closed[model.first_local[h] + entry.local]
@@ -268,7 +269,8 @@ cdef void index_past(Shape* shape) noexcept nogil:
 
 cdef int products_by_pair(const Model* model) noexcept nogil:
     """The number of column products if kernel/pairs.h is the cheaper way to the Hessian, else 0."""
-    cdef double n_paired = model.n_classes * (model.n_predictors + 1), size = model.n_coefficients, by_score = size * size
+    cdef double n_paired = model.n_classes * (model.n_predictors + 1), size = model.n_coefficients
+    cdef double by_score = size * size
     cdef int64_t n_products = round_up(<int64_t>(model.n_columns + 1) * (model.n_columns + 2) // 2, PAIR_WIDTH)
     cdef double size_of_class
     cdef int h, k
@@ -279,7 +281,8 @@ cdef int products_by_pair(const Model* model) noexcept nogil:
         size_of_class = model.first_local[h + 1] - model.first_local[h]
         by_score += size_of_class * size_of_class
     by_score += 10 * model.first_entry[<int>n_paired]
-    return <int>n_products if model.n_classes > 1 and size <= 500 and 0.7 * n_paired * n_paired * n_products < by_score else 0
+    cdef double by_pair = 0.7 * n_paired * n_paired * n_products
+    return <int>n_products if model.n_classes > 1 and size <= 500 and by_pair < by_score else 0
 
 
 cdef int rows_in_block(const Model* model) noexcept nogil:

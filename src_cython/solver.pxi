@@ -136,7 +136,9 @@ cdef void differentiate(Solver* solver, bint with_information) noexcept nogil:
     if mode == PASS_HESSIAN:
         solver.exact = True
         for part in range(2):
-            solver.level.slope[part] = evaluator.ready_slope[part] if ready else evaluator.sums[part * PART_SUMS + SUM_SLOPE]
+            solver.level.slope[part] = (
+                evaluator.ready_slope[part] if ready else evaluator.sums[part * PART_SUMS + SUM_SLOPE]
+            )
         read_information(evaluator, solver.information)
         read_vector(evaluator, CROSS, solver.cross)
         read_vector(evaluator, CROSS_INSIDE if held_part(evaluator) else CROSS, solver.cross + size)

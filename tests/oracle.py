@@ -44,7 +44,7 @@ def predictors(table, rows, y, unseen):
 
 
 def class_terms(table, rows, theta, unseen=False, derivatives=True):
-    """log(weight × probability) as (rows, classes), then its scores and Hessians, and the weights' own three."""
+    """log(weight × probability) as (rows, classes) with its scores and Hessians, then the weights' own."""
     y = rows.histories * np.uint8(not unseen)
     x = predictors(table, rows, y, unseen)
     eta = x @ (theta if table.basis is None else table.basis @ theta + table.offset)
@@ -92,7 +92,11 @@ def mixed(value, scores, hessians):
     """The log of the sum over classes, with its derivatives."""
     z = softmax(value, axis=1)
     gradient = np.einsum("rh,rhp->rp", z, scores)
-    return logsumexp(value, 1), gradient, np.einsum("rh,rhpq->rpq", z, hessians + outer(scores)) - outer(gradient)
+    return (
+        logsumexp(value, 1),
+        gradient,
+        np.einsum("rh,rhpq->rpq", z, hessians + outer(scores)) - outer(gradient),
+    )
 
 
 def truncation(log_missed, gradient, hessian):
@@ -109,7 +113,10 @@ def counts_of(rows):
 def log_t_for(counts, log_phi, missed):
     pole = -log_phi[counts > 0].max()
     gap = brentq(
-        lambda x: counts @ (1 / np.expm1(np.exp(x) - pole - np.minimum(log_phi, -pole))) - missed, -25, 6, xtol=1e-15
+        lambda x: counts @ (1 / np.expm1(np.exp(x) - pole - np.minimum(log_phi, -pole))) - missed,
+        -25,
+        6,
+        xtol=1e-15,
     )
     return pole - np.exp(gap)
 
@@ -125,7 +132,7 @@ def best_missed(counts, log_phi):
 
 
 def likelihood(table, rows, theta, kind="unconditional", missed=None):
-    """The log-likelihood with τ and any free N at their best, its gradient and Hessian, and the number missed."""
+    """The log-likelihood with τ and any free N at their best, its derivatives, and the number missed."""
     counts = counts_of(rows)
     n = counts.sum()
     seen, _ = class_terms(table, rows, theta)
@@ -138,10 +145,14 @@ def likelihood(table, rows, theta, kind="unconditional", missed=None):
     log_phi, phi_gradient, phi_hessian = mixed(*unseen)
     held = missed is not None
     if not held:
-        missed = best_missed(counts, log_phi) if kind == "unconditional" else counts @ (1 / np.expm1(-log_phi))
+        missed = (
+            best_missed(counts, log_phi) if kind == "unconditional" else counts @ (1 / np.expm1(-log_phi))
+        )
     log_t = log_t_for(counts, log_phi, missed)
     lost = truncation(log_t + log_phi, phi_gradient, phi_hessian)
-    value, gradient, hessian = (np.tensordot(counts, a + b, 1) for a, b in zip(mixed(*seen), lost, strict=True))
+    value, gradient, hessian = (
+        np.tensordot(counts, a + b, 1) for a, b in zip(mixed(*seen), lost, strict=True)
+    )
     value -= missed * log_t
     odds = np.expm1(lost[0])
     slope, cross = counts @ (odds * (1 + odds)), (counts * odds * (1 + odds)) @ phi_gradient
@@ -149,7 +160,12 @@ def likelihood(table, rows, theta, kind="unconditional", missed=None):
     if kind == "unconditional":
         value += gammaln(N + 1) - gammaln(missed + 1) + missed * np.log(missed) - N * np.log(N)
         bend = polygamma(1, N + 1) - polygamma(1, missed + 1) + 1 / missed - 1 / N
-    return value, gradient, hessian + outer(cross) * (-1 / slope if held else bend / (1 - bend * slope)), missed
+    return (
+        value,
+        gradient,
+        hessian + outer(cross) * (-1 / slope if held else bend / (1 - bend * slope)),
+        missed,
+    )
 
 
 def em_step(table, rows, theta):
@@ -162,5 +178,8 @@ def em_step(table, rows, theta):
     gradient = hessian = 0
     for units, (value, scores, hessians) in ((counts, seen), (missed, unseen)):
         split = units[:, None] * softmax(value, axis=1)
-        gradient, hessian = gradient + np.tensordot(split, scores, 2), hessian + np.tensordot(split, hessians, 2)
+        gradient, hessian = (
+            gradient + np.tensordot(split, scores, 2),
+            hessian + np.tensordot(split, hessians, 2),
+        )
     return theta - np.linalg.solve(hessian, gradient)

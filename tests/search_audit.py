@@ -10,7 +10,7 @@ CUT_OFF = 1.920729410347062
 
 
 def audit(seed):
-    """Whether the fit is the best of 200 starts, and its interval that of a profile with 60 starts a point."""
+    """Is the fit the best of 200 starts, and its interval that of a profile with 60 starts a point?"""
     model, data = small_problem(seed)
     fit = model.fit(data, n_threads=1)
     best = model.fit(data, n_init=200, random_state=seed + 1, n_threads=1).loglik

@@ -92,8 +92,8 @@ class Estimate:
                 self.solution, self.missed_limits = solution, {}
             if solution is not before and reported:
                 warnings.warn(
-                    f"the profile led to a maximum {solution.loglik - before.loglik:.3g} higher, so the fit has "
-                    f"moved there, and N from {self.n + before.missed:,.1f} to {self.N:,.1f}",
+                    f"the profile led to a maximum {solution.loglik - before.loglik:.3g} higher, so the "
+                    f"fit has moved there, and N from {self.n + before.missed:,.1f} to {self.N:,.1f}",
                     FitWarning,
                     stacklevel=3,
                 )
@@ -126,7 +126,7 @@ class Estimate:
         return ()
 
     def export(self, *names: str, theta: Doubles | None = None) -> list[Doubles]:
-        """Arrays by row of the design, as `_core.Problem.export` gives them, in the users' order of classes."""
+        """`_core.Problem.export` on the design's rows, by default in the users' order of classes."""
         theta = self.ordered().theta if theta is None else theta
         return self.problem.export(theta, names, self.settings.likelihood, self.settings.n_threads)
 

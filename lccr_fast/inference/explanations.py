@@ -34,7 +34,7 @@ def _boundary(estimate: Estimate, table: Coefficients, flags: frozenset[str]) ->
     if estimate.design.spec.classes > 1:
         (prior,) = estimate.export("prior")
         shares = estimate.by_class(prior) @ estimate.row_counts()
-        if math.inf > estimate.N:
+        if estimate.N < math.inf:
             causes += [f"class {h + 1} is empty" for h in np.flatnonzero(shares < 1e-4)]
     if names := _named(table, "infinite"):
         one = len(names) == 1
@@ -54,8 +54,9 @@ def _boundary(estimate: Estimate, table: Coefficients, flags: frozenset[str]) ->
 def _unidentified(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
     lower, upper = estimate.interval()
     names = _named(table, "undetermined", "infinite")
+    changing = f" as {_listed(names)} change" if names else ""
     return (
-        f"Different N fit equally well{f' as {_listed(names)} change' if names else ''}, so report only the range "
+        f"Different N fit equally well{changing}, so report only the range "
         f"{_size(lower)} to {_size(upper)}, or fit fewer classes or terms, or add a list."
     )
 
@@ -71,12 +72,13 @@ def _redundant(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -
 def _unbounded(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
     cause = (
         "The likelihood keeps rising with N"
-        if math.inf == estimate.N
+        if estimate.N == math.inf
         else "No N is too large to fit the data"
     )
+    can_penalise = "unidentified" not in flags and estimate.settings.likelihood != "class-conditional"
     return (
         f"{cause}, so only the lower limit of {_size(estimate.interval()[0])} can be reported; "
-        "try a simpler model, or penalty=True."
+        f"try a simpler model{', or penalty=True' * can_penalise}."
     )
 
 
@@ -99,19 +101,19 @@ def _rival_optimum(estimate: Estimate, table: Coefficients, flags: frozenset[str
 def _not_converged(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
     if not estimate.quadrature_settled:
         return (
-            f"The results still moved at {estimate.design.nodes:,} quadrature nodes, so the random intercept is "
-            "too wide to integrate; use latent classes instead."
+            f"The results still moved at {estimate.design.nodes:,} quadrature nodes, so the random "
+            "intercept is too wide to integrate; use latent classes instead."
         )
     return (
-        f"The solver stopped after {estimate.solution.iterations:,} iterations short of a maximum, so none of "
-        "these numbers is final; raise max_iter, use method='newton', or simplify the model."
+        f"The solver stopped after {estimate.solution.iterations:,} iterations short of a maximum, so none "
+        "of these numbers is final; raise max_iter, use method='newton', or simplify the model."
     )
 
 
 def _identical_lists(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
     return (
-        f"The lists {_listed(estimate.identical_lists())} hold exactly the same units, and counting one source "
-        "twice distorts N; leave one of them out."
+        f"The lists {_listed(estimate.identical_lists())} hold exactly the same units, and counting one "
+        "source twice distorts N; leave one of them out."
     )
 
 

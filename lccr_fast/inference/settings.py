@@ -48,7 +48,8 @@ def seed_from(random_state: Any) -> int:
     elif isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(8), "little")
     raise InputError(
-        f"random_state must be a whole number from 0 to 2^64 - 1, a NumPy generator or None, not {random_state!r}"
+        "random_state must be a whole number from 0 to 2^64 - 1, a NumPy generator or None, "
+        f"not {random_state!r}"
     )
 
 

@@ -34,7 +34,7 @@ def _marked_problem(
     inside = np.bincount(design.row_of_record, records if counts is None else records * counts, len(totals))
     both = np.concatenate([totals - inside, inside])
     kept = np.flatnonzero(both)
-    rows = replace(take_rows(design.rows, kept % len(totals)), counts=both[kept])
+    rows = replace(take_rows(design.rows, kept % len(totals)), counts=both[kept].astype(np.float64))
     return _core.Problem(estimate.problem.compiled, rows), kept >= len(totals)
 
 

@@ -7,7 +7,9 @@
    second predictor A - s and B + s0. */
 #include "derivatives.h"
 
-INLINE int has_entries(const Model *model, int h, int k) { return entry_range(model, h, k)[0] < entry_range(model, h, k)[1]; }
+INLINE int has_entries(const Model *model, int h, int k) {
+    return entry_range(model, h, k)[0] < entry_range(model, h, k)[1];
+}
 
 /* A predictor's A, with its B in the next array. Class -1 is the current class's A - s and B + s0. */
 INLINE vd *pair_factors(const Block *block, const Model *model, int h, int k) {
@@ -63,9 +65,11 @@ static void add_pair_products(const Block *block, const Model *model) {
         for (int k = -1; k < model->n_predictors; k++)
             for (int g = 0; g <= h && has_entries(model, h, k); g++)
                 for (int l = -1; l < (g < h ? model->n_predictors : k + 1); l++) {
+                    if (!has_entries(model, g, l)) continue;
+                    const vd *first = pair_factors(block, model, h, k);
                     const vd *second = pair_factors(block, model, g == h && k >= 0 ? -1 : g, l);
-                    for (int i = 0; i < model->n_products && has_entries(model, g, l); i += PAIR_WIDTH, totals += PAIR_WIDTH)
-                        add_pair(block, pair_factors(block, model, h, k), second, array(block, block->column_products, i), totals);
+                    for (int i = 0; i < model->n_products; i += PAIR_WIDTH, totals += PAIR_WIDTH)
+                        add_pair(block, first, second, array(block, block->column_products, i), totals);
                 }
     }
 }

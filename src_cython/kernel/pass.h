@@ -70,7 +70,9 @@ static void export_rows(const Block *block, const Pass *pass) {
     }
 }
 
-INLINE int by_pairs(const Pass *pass) { return pass->mode == PASS_HESSIAN && pass->model->n_products && !pass->by_class; }
+INLINE int by_pairs(const Pass *pass) {
+    return pass->mode == PASS_HESSIAN && pass->model->n_products && !pass->by_class;
+}
 
 static void run_block(const Block *block, const Pass *pass, double *sums) {
     const Model *model = pass->model;

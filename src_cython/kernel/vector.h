@@ -166,7 +166,8 @@ static void decay(size_t n, const vd *source, vd *target) {
     if ((n - v) % 2) decay_together(1, source + n - 1, target + n - 1);
 }
 
-/* log(x * 2^shift) for positive x of normal size: with m in [√½, √2) and s = (m - 1) / (m + 1), log m = 2 atanh s. */
+/* log(x * 2^shift) for positive x of normal size.
+   With m in [√½, √2) and s = (m - 1) / (m + 1), log m = 2 atanh s. */
 INLINE vd shifted_log(vd x, vd shift) {
     const vbits bits = as_bits(x) + (0x3FF0000000000000 - 0x3FE6A09E667F3BCD);
     const vd k = as_doubles((bits >> 52) | 0x4330000000000000) - (4503599627370496.0 + 1023) + shift;
