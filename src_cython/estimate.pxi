@@ -41,6 +41,8 @@ cdef bint find_flat_directions(Solver* solver, Estimate* estimate) noexcept nogi
     factor_pivoted(&solver.pivoted, solver.system, flat_threshold(solver), solver.watch)
     estimate.n_flat = size - solver.pivoted.rank
     for number in range(estimate.n_flat):
+        if size > 200 and given_up(solver):
+            break
         direction = estimate.flat + number * size
         flat_direction(&solver.pivoted, number, direction)
         moves |= fabs(dot(solver.cross, direction, size)) > 1e-3 * (1 + estimate.missed)
@@ -107,7 +109,7 @@ cdef bint has_rival(const Estimate* estimate, double n) noexcept nogil:
         if (
             peak.converged and peak.value > estimate.value - HALF_CHI_SQUARE_95
             and fabs(peak.missed - estimate.missed) > margin
-            and not (estimate.flags & UNBOUNDED and peak.missed > 1e4 * n)
+            and peak.missed < 1e4 * n  # one at infinity shows as an infinite upper limit
         ):
             return True
     return False

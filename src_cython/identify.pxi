@@ -101,6 +101,8 @@ cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil:
         ridge.count, ridge.moves_population = size - solver.pivoted.rank, False
         clear(ridge.involved, size)
         for number in range(ridge.count):
+            if size > 200 and given_up(solver):
+                return
             flat_direction(&solver.pivoted, number, direction)
             for i in range(size):
                 direction[i] *= solver.step[i]

@@ -148,10 +148,12 @@ cdef bint leave_false_boundary(Solver* solver) noexcept nogil:
     form_system(solver, solver.information)
     factor_pivoted(&solver.pivoted, solver.system, 100 * flat_threshold(solver), solver.watch)
     for number in range(size - solver.pivoted.rank):
+        if given_up(solver):
+            break
         flat_direction(&solver.pivoted, number, solver.direction)
         distance = dot(solver.theta, solver.direction, size) / dot(solver.direction, solver.direction, size)
         for attempt in range(2):
-            if fabs(distance) > FAR - 4 * attempt and not given_up(solver):
+            if fabs(distance) > FAR - 4 * attempt:
                 try_step(solver, solver.direction, copysign(FAR - 4 * attempt, distance) - distance, &level)
                 if level.value > solver.level.value + 1e-7 + 4 * level.noise:
                     accept(solver, &level)

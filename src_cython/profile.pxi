@@ -12,6 +12,8 @@ cdef struct Walk:
     Starter starter
     const Outcomes* peaks
     double* inside_theta
+    bint passed  # a traced curve rose above the top, at this θ
+    double* highest_theta
 
 
 cdef inline double held_x(const Solver* solver) noexcept nogil:
@@ -115,20 +117,28 @@ cdef double walk_out(Solver* solver, Walk* walk, int side) noexcept nogil:
     return inside if isnan(outside) else outside
 
 
-cdef bint challenge(Solver* solver, Walk* walk, int number, double x) noexcept nogil:
-    """Climb at an end from another peak or a fresh start. True if a higher branch of the profile is there."""
+cdef bint challenge(Solver* solver, Walk* walk, int number, double missed, double value) noexcept nogil:
+    """Climb at a held m from another peak or a fresh start. True if that finds a branch above `value`."""
     cdef const Outcomes* peaks = walk.peaks
-    solver.target.held, solver.target.held_missed = True, expm1(x)
-    if number < peaks.count:
-        if peaks.of[number].value < walk.top - 0.5 * walk.z * walk.z - 5 or not place(solver, theta_of(peaks, number)):
-            return False
-    elif number % 2:
-        if not place_at_variant(solver, &walk.starter, CHALLENGE_STREAM + number, peaks.thetas):
-            return False
-    elif not place_at_start(solver, &walk.starter, CHALLENGE_STREAM + number):
+    cdef int fresh = number - peaks.count
+    cdef bint placed
+    # A branch that only just wins here has a wider basin further out, so some starts come in from there.
+    cdef double detour = missed if fresh < 0 or fresh % 4 != 2 else missed * (2 if missed > peaks.of[0].missed else 0.5)
+    solver.target.held, solver.target.held_missed = True, detour
+    if fresh < 0:
+        placed = peaks.of[number].value > value - 5 and place(solver, theta_of(peaks, number))
+    elif fresh % 2:
+        placed = place_at_variant(solver, &walk.starter, CHALLENGE_STREAM + fresh, peaks.thetas)
+    else:
+        placed = place_at_start(solver, &walk.starter, CHALLENGE_STREAM + fresh if fresh else 0)
+    if not placed:
         return False
+    if fresh >= 0 and rows_of(solver).inside == NULL:
+        em(solver, 0, WARM_UP_STEPS)
     climb(solver, NEWTON, 1e-6, 200, False)
-    if not solver.level.value > walk.top - 0.5 * walk.z * walk.z + 1e-3 + 10 * solver.level.noise:
+    if detour != missed:
+        hold_from(solver, solver.theta, missed, 1e-6)
+    if not solver.level.value > value + 1e-3 + 10 * solver.level.noise:
         return False
     climb(solver, NEWTON, PROFILE_TOLERANCE, NEWTON_STEPS, True)
     return True
@@ -160,7 +170,7 @@ cdef double find_end(Solver* solver, Walk* walk, int side) noexcept nogil:
     for number in range(peaks.count == 1, peaks.count + walk.n_challengers):
         if not 0 < end < INFINITY or given_up(solver):
             break
-        if challenge(solver, walk, number, end):
+        if challenge(solver, walk, number, expm1(end), walk.top - 0.5 * walk.z * walk.z):
             x = walk_out(solver, walk, side)
             end = end if side * x < side * end else x
     return end
@@ -196,21 +206,29 @@ cdef int count_challengers(const Solver* solver, const Options* options, const E
     return 0 if estimate.starts.firm else estimate.starts.count // 3
 
 
+cdef void open_walk(
+    Walk* walk, Solver* solver, const Options* options, const Estimate* estimate, const Outcomes* peaks, double z
+) noexcept nogil:
+    cdef double n = max(rows_of(solver).n_units, 100)
+    walk.z, walk.peaks, walk.top = z, peaks, peaks.of[0].value
+    walk.inside_theta = take_doubles(&solver.arena, solver.size)
+    walk.passed, walk.highest_theta = False, take_doubles(&solver.arena, solver.size)
+    walk.last_x = log(1e6 * n * n)  # two lists that share one unit give N of about n² / 4
+    walk.n_challengers = count_challengers(solver, options, estimate)
+    if walk.n_challengers:
+        open_starter(&walk.starter, solver.evaluator.shape, rows_of(solver), options.seed)
+
+
 cdef bint find_ends(
     Solver* solver, const Options* options, Estimate* estimate, double z, double* ends
 ) noexcept nogil:
     """True if the profile led to a higher maximum, which is now first among the estimate's peaks."""
     cdef Target target = solver.target
     cdef Outcomes* peaks = profile_peaks(solver, estimate)
-    cdef double n = rows_of(solver).n_units, before = estimate.peaks.of[0].value
+    cdef double before = estimate.peaks.of[0].value
     cdef int _
     cdef Walk walk
-    walk.z, walk.peaks, walk.inside_theta = z, peaks, take_doubles(&solver.arena, solver.size)
-    walk.last_x = log(1e6 * max(n, 100) * max(n, 100))  # two lists that share one unit give N of about n² / 4
-    walk.n_challengers = count_challengers(solver, options, estimate)
-    if walk.n_challengers:
-        open_starter(&walk.starter, solver.evaluator.shape, rows_of(solver), options.seed)
-    walk.top = peaks.of[0].value
+    open_walk(&walk, solver, options, estimate, peaks, z)
     for _ in range(50):
         if given_up(solver):
             break
@@ -245,7 +263,9 @@ cdef Status interval(
     if solver.target.held:
         ends[0] = ends[1] = estimate.missed
         return OK
-    if solver.target.likelihood == CLASS_CONDITIONAL:
+    # Past 10^12 units rounding hides a drop of two in the likelihood, but the two intervals have long agreed.
+    cdef bint vast = rows_of(solver).n_units > 1e12 and estimate.missed_se < 1e-4 * estimate.missed
+    if solver.target.likelihood == CLASS_CONDITIONAL or vast:
         lognormal_ends(estimate.missed, estimate.missed_se, z, ends)
         return OK
     was_ridge = estimate.flags & UNIDENTIFIED
@@ -258,36 +278,3 @@ cdef Status interval(
         ends[0] = min(ends[0], estimate.missed)
         ends[1] = INFINITY if estimate.flags & UNBOUNDED else max(ends[1], estimate.missed)
     return status_of(solver)
-
-
-cdef double trace_profile(
-    Solver* solver, Estimate* estimate, const double* missed, int n_points, double* values
-) noexcept nogil:
-    """The profile at rising numbers missed: the highest branch through any near-top peak. Returns its top."""
-    cdef Target target = solver.target
-    cdef const Outcomes* peaks = profile_peaks(solver, estimate)
-    cdef int number, side, i, first
-    cdef double start, before
-    for i in range(n_points):
-        values[i] = -INFINITY
-    for number in range(peaks.count):
-        if peaks.of[number].value < peaks.of[0].value - 5:
-            break
-        solver.target.held = False
-        place(solver, theta_of(peaks, number))
-        start, first = solver.level.missed[held_part(&solver.evaluator)], 0
-        while first < n_points and missed[first] < start:
-            first += 1
-        for side in range(-1, 2, 2):
-            i = first if side > 0 else first - 1
-            if 0 <= i < n_points:
-                hold_from(solver, theta_of(peaks, number), start, PROFILE_TOLERANCE)
-            while 0 <= i < n_points and not given_up(solver):
-                before = 1 + solver.target.held_missed
-                profile_bend(solver)
-                slide_to(solver, min(max(missed[i], before / 20 - 1), before * 20))
-                if solver.target.held_missed == missed[i]:
-                    values[i] = max(values[i], solver.level.value)
-                    i += side
-    solver.target = target
-    return peaks.of[0].value

@@ -195,3 +195,53 @@ def test_a_model_with_every_coefficient_fixed_still_estimates_N():
     fit = lf.Logit(main="same", fixed={"main": 0}).fit(table(h10=30, h01=30, h11=30), "conditional")
     assert (fit.n_params, fit.N, fit.N_se**2) == pytest.approx((0, 120, 90 * 0.25 / 0.75**2))
     assert fit.tidy()["note"].tolist() == ["fixed"]
+
+
+def one_covariate(change):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=1500)
+    histories = rng.random((1500, 4)) < expit(0.6 * x - 0.7)[:, None]
+    histories[0] = True
+    seen = histories.any(axis=1)
+    return lf.CaptureData.from_arrays(histories[seen], covariates={"x": change(x[seen])})
+
+
+@pytest.mark.parametrize("far", [999_999, 1e8])
+def test_an_outlier_that_is_certain_to_be_caught_counts_the_same_however_far_out(far):
+    model = lf.Logit(covariates="x")
+    near, fit = (model.fit(one_covariate(lambda x, first=first: np.r_[first, x[1:]])) for first in (60, far))
+    assert headline(fit) == pytest.approx(headline(near), rel=1e-6)
+    assert fit.params_se.tolist() == pytest.approx(near.params_se.tolist(), rel=1e-5)
+    assert fit.flags == set()
+
+
+def test_covariates_that_would_spoil_the_standard_errors_are_refused():
+    with pytest.raises(lf.InputError, match="'x' has a value over a billion"):
+        lf.Logit(covariates="x").fit(one_covariate(lambda x: np.r_[1e11, x[1:]]))
+    years = one_covariate(lambda x: np.round(3 * x).clip(-6, 6) + 2010)
+    with pytest.raises(lf.InputError, match=r"nearly collinear.*poly"):
+        lf.Logit(covariates="x + I(x**2) + I(x**3)").fit(years)
+    raw, orthogonal = (lf.Logit(covariates=formula).fit(years) for formula in ("x + I(x**2)", "poly(x, 2)"))
+    assert headline(raw) == pytest.approx(headline(orthogonal), rel=1e-5)
+    assert raw.flags == set()
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "likelihood"),
+    [
+        ("ned", lf.Logit.named("Mth"), "unconditional"),
+        ("hiv", lf.Logit.named("Mth"), "unconditional"),
+        ("hare", lf.Logit.named("Mbh"), "conditional"),
+        ("ned", lf.LogLinear(2, main="rasch", interactions=["I:K"]), "unconditional"),
+    ],
+)
+@pytest.mark.parametrize("level", [0.95, 0.99])
+def test_a_profile_with_several_branches_follows_the_highest(shared, name, model, likelihood, level):
+    data = lf.read(shared / f"data/outside/{name}.csv")
+    fit, cut_off = model.fit(data, likelihood), {0.95: 3.841459, 0.99: 6.634897}[level]
+    ends = [end for end in fit.confint(level) if data.n < end < np.inf]
+    held = [2 * (fit.loglik - model.fit(data, likelihood, N=end, n_init=60).loglik) for end in ends]
+    curve = fit.profile(level=level).set_index("N")["deviance"]
+    on_curve = [curve.iloc[np.abs(curve.index - end).argmin()] for end in ends]
+    assert ends
+    assert [*held, *fit.profile(ends)["deviance"], *on_curve] == pytest.approx([cut_off] * 3 * len(ends), abs=1e-3)

@@ -14,6 +14,9 @@ from .formulas import Covariate
 
 _SAMPLE = 2048
 _COLLINEAR = 1e-7  # the share of a covariate's length left by the others, below which it is their sum
+_FAINT = 2e-5  # the same share, below which the core's rank test would take its effect for none
+_OUTLYING = 100  # a deviation this many times the typical one is a few far values' doing
+_FARTHEST = 1e9  # in spreads; past it one row's curvature drowns all the others'
 _ROUNDING = 8 * np.finfo(float).eps
 
 
@@ -67,7 +70,31 @@ def choose_scale(covariate: Covariate, centring: Centring, slopes_by_list: bool)
             spreads = [_spread(part, covariate.name) for part in (moved.T if slopes_by_list else [moved])]
         if all(spreads):
             break
+    centre, typical = _bulk(_grid(covariate, sampled), centring)
+    if typical and max(spreads) > _OUTLYING * typical:
+        # Scaled by the outliers, the other rows would all look alike, and their slope infinite.
+        centres, spreads = centre, [typical] * len(spreads)
+    if typical and _reach(covariate.values, centres) > _FARTHEST * max(spreads):
+        raise InputError(
+            f"{covariate.name!r} has a value over a billion times as far out as its typical ones; "
+            "if that is no code for a missing value, transform the covariate"
+        )
     return Scale(tuple(centres.ravel().tolist()), tuple(spread or 1.0 for spread in spreads))
+
+
+def _bulk(grid: NDArray[np.float64], centring: Centring) -> tuple[NDArray[np.float64], float]:
+    """The median, as `_centred` shapes it, and the median distance from it of the values that differ."""
+    few = grid[:: len(grid) // 128 | 1]
+    ordered = np.sort(few if centring is Centring.BY_LIST else few.reshape(-1, 1), axis=0)
+    centre = np.zeros((1, 1)) if centring is Centring.NONE else ordered[len(ordered) // 2][None]
+    with np.errstate(over="ignore"):
+        distances = np.sort(np.abs(ordered - centre), axis=None)
+    distances = distances[distances > _ROUNDING * np.abs(centre).max()]
+    return centre, float(distances[(len(distances) - 1) // 2]) if len(distances) else 0.0
+
+
+def _reach(values: NDArray[Any], centres: NDArray[np.float64]) -> float:
+    return max(float(values.max()) - float(centres.max()), float(centres.min()) - float(values.min()))
 
 
 def _spread(moved: NDArray[np.float64], name: str) -> float:
@@ -145,8 +172,15 @@ def _dependence(names: list[str], grids: Any, centring: Centring) -> str | None:
         return None  # by Gershgorin's theorem no eigenvalue of the correlations is under 0.1
     triangle: Any = np.linalg.qr(matrix.T, mode="r")
     for k in range(1, len(names)):
-        if k >= len(triangle) or abs(triangle[k, k]) < _COLLINEAR + noise:
+        left = abs(triangle[k, k]) if k < len(triangle) else 0
+        # With few rows the information about so small a remainder would pass for a flat direction.
+        if left < max(_FAINT, 3e-3 / math.sqrt(matrix.shape[1])) + noise:
             weights = np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k]))
             others = ", ".join(repr(names[i]) for i in np.flatnonzero(weights > 1e-4 * weights.max()))
-            return f"{names[k]!r} is collinear with {others}; leave one of them out"
+            if left < _COLLINEAR + noise:
+                return f"{names[k]!r} is collinear with {others}; leave one of them out"
+            return (
+                f"{names[k]!r} is so nearly collinear with {others} that its standard error would be wrong; "
+                "use center() or poly() in powers and products, or leave one of them out"
+            )
     return None

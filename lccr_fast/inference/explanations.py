@@ -84,12 +84,15 @@ def _unbounded(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -
 
 def _rival_optimum(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
     best, n = estimate.solution, estimate.n
+    N = n + best.missed
+    margin = max(1, min(0.1 * N, max(2 * best.missed_se, 0.01 * N)))  # as in the core's has_rival
     rivals = [
-        f"N = {_size(n + missed if missed < 1e7 * n else math.inf)} ({best.loglik - value:.2f} lower)"
+        f"N = {_size(n + missed)} ({best.loglik - value:.2f} lower)"
         for value, missed, _, converged in best.peaks[1:]
         if converged
+        and missed < 1e4 * n
         and best.loglik - value < Z_95**2 / 2
-        and abs(missed - best.missed) > 0.01 * (n + best.missed)
+        and abs(missed - best.missed) > margin
     ]
     profiled = estimate.settings.likelihood != "class-conditional"
     return (

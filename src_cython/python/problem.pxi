@@ -117,7 +117,7 @@ cdef class Problem:
         cdef int n_points = len(grid)
         cdef double top
         with nogil:
-            top = trace_profile(&call.solver, &call.estimate, points, n_points, out)
+            top = trace_profile(&call.solver, &call.options, &call.estimate, 0, points, n_points, out)
         call.check(status_of(&call.solver))
         return values, top
 

@@ -14,7 +14,6 @@ cdef enum:
     WANT_DEVIANCE = 2
     WANT_MISFIT = 4
     WANT_THETA = 8
-    TRUTH_STREAM = 2_000_000  # start numbers at the true N
 
 cdef struct Recipe:
     # How one model is fitted to every replicate.
@@ -116,27 +115,10 @@ cdef double deviance_at(
     Solver* solver, const Recipe* recipe, Estimate* estimate, double missed
 ) noexcept nogil:
     """Twice the profile's fall at one number missed. A higher maximum met there replaces the estimate."""
-    cdef Target target = solver.target
-    cdef Starter starter
-    cdef double value, top = trace_profile(solver, estimate, &missed, 1, &value)
-    cdef int number
-    if estimate.flags & UNIDENTIFIED:
-        return 2 * max(top - value, 0)
-    open_starter(&starter, recipe.shape, rows_of(solver), recipe.options.seed)
-    for number in range(count_challengers(solver, &recipe.options, estimate)):
-        # Only a fall that might put the true N outside is worth a search for a higher branch.
-        if 2 * (top - value) < 0.5 * recipe.z * recipe.z or given_up(solver):
-            break
-        solver.target.held, solver.target.held_missed = True, missed
-        if place_at_start(solver, &starter, TRUTH_STREAM + number):
-            hold_from(solver, solver.theta, missed, PROFILE_TOLERANCE)
-            value = max(value, solver.level.value)
-    if solver.level.value > top + 1e-5 + 10 * solver.level.noise:
-        climb_free(solver, &estimate.peaks)
-        top, solver.target = estimate.peaks.of[0].value, target
-        if rows_of(solver).inside == NULL and not given_up(solver):
-            assess(solver, &recipe.options, estimate)
-    solver.target = target
+    cdef double value, before = estimate.peaks.of[0].value
+    cdef double top = trace_profile(solver, &recipe.options, estimate, recipe.z, &missed, 1, &value)
+    if estimate.peaks.of[0].value > before and rows_of(solver).inside == NULL and not given_up(solver):
+        assess(solver, &recipe.options, estimate)
     return 2 * max(top - value, 0)
 
 
