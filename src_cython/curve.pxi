@@ -62,10 +62,12 @@ cdef double trace_profile(
         sweep_both_ways(solver, &walk, missed, values, n_points)
     for turn in range(n_challenged):
         i = <int>(<int64_t>turn * (n_points - 1) // max(n_challenged - 1, 1))
+        if not walk.n_challengers or walk.top - values[i] < 0.25 * z * z:
+            continue
+        hold_from(solver, peaks.thetas, missed[i], 1e-6)
+        copy(walk.inside_theta, solver.theta, solver.size)
         for number in range(walk.n_challengers):
-            if walk.top - values[i] < 0.25 * z * z or given_up(solver):
-                break
-            if challenge(solver, &walk, peaks.count + number, missed[i], values[i]):
+            if not given_up(solver) and challenge(solver, &walk, peaks.count + number, missed[i], values[i]):
                 sweep_both_ways(solver, &walk, missed, values, n_points)
     if walk.passed:
         copy(solver.theta, walk.highest_theta, solver.size)

@@ -11,7 +11,7 @@ cdef struct Walk:
     int n_challengers
     Starter starter
     const Outcomes* peaks
-    double* inside_theta
+    double* inside_theta  # the walk's last point inside the interval, which the challengers also vary
     bint passed  # a traced curve rose above the top, at this θ
     double* highest_theta
 
@@ -122,13 +122,11 @@ cdef bint challenge(Solver* solver, Walk* walk, int number, double missed, doubl
     cdef const Outcomes* peaks = walk.peaks
     cdef int fresh = number - peaks.count
     cdef bint placed
-    # A branch that only just wins here has a wider basin further out, so some starts come in from there.
-    cdef double detour = missed if fresh < 0 or fresh % 4 != 2 else missed * (2 if missed > peaks.of[0].missed else 0.5)
-    solver.target.held, solver.target.held_missed = True, detour
+    solver.target.held, solver.target.held_missed = True, missed
     if fresh < 0:
         placed = peaks.of[number].value > value - 5 and place(solver, theta_of(peaks, number))
     elif fresh % 2:
-        placed = place_at_variant(solver, &walk.starter, CHALLENGE_STREAM + fresh, peaks.thetas)
+        placed = place_at_variant(solver, &walk.starter, CHALLENGE_STREAM + fresh, walk.inside_theta)
     else:
         placed = place_at_start(solver, &walk.starter, CHALLENGE_STREAM + fresh if fresh else 0)
     if not placed:
@@ -136,8 +134,6 @@ cdef bint challenge(Solver* solver, Walk* walk, int number, double missed, doubl
     if fresh >= 0 and rows_of(solver).inside == NULL:
         em(solver, 0, WARM_UP_STEPS)
     climb(solver, NEWTON, 1e-6, 200, False)
-    if detour != missed:
-        hold_from(solver, solver.theta, missed, 1e-6)
     if not solver.level.value > value + 1e-3 + 10 * solver.level.noise:
         return False
     climb(solver, NEWTON, PROFILE_TOLERANCE, NEWTON_STEPS, True)
@@ -167,6 +163,7 @@ cdef double find_end(Solver* solver, Walk* walk, int side) noexcept nogil:
             end = walk_out(solver, walk, side)
             if isnan(end):
                 return end
+            copy(walk.inside_theta, solver.theta, solver.size)
     for number in range(peaks.count == 1, peaks.count + walk.n_challengers):
         if not 0 < end < INFINITY or given_up(solver):
             break

@@ -134,6 +134,11 @@ def test_damaged_files():
     assert 100 < loaded < 1400
 
 
+def test_occasions_numbered_in_superscripts_are_put_in_order():
+    data = read(io.StringIO("id,occasion\na,t³\na,t¹\nb,t²\nc,t¹\n"), unit="id", occasion="occasion")
+    assert data.lists == ("t¹", "t²", "t³")
+
+
 if __name__ == "__main__":
     binaries, end, failures = binary_files(), time.monotonic() + float(sys.argv[1]), 0
     for cases, seed in enumerate(itertools.count(int(time.time()) * 1000), 1):

@@ -75,7 +75,7 @@ def natural_order(names: list[str]) -> list[str] | None:
             return sorted(names, key=lambda name: sequence.index(fold(name)))
     if series(names) != [names]:
         return None
-    runs = {name: re.findall(r"\d{1,18}", name) for name in names}
+    runs = {name: re.findall(r"\d{1,18}", fold(name)) for name in names}
     # Several numbers make a date, whose order is plain only when the year leads.
     if all(len(found) == 1 or len(found[0]) == 4 for found in runs.values()):
         return sorted(names, key=lambda name: [int(run) for run in runs[name]])
