@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any
 # In a checkout this folder has no compiled modules, so look in the installed package for them too.
 __path__ = extend_path(__path__, __name__)
 
-from . import behaviour, datasets
 from ._core import instruction_set
-from .data import CaptureData, read
 from .errors import DataWarning, FitWarning, InputError, LimitError
-from .models import Logit, LogLinear
-from .results import Fit
 
 __version__ = "0.1.0"
 
 # The rest loads on first use, which keeps the import quick.
+_MODULES = ("behaviour", "compat", "datasets", "report", "studies")
 _HOMES = {
+    "CaptureData": ".data",
+    "read": ".data",
+    "Logit": ".models",
+    "LogLinear": ".models",
+    "Fit": ".results",
     "Problem": ".embedding",
     "get_include": ".embedding",
     "load": ".results.storing",
@@ -27,6 +29,10 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from . import behaviour, datasets
+    from .data import CaptureData, read
+    from .models import Logit, LogLinear
+    from .results import Fit
     from .embedding import Problem, get_include
     from .results.storing import load
     from .studies.bootstrap import bootstrap
@@ -56,11 +62,12 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("compat", "studies"):
+    if name in _MODULES:
         return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    globals()[name] = getattr(import_module(_HOMES[name], __name__), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

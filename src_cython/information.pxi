@@ -49,7 +49,8 @@ cdef Expansion* begin_expansion(Solver* solver, const double* theta, int mode) n
 cdef void flush_expansion(Expansion* expansion) noexcept nogil:
     cdef Evaluator* evaluator = &expansion.evaluator
     cdef size_t size = evaluator.shape.table.n_free
-    if expansion.n_waiting == 0:
+    if expansion.n_waiting == 0 or watch_stopped(evaluator.job.watch):
+        expansion.n_waiting = 0
         return
     finish_sample(&expansion.sample, evaluator.shape, expansion.n_waiting)
     expansion.n_waiting, evaluator.kept = 0, REUSE_NOTHING

@@ -99,7 +99,7 @@ def test_a_fit_is_recovered_from_its_own_huge_draw(likelihood):
     data = fit.simulate(HUGE, random_state=1)
     again = model.fit(data, likelihood=likelihood, start=fit.params)
     assert set(data.covariates) == set(fit.data.covariates)
-    assert pytest.approx(HUGE, rel=1e-4) == again.N
+    assert again.N == pytest.approx(HUGE, rel=1e-4)
     assert np.allclose(again.params.clip(-12), fit.params.clip(-12), atol=1e-3)  # one is minus infinity
     if likelihood != "class-conditional":
         assert np.allclose(again.strata()["tau"], fit.strata()["tau"], atol=1e-4)

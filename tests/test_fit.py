@@ -1,5 +1,8 @@
 """What a fit reports, against closed forms, the oracle, and changes that should leave it alone."""
 
+import subprocess
+import sys
+
 import numpy as np
 import oracle
 import pandas as pd
@@ -244,4 +247,18 @@ def test_a_profile_with_several_branches_follows_the_highest(shared, name, model
     curve = fit.profile(level=level).set_index("N")["deviance"]
     on_curve = [curve.iloc[np.abs(curve.index - end).argmin()] for end in ends]
     assert ends
-    assert [*held, *fit.profile(ends)["deviance"], *on_curve] == pytest.approx([cut_off] * 3 * len(ends), abs=1e-3)
+    assert [*held, *fit.profile(ends)["deviance"], *on_curve] == pytest.approx(
+        [cut_off] * 3 * len(ends), abs=1e-3
+    )
+
+
+def test_each_public_name_loads_whichever_comes_first():
+    script = (
+        "import sys\n"
+        f"for name in {[*lf.__all__, 'compat', 'studies']}:\n"
+        "    for module in [m for m in sys.modules if m.startswith('lccr_fast') and '._' not in m]:\n"
+        "        del sys.modules[module]\n"
+        "    print(getattr(__import__('lccr_fast'), name).__name__.rpartition('.')[2])"
+    )
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert loaded.stdout.split() == [*lf.__all__, "compat", "studies"]

@@ -100,7 +100,7 @@ def test_real_likelihoods_that_rise_for_ever(shared, name, model):
 
 def test_a_vast_but_finite_estimate_is_not_called_infinite():
     fit = lf.LogLinear().fit(table(h10=10**9, h01=10**9, h11=1), "conditional")
-    assert pytest.approx(1e18, rel=1e-4) == fit.N
+    assert fit.N == pytest.approx(1e18, rel=1e-4)
     assert fit.flags == set()
 
 

@@ -113,7 +113,7 @@ def test_spare_coefficients_cost_no_degrees_of_freedom():
 def test_an_infinite_estimate_still_has_expected_counts():
     fit = lf.LogLinear().fit(table([30, 20, 0]))
     check = fit.goodness_of_fit()
-    assert np.inf == fit.N
+    assert fit.N == np.inf
     assert check.by_history["expected"].to_numpy() == pytest.approx([30, 20, 0], abs=1e-3)
     assert check.by_captures["expected"].to_numpy() == pytest.approx([50, 0], abs=1e-3)
 

@@ -68,7 +68,7 @@ def test_the_value_is_the_written_out_conditional_likelihood():
     problem = lf.Problem(lf.Logit(main="same", covariates="weight"), MICE, likelihood="conditional")
     found = problem.evaluate({"weight": 0.05, "main": -1})
     assert found.loglik == pytest.approx(np.log(p**caught * (1 - p) ** (6 - caught) / seen).sum())
-    assert pytest.approx((1 / seen).sum()) == found.N
+    assert found.N == pytest.approx((1 / seen).sum())
 
 
 def test_scipy_finds_the_constrained_maximum_in_the_free_coordinates():

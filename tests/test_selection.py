@@ -47,7 +47,7 @@ def test_rows_match_the_references_and_weights_their_formula():
 )
 def test_the_average_of_one_model_is_that_model(data, model, likelihood, level):
     choice = lf.select(data, [model], likelihood=likelihood, n_threads=1)
-    assert pytest.approx(choice.best.N, rel=1e-6) == choice.N
+    assert choice.N == pytest.approx(choice.best.N, rel=1e-6)
     assert choice.confint(level) == pytest.approx(choice.best.confint(level), rel=1e-5)
 
 
@@ -67,7 +67,7 @@ def test_the_average_solves_the_tail_area_equation(level):
         return 38 if area(38) > target else optimize.brentq(lambda N: area(N) - target, 38, 2000, xtol=1e-4)
 
     assert choice.confint(level) == pytest.approx((root(0.5 - level / 2), root(0.5 + level / 2)), rel=2e-3)
-    assert pytest.approx(root(0.5), rel=1e-3) == choice.N
+    assert choice.N == pytest.approx(root(0.5), rel=1e-3)
 
 
 def test_an_infinite_estimate_opens_the_interval_only_with_enough_weight():
