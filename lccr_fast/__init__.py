@@ -31,9 +31,9 @@ _HOMES = {
 if TYPE_CHECKING:
     from . import behaviour, datasets
     from .data import CaptureData, read
+    from .embedding import Problem, get_include
     from .models import Logit, LogLinear
     from .results import Fit
-    from .embedding import Problem, get_include
     from .results.storing import load
     from .studies.bootstrap import bootstrap
     from .studies.monte_carlo import study
