@@ -12,7 +12,7 @@ from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..errors import InputError
 from .empirical_bayes import odds_missed
-from .estimate import NOT_CONVERGED, Doubles, Estimate
+from .estimate import ENDLESS, NOT_CONVERGED, Doubles, Estimate
 from .goodness import chi_square_tail, n_determined, on_boundary
 from .margins import batches, every_history
 from .nesting import has_spread, is_nested
@@ -148,7 +148,7 @@ def kl_divergence(one: Estimate, other: Estimate) -> tuple[dict[str, Any], dict[
     N = np.bincount(joint.of_record, units)[joint.counts > 0]
     columns = {
         "n": shown_counts(n),
-        "N": np.where(math.isinf(one.N) & (1e4 * n < N), np.inf, N),
+        "N": np.where(math.isinf(one.N) & (ENDLESS * n < N), np.inf, N),
         "phi": phi,
         "phi_other": other_phi,
         "divergence": divergence,

@@ -19,6 +19,7 @@ from .settings import Z_95, checked_settings, problem_for
 Doubles = NDArray[np.float64]
 
 UNBOUNDED, NOT_CONVERGED = (1 << _core.FLAGS.index(name) for name in ("unbounded", "not_converged"))
+ENDLESS = 1e4  # a size this many times the units seen stands for infinity, as in the core's is_endless
 _SETTLED_N = 1e-3  # the relative change that doubling the quadrature nodes may leave
 _SETTLED_LOGLIK = 1e-4
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .coefficients import Coefficients, coefficients
-from .estimate import Estimate
+from .estimate import ENDLESS, Estimate
 from .settings import Z_95
 
 _MOST_NAMES = 8
@@ -90,7 +90,7 @@ def _rival_optimum(estimate: Estimate, table: Coefficients, flags: frozenset[str
         f"N = {_size(n + missed)} ({best.loglik - value:.2f} lower)"
         for value, missed, _, converged in best.peaks[1:]
         if converged
-        and missed < 1e4 * n
+        and missed < ENDLESS * n
         and best.loglik - value < Z_95**2 / 2
         and abs(missed - best.missed) > margin
     ]

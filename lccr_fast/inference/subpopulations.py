@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..errors import InputError
-from .estimate import Estimate
+from .estimate import ENDLESS, Estimate
 from .probabilities import take_rows
 
 
@@ -63,6 +63,6 @@ def subpopulation(estimate: Estimate, records: NDArray[np.bool_], z: float) -> P
     if solution.missed_se == math.inf and (drifts or estimate.N < math.inf):
         se = math.inf
     _, (lower, upper) = problem.interval(settings, solution._replace(missed=missed, missed_se=se), z, inside)
-    if estimate.N == math.inf and missed > 1e4 * n:
+    if estimate.N == math.inf and missed > ENDLESS * n:
         return Part(n, math.inf, math.inf, n + lower, math.inf)
     return Part(n, n + missed, se, n + min(lower, missed), n + max(upper, missed))

@@ -12,6 +12,7 @@ from ..design.options import whole_number
 from ..errors import InputError
 from ..inference import probabilities
 from ..inference.coefficients import coefficients
+from ..inference.estimate import ENDLESS
 from ..inference.settings import normal_quantile
 from ..inference.subpopulations import Part, subpopulation
 from .numbers import Numbers
@@ -78,7 +79,7 @@ class Tables(Numbers):
             phi = 1 - 1 / (prior / class_seen).sum(axis=0)
         else:
             (phi,) = estimate.export("phi")
-        endless = (self.N == math.inf) & (N > 1e4 * strata.counts)
+        endless = (self.N == math.inf) & (N > ENDLESS * strata.counts)
         own = {
             "n": shown_counts(strata.counts),
             "phi": phi[strata.first_row],
