@@ -8,7 +8,7 @@ PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Folders are listed too, because removing a file changes only its folder.
 SOURCES := pyproject.toml setup.py \
 	$(shell find lccr_fast src_cython -name __pycache__ -prune -o ! -name '*.so' ! -name '.*' -print)
-KERNELS := $(filter %.pyx %.pxi %.pxd,$(SOURCES)) $(wildcard tests/*/*.pyx)
+KERNELS := $(filter %.pyx %.pxi %.pxd,$(SOURCES)) $(wildcard tests/*/*/*.pyx)
 BUILD_TOOLS = $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
 .PHONY: demo test bench lint test-sanitized test-oldest test-packaging clean
@@ -17,7 +17,7 @@ demo: $(VENV)/installed
 	@$(BIN)/lccr-fast fit meningitis --classes 2
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=auto --dist=worksteal $(ARGS)
 
 bench: $(VENV)/installed-bench
 	$(BIN)/pytest benchmarks $(ARGS)

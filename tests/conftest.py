@@ -1,9 +1,8 @@
 """Fixtures and settings for every test."""
 
-from pathlib import Path
-
 import pytest
 from hypothesis import HealthCheck, settings
+from paths import SHARED
 
 from lccr_fast import _core
 
@@ -16,10 +15,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     """The folder of outside data beside the repository. Tests that need it skip without it."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not (folder / "data").is_dir():
+    if not (SHARED / "data").is_dir():
         pytest.skip("needs ../shared")
-    return folder
+    return SHARED
 
 
 @pytest.fixture(params=_core.instruction_sets())

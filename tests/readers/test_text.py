@@ -4,20 +4,19 @@ import ast
 import io
 import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paths import SHARED
 
 from lccr_fast.data import delimited, pieces, read
 from lccr_fast.errors import DataWarning, InputError, LimitError
 
 pytestmark = pytest.mark.filterwarnings("error::lccr_fast.errors.DataWarning")
 
-SHARED = Path(__file__).parents[2] / "shared" / "data"
 CLEAN = "A,B,C,count\n1,0,0,1200\n0,1,0,35\n0,0,1,7\n1,1,0,12\n1,1,1,3\n"
 HISTORIES = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 1, 1]]
 COUNTS = [1200, 35, 7, 12, 3]
@@ -411,7 +410,7 @@ PUBLISHED = {
 
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_files(name):
-    if (path := next(SHARED.glob(f"*/{name}"), None)) is None:
+    if (path := next(SHARED.glob(f"data/*/{name}"), None)) is None:
         pytest.skip("the published files are not here")
     warnings.simplefilter("ignore", DataWarning)  # pytest restores the filters
     try:

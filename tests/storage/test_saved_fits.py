@@ -4,20 +4,20 @@ import io
 import json
 import os
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paths import REFERENCE
 
 import lccr_fast as lf
 from lccr_fast.behaviour import partition
 from lccr_fast.results.storing import _checksum
 
 # Written by release 0.1.0. Never regenerate it: it stands for the files that users hold.
-VERSION_1 = Path(__file__).parent / "reference" / "saved_fit_v1.json"
+VERSION_1 = REFERENCE / "saved_fit_v1.json"
 MENINGITIS, MICE = lf.datasets.meningitis(), lf.datasets.deermice()
 APART = lf.CaptureData.from_arrays([[0, 1], [1, 0]], [20, 30], lists=["<b>", "é\n"])
 

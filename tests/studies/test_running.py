@@ -16,15 +16,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from paths import REFERENCE
 
 import lccr_fast as lf
 from lccr_fast.studies import Truth, running, scenarios
 
 MODEL = lf.Logit(main="same", behaviour="ever", covariates="x")
 TRUTH = Truth(MODEL, [-1, 0.5, 0.4], lists=4, covariates={"x": [0.0, 1.0, 2.0]})
-STORED = (
-    Path(__file__).parent / "reference" / "checkpoint_v1.npz"
-)  # ten replicates of `study()`. Never remake it.
+STORED = REFERENCE / "checkpoint_v1.npz"  # ten replicates of `study()`. Never remake it.
 
 
 def study(**options):

@@ -1,16 +1,16 @@
 """The stored answers of R's packages, and their models in our terms."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 from oracle import all_histories
+from paths import REFERENCE
 
 from lccr_fast import CaptureData, Logit, LogLinear
 
 
 def cases(name):
-    return [*map(json.loads, (Path(__file__).parent / f"reference/{name}.jsonl").read_text().splitlines())]
+    return [*map(json.loads, (REFERENCE / f"{name}.jsonl").read_text().splitlines())]
 
 
 def from_r(args):

@@ -3,19 +3,19 @@
 import json
 import math
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from paths import REFERENCE
 from scipy.special import expit, gammaln, xlogy
 
 import lccr_fast as lf
 from lccr_fast.compat import LBRecap, LBRecap_all, LBRecap_custom_part, plot, summary
 
-LINES = (Path(__file__).parent / "reference/lbrecap.jsonl").read_text().splitlines()
+LINES = (REFERENCE / "lbrecap.jsonl").read_text().splitlines()
 CASES = [json.loads(line) for line in LINES]
 MICE = np.array(lf.datasets.deermice().histories)
 

@@ -4,11 +4,11 @@ import json
 import math
 import pickle
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from paths import REFERENCE
 from scipy.special import gammaln, softmax
 
 import lccr_fast as lf
@@ -26,9 +26,7 @@ from lccr_fast.compat import (
     summary,
 )
 
-CASES = [
-    json.loads(line) for line in (Path(__file__).parent / "reference/lccr.jsonl").read_text().splitlines()
-]
+CASES = [json.loads(line) for line in (REFERENCE / "lccr.jsonl").read_text().splitlines()]
 each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: f"case{CASES.index(case) + 1}")
 
 

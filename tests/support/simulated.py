@@ -1,14 +1,14 @@
 """Simulated data for the tests, drawn with NumPy alone."""
 
 import runpy
-from pathlib import Path
 
 import numpy as np
+from paths import ROOT
 from scipy.special import expit
 
 import lccr_fast as lf
 
-individuals = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/workloads.py"))["individuals"]
+individuals = runpy.run_path(str(ROOT / "benchmarks/workloads.py"))["individuals"]
 
 
 def workload(population, seed=0):

@@ -3,13 +3,13 @@
 import pickle
 import runpy
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paths import ROOT
 from scipy import stats
 
 import lccr_fast as lf
@@ -233,5 +233,5 @@ def test_bad_arguments_are_named(arguments, message):
 )
 def test_the_examples_run(name, text, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, "--replicates", "4"])
-    runpy.run_path(str(Path(__file__).parents[1] / "docs" / "examples" / f"{name}.py"), run_name="__main__")
+    runpy.run_path(str(ROOT / "docs" / "examples" / f"{name}.py"), run_name="__main__")
     assert text in capsys.readouterr().out

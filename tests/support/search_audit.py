@@ -1,4 +1,4 @@
-"""Default fits of random small problems against brute force: `python tests/search_audit.py 300`."""
+"""Default fits of random small problems against brute force: `python tests/support/search_audit.py 300`."""
 
 import sys
 from collections import Counter

@@ -2,11 +2,11 @@
 
 import pickle
 from itertools import combinations, product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from paths import ROOT
 from scipy import optimize, stats
 
 import lccr_fast as lf
@@ -213,6 +213,6 @@ def test_the_manual_reports_what_we_get_where_the_truth_is_known(shared, title, 
         f"| {method} | {N:.0f} | {low:.0f} to {high:.0f} | {'yes' if low <= truth <= high else '**no**'} |"
         for method, (N, low, high) in figures.items()
     ]
-    page = (Path(__file__).parents[1] / "docs" / "choosing.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "choosing.md").read_text(encoding="utf-8")
     section = page.split(f"### {title}")[1].split("\n#")[0]
     assert "\n".join(rows) in section, "\n".join(rows)

@@ -13,6 +13,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from paths import ROOT
 
 import lccr_fast as lf
 import lccr_fast.studies
@@ -21,7 +22,6 @@ from lccr_fast.cli import flags, main
 from lccr_fast.cli.hints import with_flags
 from lccr_fast.cli.running import _COMMANDS, parser
 
-ROOT = Path(__file__).resolve().parents[1]
 MICE = lf.datasets.deermice()
 TWO_LISTS = "A,B,count\n1,0,30\n0,1,20\n1,1,10\n"
 

@@ -1,4 +1,4 @@
-"""Damaged files raise only the library's errors. For a long run: python tests/test_read_fuzz.py SECONDS."""
+"""Damaged files raise only the library's errors. For a long run, run this file with a number of seconds."""
 
 import contextlib
 import importlib.util

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tracemalloc
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import log_probabilities
-from test_design_models import chain, check, records
+from paths import ROOT
+from test_models import chain, check, records
 
 from lccr_fast import behaviour as bh
 from lccr_fast import datasets
@@ -173,12 +173,7 @@ def test_plain_models_import_nothing_heavy():
         "bind(LogitSpec(2, behaviour='ever'), data); bind(LogLinearSpec(covariates='x'), data)\n"
         "print(sys.modules.keys() & {'pandas', 'formulaic', 'scipy'})"
     )
-    assert (
-        subprocess.check_output(
-            [sys.executable, "-c", script], cwd=Path(__file__).parents[1], text=True
-        ).strip()
-        == "set()"
-    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).strip() == "set()"
 
 
 def test_names_come_in_the_order_of_r():
