@@ -2,17 +2,16 @@
 
 from importlib import import_module
 from pkgutil import extend_path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 # In a checkout this folder has no compiled modules, so look in the installed package for them too.
 __path__ = extend_path(__path__, __name__)
 
 from ._core import instruction_set
+from ._version import __version__ as __version__
 from .errors import DataWarning, FitWarning, InputError, LimitError
 
-__version__ = "0.1.0"
-
-# The rest loads on first use, which keeps the import quick.
+# The rest loads on first use, which keeps the import quick. __init__.pyi tells type checkers of it.
 _MODULES = ("behaviour", "compat", "datasets", "report", "studies")
 _HOMES = {
     "CaptureData": ".data",
@@ -27,17 +26,6 @@ _HOMES = {
     "study": ".studies.monte_carlo",
     "bootstrap": ".studies.bootstrap",
 }
-
-if TYPE_CHECKING:
-    from . import behaviour, datasets
-    from .data import CaptureData, read
-    from .embedding import Problem, get_include
-    from .models import Logit, LogLinear
-    from .results import Fit
-    from .results.storing import load
-    from .studies.bootstrap import bootstrap
-    from .studies.monte_carlo import study
-    from .studies.selection import select
 
 __all__ = [
     "CaptureData",

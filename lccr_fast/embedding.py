@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._arguments import check_keywords, one_of, optional_arguments, whole_number
 from .data import CaptureData
 from .data.recounted import Recounted, checked_weights
 from .design import Spec, bind
-from .design.options import check_keywords, one_of, optional_arguments, whole_number
 from .design.table import Rows, Table
 from .errors import InputError
 from .inference.estimate import Doubles, estimate

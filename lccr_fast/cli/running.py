@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Any, NoReturn
 
-from .. import __version__, instruction_set
+from .._core import instruction_set
+from .._version import __version__
 from ..errors import InputError
 from . import describe, fit, select, simulate, study
 from .console import tell

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arguments import named_items, unknown_name, whole_number
 from ..data import checks
-from ..design.options import named_items, unknown_name, whole_number
 from ..errors import InputError
 
 Doubles = NDArray[np.float64]

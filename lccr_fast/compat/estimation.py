@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arguments import true_or_false
 from ..data import CaptureData
 from ..data.parts import Parts
-from ..design.options import true_or_false
 from ..errors import InputError
 from ..results import Fit
 from .arguments import Doubles, check_rows, option_list, positive, read_columns, whole

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _limits, behaviour
+from .._arguments import one_of, true_or_false
 from ..data import CaptureData
-from ..design.options import one_of, true_or_false
 from ..design.pasts import resolve
 from ..models import Logit
 from ..results import Fit

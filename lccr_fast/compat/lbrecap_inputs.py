@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .. import _limits, behaviour
+from .._arguments import one_of, text, true_or_false
 from ..data import CaptureData, checks
 from ..data.messages import warn
-from ..design.options import one_of, text, true_or_false
 from ..design.terms import as_term
 from ..errors import InputError
 from .arguments import Doubles, finite_numbers, numbered, numbers, whole

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._arguments import one_of, unknown_name
 from ..data import checks
 from ..data.messages import warn
 from ..design import Design, Label, bind_covariates
-from ..design.options import one_of, unknown_name
 from ..errors import InputError
 from ..models import Logit, LogLinear
 from .arguments import Columns, Doubles, finite_numbers, numbered, whole

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._arguments import named_items, unknown_name, whole_number
 from ..data import CaptureData, checks
 from ..data.capture import require_data
 from ..data.recounted import Recounted
@@ -18,7 +19,6 @@ from .coding import Affine
 from .encoding import Encoder, Records, shared_encoder
 from .layout import Label
 from .merging import Groups, distinct, key_columns, merge
-from .options import named_items, unknown_name, whole_number
 from .pasts import completed
 from .spec import Spec, checked_nodes
 from .table import Rows, Table

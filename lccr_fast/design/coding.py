@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._arguments import finite_number, named_items, unknown_name
 from ..errors import InputError
 from .constraints import solutions
 from .layout import Layout
-from .options import finite_number, named_items, unknown_name
 from .scaling import Scale
 from .table import CLASS_WEIGHT, CONSTANT
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arguments import first_line, unknown_name
 from ..errors import InputError
-from .options import first_line, unknown_name
 
 _TOLERANCE = 1e-10
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

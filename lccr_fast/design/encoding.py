@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _limits
+from .._arguments import unknown_name
 from ..data.checks import gaps
 from ..errors import InputError
 from .coding import Coding
 from .expressions import Reach
 from .formulas import Covariate, Evaluator, for_core
 from .layout import Cell, Effect, Layout, Source, by_list, capture_centring
-from .options import unknown_name
 from .parsing import parse
 from .pasts import Summary, resolve
 from .scaling import Centring, Scale, check_independent, choose_scale, sample_of, summary_scale

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _limits
+from .._arguments import first_line, unknown_name
 from ..errors import InputError, LimitError
-from .options import first_line, unknown_name
 from .parsing import Formula
 
 _MENDED = {"exp10": lambda x: np.power(10.0, x)}  # formulaic's own raises x to the tenth power

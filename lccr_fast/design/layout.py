@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _limits
+from .._arguments import unknown_name
 from ..errors import InputError
 from .constraints import Equation, independent, read_equations
-from .options import unknown_name
 from .pasts import Summary
 from .scaling import Centring, Scale
 from .spec import LogitSpec, LogLinearSpec, Spec

@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import Any
 
 from .. import _limits
+from .._arguments import first_line
 from ..errors import InputError, LimitError
 from .expressions import Factor, Reach, read_expression
-from .options import first_line
 
 _NAME = r"[A-Za-z_]\w*|`[^`]+`|1"
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _limits
+from .._arguments import finite_number
 from ..errors import InputError
-from .options import finite_number
 from .table import Automaton, WeightedSum
 from .terms import Behaviour, UserFunction, calls_user
 

@@ -8,9 +8,7 @@ from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, ClassVar, TypeVar
 
 from .. import _limits
-from ..errors import InputError
-from .options import (
-    FrozenMap,
+from .._arguments import (
     finite_number,
     named_items,
     one_of,
@@ -20,6 +18,8 @@ from .options import (
     unknown_name,
     whole_number,
 )
+from ..errors import InputError
+from .options import FrozenMap
 from .terms import Behaviour, TermLike, as_term, is_partition, term_from_plain, to_plain
 
 _VERSION = 1

@@ -11,17 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
+from .._arguments import finite_number, named_items, one_of, sequence, text, true_or_false, whole_number
 from ..errors import InputError
-from .options import (
-    FrozenMap,
-    finite_number,
-    named_items,
-    one_of,
-    sequence,
-    text,
-    true_or_false,
-    whole_number,
-)
+from .options import FrozenMap
 
 NAMED = ("ever", "previous", "count", "repeat", "proportion", "memory", "binary")
 _PARTITIONS = ("markov", "cut", "crossed", "partition", "tied")

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core, _limits
+from .._arguments import named_items, whole_number
 from ..data import CaptureData, checks
 from ..design import Design, Spec, bind_covariates
 from ..design.merging import distinct, key_columns
-from ..design.options import named_items, whole_number
 from ..errors import InputError, LimitError
 from .estimate import Doubles, Estimate
 from .seen import units_per_seen

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core, _limits
+from .._arguments import one_of
 from ..data import CaptureData
 from ..design import Design, Spec, bind
-from ..design.options import one_of
 from ..errors import FitWarning, InputError
 from .settings import Z_95, checked_settings, problem_for
 

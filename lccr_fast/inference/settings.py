@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import _core, _limits
+from .._arguments import finite_number, one_of, true_or_false, whole_number
 from ..design import Design
-from ..design.options import finite_number, one_of, true_or_false, whole_number
 from ..design.table import Table
 from ..errors import InputError
 

@@ -6,7 +6,7 @@ import contextlib
 import os
 from typing import Any
 
-from ..design.options import true_or_false
+from .._arguments import true_or_false
 from ..errors import InputError
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..design.options import one_of, whole_number
+from .._arguments import one_of, whole_number
 from ..errors import InputError
 from ..inference.settings import normal_quantile
 from . import canvas

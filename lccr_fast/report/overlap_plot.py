@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._arguments import whole_number
 from ..data.capture import CaptureData, require_data
-from ..design.options import whole_number
 from .wording import shortened, size
 
 if TYPE_CHECKING:

@@ -97,7 +97,7 @@ def fragment(summary: Summary) -> str:
 def _versions() -> Facts:
     from importlib.metadata import PackageNotFoundError, version
 
-    from .. import __version__
+    from .._version import __version__
 
     found = [("lccr_fast", __version__), ("Python", platform.python_version())]
     for name in _LIBRARIES:

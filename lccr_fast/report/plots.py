@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..design.options import whole_number
+from .._arguments import whole_number
 from ..errors import InputError
 from ..inference.settings import Z_95
 from .overlap_plot import overlaps

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import one_of, text
 from ..data import CaptureData, checks
 from ..data.parts import Parts
 from ..data.recounted import Recounted, checked_weights
 from ..design import LogitSpec, Spec, bind
-from ..design.options import FrozenMap, one_of, text
+from ..design.options import FrozenMap
 from ..design.spec import spec_from_dict
 from ..design.terms import Behaviour, UserFunction
 from ..errors import InputError

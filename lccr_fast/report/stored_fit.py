@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._arguments import finite_number, one_of, text, true_or_false, whole_number
 from ..design import Design, Spec, bind
-from ..design.options import finite_number, one_of, text, true_or_false, whole_number
 from ..errors import InputError
 from ..inference.coefficients import coefficients
 from ..inference.estimate import UNBOUNDED, Doubles, Estimate

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..design.options import true_or_false
+from .._arguments import true_or_false
 from ..errors import InputError
 from ..inference.estimate import Estimate
 from ..inference.settings import capture_frequencies, normal_quantile

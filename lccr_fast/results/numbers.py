@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..design.options import one_of
+from .._arguments import one_of
 from ..errors import InputError
 from ..inference.estimate import NOT_CONVERGED, Estimate
 from ..inference.settings import normal_quantile

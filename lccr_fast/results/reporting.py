@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from ..design.options import text
+from .._arguments import text
 from ..errors import InputError
 from ..report import pages
 from ..report.pages import Section

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .. import __version__
+from .._version import __version__
 from ..data.reading import _content
 from ..errors import InputError
 from ..inference.estimate import Estimate

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._arguments import whole_number
 from ..data.recounted import shown_counts
-from ..design.options import whole_number
 from ..errors import InputError
 from ..inference import probabilities
 from ..inference.coefficients import coefficients

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core, _limits
-from ..design.options import check_keywords, one_of
+from .._arguments import check_keywords, one_of
 from ..errors import InputError
 from ..inference.estimate import Doubles, Estimate
 from ..inference.settings import normal_quantile

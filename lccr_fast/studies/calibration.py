@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..design.options import check_keywords, whole_number
+from .._arguments import check_keywords, whole_number
 from ..errors import InputError
 from ..inference.estimate import Doubles
 from ..inference.settings import normal_quantile

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from ..design import Spec
-from ..design.options import (
+from .._arguments import (
     check_keywords,
     named_items,
     one_of,
@@ -18,6 +17,7 @@ from ..design.options import (
     unknown_name,
     whole_number,
 )
+from ..design import Spec
 from ..errors import InputError
 from ..inference.drawing import fitted_size, whole_size
 from ..inference.estimate import Estimate

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .. import _limits
-from ..design.options import true_or_false, whole_number
+from .._arguments import true_or_false, whole_number
 from ..errors import InputError
 from ..inference.estimate import Doubles
 from ..inference.settings import seed_from, thread_count

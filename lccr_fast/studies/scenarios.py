@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._arguments import named_items, one_of, true_or_false, unknown_name
 from ..data import CaptureData
 from ..design import Design, Spec, bind, bind_covariates
 from ..design.binding import DEFAULT_NODES
-from ..design.options import named_items, one_of, true_or_false, unknown_name
 from ..errors import InputError, LimitError
 from ..inference import drawing
 from ..inference.empirical_bayes import reestimate

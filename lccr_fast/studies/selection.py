@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._arguments import check_keywords, one_of, true_or_false, unknown_name, whole_number
 from ..data.capture import CaptureData, require_data
-from ..design.options import check_keywords, one_of, true_or_false, unknown_name, whole_number
 from ..errors import InputError
 from ..inference.settings import normal_quantile, seed_from, thread_count
 from ..results import Fit

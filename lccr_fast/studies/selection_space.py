@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Any
 
-from ..design.options import one_of, sequence, text, true_or_false, whole_number
+from .._arguments import one_of, sequence, text, true_or_false, whole_number
 from ..design.spec import behaviour_terms
 from ..design.terms import Behaviour, term_name
 from ..errors import InputError, LimitError

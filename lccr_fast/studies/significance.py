@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..design.options import check_keywords, one_of
+from .._arguments import check_keywords, one_of
 from ..errors import InputError
 from ..inference.comparisons import require_same_likelihood
 from ..inference.estimate import Doubles, Estimate
