@@ -21,7 +21,7 @@ _HOMES = {
     "Fit": ".results",
     "Problem": ".embedding",
     "get_include": ".embedding",
-    "load": ".results.storing",
+    "load": ".models",
     "select": ".studies.selection",
     "study": ".studies.monte_carlo",
     "bootstrap": ".studies.bootstrap",

@@ -15,8 +15,8 @@ from .errors import InputError as InputError
 from .errors import LimitError as LimitError
 from .models import Logit as Logit
 from .models import LogLinear as LogLinear
+from .models import load as load
 from .results import Fit as Fit
-from .results.storing import load as load
 from .studies.bootstrap import bootstrap as bootstrap
 from .studies.monte_carlo import study as study
 from .studies.selection import select as select

@@ -1,13 +1,15 @@
-"""The two models that users hold."""
+"""The two models that users hold, and `load` for their saved fits."""
 
 from __future__ import annotations
 
-from typing import Any, cast
+import os
+from typing import IO, Any, cast
 
 from .data import CaptureData
 from .design import LogitSpec, LogLinearSpec, Spec, shorthand
 from .inference.estimate import estimate
 from .results import Fit
+from .storage.saved_fits import load_estimate
 
 
 class _Model:
@@ -114,3 +116,12 @@ class Logit(_Model, LogitSpec):
         The h is two classes that differ by a shift, or with `heterogeneity="normal"` a random intercept.
         """
         return cls().replace(**shorthand(name, heterogeneity=heterogeneity) | options)
+
+
+def load(path: str | os.PathLike[str] | IO[Any]) -> Fit:
+    """The fit that `Fit.save` wrote, with its model and data, from a path or an open file.
+
+    Nothing is fitted again. The stored coefficients must reproduce the stored log-likelihood; a damaged
+    file, or one in a later release's format, raises InputError.
+    """
+    return Fit(load_estimate(path, (LogLinear, Logit)))

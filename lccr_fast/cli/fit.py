@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..report.exports import full_record, headline_record
-from ..report.files import write_whole
+from ..storage.files import write_whole
 from . import flags
 from .console import working
 from .flags import Options, flag

@@ -181,7 +181,7 @@ def fitted(arguments: Options, fitting: list[tuple[str, Options]]) -> Fit:
 
 
 def loaded(arguments: Options, settled: list[tuple[str, Options]]) -> Fit:
-    from ..results.storing import load
+    from ..models import load
 
     refuse(arguments, settled, "--load")
     return load(arguments["load"])

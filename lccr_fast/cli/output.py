@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..report.exports import csv_text, json_text
-from ..report.files import checked_target, write_whole
+from ..storage.files import checked_target, write_whole
 from .console import show
 from .flags import SWITCH, Options, add_flags, flag
 

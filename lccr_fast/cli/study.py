@@ -16,9 +16,9 @@ from typing import Any
 from ..models import Logit
 from ..report import plots
 from ..report.exports import csv_text
-from ..report.files import write_whole
 from ..report.wording import printable
 from ..results import Fit
+from ..storage.files import write_whole
 from . import flags
 from .flags import SEVERAL, Options, flag
 from .output import Result, add_output_flags, plot_flag, records_of, save_plot, table_of

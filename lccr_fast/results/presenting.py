@@ -6,6 +6,8 @@ import math
 import os
 from typing import TYPE_CHECKING, Any
 
+from ..storage.files import checked_target, write_whole
+from ..storage.saved_fits import save_estimate
 from .checking import Checking
 
 if TYPE_CHECKING:
@@ -91,9 +93,7 @@ class Presenting(Checking):
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fit, its model and all its data as JSON, which `load` opens in any later release."""
-        from .storing import save
-
-        save(self._estimate, path, overwrite)
+        save_estimate(self._estimate, path, overwrite)
 
     def report(
         self,
@@ -104,7 +104,6 @@ class Presenting(Checking):
         overwrite: bool = False,
     ) -> None:
         """Write one self-contained HTML page: the estimate, flags, model, data, plots and versions."""
-        from ..report.files import checked_target, write_whole
         from .reporting import report
 
         checked_target(path, overwrite)

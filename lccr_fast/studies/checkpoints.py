@@ -21,7 +21,7 @@ import numpy as np
 from .. import _core
 from ..errors import InputError
 from ..inference.estimate import Doubles
-from ..report.files import checked_target, write_whole
+from ..storage.files import checked_target, write_whole
 from .identities import Identity
 
 _FORMAT = "lccr_fast checkpoint"

@@ -14,7 +14,7 @@ from paths import REFERENCE
 
 import lccr_fast as lf
 from lccr_fast.behaviour import partition
-from lccr_fast.results.storing import _checksum
+from lccr_fast.storage.saved_fits import _checksum
 
 # Written by release 0.1.0. Never regenerate it: it stands for the files that users hold.
 VERSION_1 = REFERENCE / "saved_fit_v1.json"

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..inference.coefficients import coefficients
 from ..inference.estimate import UNBOUNDED, Doubles, Estimate
 from ..inference.settings import Z_95, checked_settings
-from .stored_data import data_from, data_record, function_records, model_from, numbers
+from .data_records import data_from, data_record, function_records, model_from, numbers
 
 Record = dict[str, Any]
 

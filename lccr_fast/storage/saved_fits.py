@@ -1,22 +1,22 @@
-"""Saves a fit as one JSON file, and loads it again."""
+"""Saves an estimate as one JSON file, and loads it again."""
 
 from __future__ import annotations
 
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from typing import IO, Any
 
 import numpy as np
 
 from .._version import __version__
 from ..data.reading import _content
+from ..design import Spec
 from ..errors import InputError
 from ..inference.estimate import Estimate
-from ..models import Logit, LogLinear
-from ..report.files import checked_target, write_whole
-from ..report.stored_fit import Record, estimate_from, estimate_record
-from . import Fit
+from .estimate_records import Record, estimate_from, estimate_record
+from .files import checked_target, write_whole
 
 _FORMAT = "lccr_fast.fit"
 _VERSION = 1
@@ -30,33 +30,30 @@ def _checksum(record: Record) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, allow_nan=False).encode()).hexdigest()
 
 
-def _rebuilt(record: Record, failure: str) -> Estimate:
+def _rebuilt(record: Record, families: Sequence[type[Spec]], failure: str) -> Estimate:
     try:
         if record["sha256"] != _checksum(record):
             raise InputError("it has changed since it was saved")
         with np.errstate(all="ignore"):
-            return estimate_from(record, (LogLinear, Logit))
+            return estimate_from(record, families)
     except _MALFORMED as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{failure}: {cause[:300]}") from None
 
 
-def save(estimate: Estimate, path: str | os.PathLike[str], overwrite: bool) -> None:
+def save_estimate(estimate: Estimate, path: str | os.PathLike[str], overwrite: bool) -> None:
     checked_target(path, overwrite)
     record = {"format": _FORMAT, "version": _VERSION, "lccr_fast": __version__, **estimate_record(estimate)}
     record["sha256"] = _checksum(record)
     # Better to fail now than to leave a file that will not open.
-    _rebuilt(record, "the fit cannot be saved, as when its data or a function has changed since it was made")
+    failure = "the fit cannot be saved, as when its data or a function has changed since it was made"
+    _rebuilt(record, [type(estimate.design.spec)], failure)
     lines = [f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items()]
     write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n", overwrite)
 
 
-def load(path: str | os.PathLike[str] | IO[Any]) -> Fit:
-    """The fit that `Fit.save` wrote, with its model and data, from a path or an open file.
-
-    Nothing is fitted again. The stored coefficients must reproduce the stored log-likelihood; a damaged
-    file, or one in a later release's format, raises InputError.
-    """
+def load_estimate(path: str | os.PathLike[str] | IO[Any], families: Sequence[type[Spec]]) -> Estimate:
+    """The saved estimate, with its model as one of the classes in `families`."""
     content, name = _content(path)
     what = repr(name) if name else "the file"
     try:
@@ -75,4 +72,4 @@ def load(path: str | os.PathLike[str] | IO[Any]) -> Fit:
             f"{what} is in version {version} of the format, and lccr_fast {__version__} reads up to version "
             f"{_VERSION}; upgrade lccr_fast"
         )
-    return Fit(_rebuilt(record, f"{what} is damaged"))
+    return _rebuilt(record, families, f"{what} is damaged")

@@ -1,0 +1,1 @@
+"""Saved fits and checkpoints, with their versions and migrations."""
