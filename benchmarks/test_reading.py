@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lccr_fast.data import CaptureData, read
+from lccr_fast.data import CaptureData
+from lccr_fast.readers import read
 
 ROWS = int(os.environ.get("LCCR_FAST_BENCHMARK_ROWS", 10_000_000))
 BLOCKS = 50  # the file repeats one block of rows, which is quick to write

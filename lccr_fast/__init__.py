@@ -15,7 +15,7 @@ from .errors import DataWarning, FitWarning, InputError, LimitError
 _MODULES = ("behaviour", "compat", "datasets", "report", "studies")
 _HOMES = {
     "CaptureData": ".data",
-    "read": ".data",
+    "read": ".readers",
     "Logit": ".models",
     "LogLinear": ".models",
     "Fit": ".results",

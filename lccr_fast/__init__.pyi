@@ -6,7 +6,6 @@ from . import studies as studies
 from ._core import instruction_set as instruction_set
 from ._version import __version__ as __version__
 from .data import CaptureData as CaptureData
-from .data import read as read
 from .embedding import Problem as Problem
 from .embedding import get_include as get_include
 from .errors import DataWarning as DataWarning
@@ -16,6 +15,7 @@ from .errors import LimitError as LimitError
 from .models import Logit as Logit
 from .models import LogLinear as LogLinear
 from .models import load as load
+from .readers import read as read
 from .results import Fit as Fit
 from .studies.bootstrap import bootstrap as bootstrap
 from .studies.monte_carlo import study as study

@@ -19,6 +19,8 @@ Record = dict[str, Any]
 class Versioned:
     """Raise `_record_version` when the record changes, and let `_restore` go on reading the older ones."""
 
+    __slots__ = ()
+
     _record_version: ClassVar[int] = 1
 
     def _record(self) -> Record:

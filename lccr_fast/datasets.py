@@ -6,8 +6,8 @@ import os
 
 import numpy as np
 
+from .data import Contents, from_contents
 from .data.capture import CaptureData
-from .data.parts import Parts
 
 __all__ = ["deermice", "huggins89", "meningitis", "prinia", "uk_trafficking"]
 
@@ -27,8 +27,8 @@ def _count_table(file: str, description: str) -> CaptureData:
     columns = _columns(file)
     counts = columns.pop("count").astype(float)
     lists = list(columns)
-    parts = Parts(_matrix(columns, lists), lists, counts, {}, count_column="count", description=description)
-    return CaptureData._from_parts(parts)
+    contents = Contents(_matrix(columns, lists), lists, counts, {}, count_column="count")
+    return from_contents(contents._replace(description=description))
 
 
 def meningitis() -> CaptureData:

@@ -12,7 +12,7 @@ import argparse
 
 import numpy as np
 
-from ..data import CaptureData, checks
+from ..data import CaptureData, checks, contents_of
 from ..report.overlap_plot import overlaps
 from ..report.wording import printable
 from . import flags
@@ -31,8 +31,8 @@ def _columns(data: CaptureData) -> list[tuple[str, str, int | None, int | None]]
     rows: list[tuple[str, str, int | None, int | None]] = [
         (name, "list", int(counts @ on), None) for name, on in zip(data.lists, data.histories.T, strict=True)
     ]
-    if data._parts.count_column:
-        rows.append((data._parts.count_column, "counts", data.n, None))
+    if column := contents_of(data).count_column:
+        rows.append((column, "counts", data.n, None))
     for name, values in data.covariates.items():
         role = (
             "categorical" if checks.is_categorical(values) else "varying" if values.ndim == 2 else "numeric"
@@ -52,11 +52,11 @@ def run(arguments: Options) -> Result:
             "n": data.n,
             "n_rows": len(data.histories),
             "lists": data.lists,
-            "counts": data._parts.count_column,
+            "counts": contents_of(data).count_column,
             "covariates": list(data.covariates),
             "columns": [dict(zip(header, row, strict=True)) for row in _columns(data)],
             "description": data.description,
-            "notes": data._parts.notes,
+            "notes": contents_of(data).notes,
         },
         lambda: (header, _columns(data)),
     )

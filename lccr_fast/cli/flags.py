@@ -11,9 +11,10 @@ from dataclasses import fields
 from typing import Any
 
 from .. import behaviour, datasets
-from ..data import CaptureData, read
+from ..data import CaptureData
 from ..errors import InputError
 from ..models import Logit, LogLinear
+from ..readers import read
 from ..results import Fit
 from .console import working
 

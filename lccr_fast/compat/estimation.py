@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import true_or_false
-from ..data import CaptureData
-from ..data.parts import Parts
+from ..data import CaptureData, Contents, from_contents
 from ..errors import InputError
 from ..results import Fit
 from .arguments import Doubles, check_rows, option_list, positive, read_columns, whole
@@ -134,8 +133,8 @@ def _records(table: Doubles, model: Model) -> CaptureData:
     if not column.any():
         raise InputError("Y has no units: every history with a capture has the count 0")
     histories = histories_at(column, model.n_lists)
-    parts = Parts(histories, None, table[stratum, column], model.covariates_at(stratum), stratum)
-    return CaptureData._from_parts(parts)
+    parts = Contents(histories, None, table[stratum, column], model.covariates_at(stratum), stratum)
+    return from_contents(parts)
 
 
 def _usual_lambda(model: Model, data: CaptureData) -> Doubles:

@@ -1,6 +1,6 @@
-"""The capture table, its checks and the file readers."""
+"""CaptureData, its checks, and the roles of a table's columns."""
 
-from .capture import CaptureData
-from .reading import read
+from .capture import CaptureData, contents_of, from_contents
+from .contents import Contents
 
-__all__ = ["CaptureData", "read"]
+__all__ = ["CaptureData", "Contents", "contents_of", "from_contents"]

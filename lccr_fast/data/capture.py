@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._pickling import Record, Versioned
 from ..errors import InputError
 from . import checks
+from .contents import Contents, checked_contents
+from .description import describe_contents
 from .messages import plural, show, show_all, warn
-from .parts import FIND, Layout, Parts
+from .roles import FIND, Roles
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_PICKLE_VERSION = 1
 
-
-class CaptureData:
+class CaptureData(Versioned):
     """Who was seen on which list. Immutable.
 
     Parameters
@@ -42,9 +43,9 @@ class CaptureData:
     description : free text, such as the source of the data. By default, which columns were used as what.
     """
 
-    __slots__ = ("_parts", "n")
+    __slots__ = ("_contents", "n")
 
-    _parts: Parts
+    _contents: Contents
     n: int
     """The number of units seen."""
 
@@ -66,12 +67,12 @@ class CaptureData:
         varying: Mapping[str, Sequence[str]] | Sequence[str] | None = None,
         description: str = "",
     ) -> None:
-        from .layouts import table_parts
-        from .table import Table
+        from .raw_table import RawTable
+        from .table_shapes import table_contents
 
-        layout = Layout.checked(locals())
-        parts = table_parts(Table.of_frame(frame), layout)
-        self._keep(_checked(parts._replace(description=str(description) or parts.description)))
+        roles = Roles.checked(locals())
+        contents = table_contents(RawTable.of_frame(frame), roles)
+        self._keep(checked_contents(contents._replace(description=str(description) or contents.description)))
 
     @classmethod
     def from_arrays(
@@ -94,21 +95,21 @@ class CaptureData:
             covariates = {}
         elif not hasattr(covariates, "items"):
             raise InputError("covariates must map names to arrays, as in covariates={'age': age}")
-        return cls._from_parts(Parts(histories, lists, counts, covariates, description=str(description)))
+        contents = Contents(histories, lists, counts, covariates, description=str(description))
+        return object.__new__(cls)._keep(checked_contents(contents))
 
-    @classmethod
-    def _from_parts(cls, parts: Parts) -> CaptureData:
-        return object.__new__(cls)._keep(_checked(parts))
-
-    def _keep(self, parts: Parts) -> CaptureData:
-        """Take over checked parts."""
-        histories, lists, counts, covariates, *rest = parts
+    def _keep(self, contents: Contents) -> CaptureData:
+        """Take over checked contents."""
+        histories, counts = contents.histories, contents.counts
         n = len(histories) if counts is None else checks.total_count(counts)
         if n == 0:
             raise InputError("the data has no units: no row has both a capture and a count above 0")
-        counts = None if counts is None else checks.frozen(counts)
-        covariates = {name: checks.frozen_covariate(values) for name, values in covariates.items()}
-        object.__setattr__(self, "_parts", Parts(checks.frozen(histories), lists, counts, covariates, *rest))  # type: ignore[arg-type]
+        contents = contents._replace(
+            histories=checks.frozen(histories),
+            counts=None if counts is None else checks.frozen(counts),
+            covariates={name: checks.frozen_covariate(each) for name, each in contents.covariates.items()},
+        )
+        object.__setattr__(self, "_contents", contents)
         object.__setattr__(self, "n", n)
         return self
 
@@ -117,49 +118,52 @@ class CaptureData:
 
     __delattr__ = __setattr__
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"version": _PICKLE_VERSION, "parts": self._parts._asdict()}
+    def _record(self) -> Record:
+        return {"parts": self._contents._asdict()}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > _PICKLE_VERSION:
-            raise InputError("this CaptureData was saved by a later release of lccr_fast")
-        self._keep(Parts(**state["parts"]))
+    def _restore(self, record: Record, version: int) -> None:
+        self._keep(Contents(**record["parts"]))
 
     @property
     def lists(self) -> tuple[str, ...]:
         """The names of the lists, in order."""
-        return self._parts.lists
+        return self._contents.lists
 
     @property
     def histories(self) -> np.ndarray:
         """A read-only uint8 array of shape (rows, lists). No row is all zero."""
-        return self._parts.histories
+        return self._contents.histories
 
     @property
     def counts(self) -> np.ndarray | None:
         """The number of units in each row as float64, or None for one unit a row."""
-        return self._parts.counts
+        return self._contents.counts
 
     @property
     def covariates(self) -> Mapping[str, Any]:
         """By name: an array of shape (rows,) or (rows, lists), or a pandas Categorical."""
-        return MappingProxyType(self._parts.covariates)
+        return MappingProxyType(self._contents.covariates)
 
     @property
     def description(self) -> str:
         """Free text. For a bundled data set, what it is and whom to credit."""
-        return self._parts.description
+        return self._contents.description
 
     def source_rows(self, indices: Any) -> Any:
         """Where rows came from: row numbers in a file, labels in a pandas frame, or else positions from 0."""
-        return _labels_at(self._parts, indices)
+        rows, indices = len(self.histories), np.asarray(indices)
+        indices = np.flatnonzero(indices) if indices.dtype == bool else indices.astype(np.intp, copy=False)
+        if indices.size and not -rows <= indices.min() <= indices.max() < rows:
+            raise InputError(f"indices must be positions among the {rows:,} rows")
+        found = checks.labels_at(self._contents.labels, indices % rows)
+        return found.item() if isinstance(found, np.generic) else found
 
     def subset(self, mask: Any) -> CaptureData:
         """The rows where a boolean `mask` is true."""
         mask = checks.as_array(mask, "mask")
         if mask.dtype != bool or mask.shape != self.histories.shape[:1]:
             raise InputError(f"mask must have one True or False for each of the {len(self.histories):,} rows")
-        return object.__new__(type(self))._keep(_select(self._parts, mask))
+        return object.__new__(type(self))._keep(self._contents.subset(mask))
 
     def require_complete(self, names: Iterable[str]) -> None:
         """Raise an InputError unless these covariates exist and have a finite value in every row."""
@@ -169,13 +173,13 @@ class CaptureData:
             if missing is None:
                 continue
             row = int(missing.argmax())
-            place, cell = checks.row_name(self._parts.labels, row), values[row]
+            place, cell = checks.row_name(self._contents.labels, row), values[row]
             if values.ndim == 2:
                 column = int(np.isfinite(cell).argmin())
                 place, cell = f"{place}, list {show(self.lists[column])}", cell[column]
             raise InputError(
                 f"covariate {show(name)} is {'infinite' if cell == cell else 'missing'} in {place} "
-                f"({plural(_units(self.counts, missing), 'unit')} in all). Leaving out a seen unit "
+                f"({plural(self._contents.units(missing), 'unit')} in all). Leaving out a seen unit "
                 f"lowers N, so fill the gaps, or accept that with drop_missing={show_all([name])}"
                 " in read() or with data.drop_missing()"
             )
@@ -190,8 +194,8 @@ class CaptureData:
         if not found:
             return self
         missing = np.logical_or.reduce(list(found.values()))
-        note = f"left out {plural(_units(self.counts, missing), 'unit')} with no value of {show_all(found)}"
-        data = object.__new__(type(self))._keep(_select(self._parts, ~missing).noting(note))
+        note = f"left out {plural(self._contents.units(missing), 'unit')} with no value of {show_all(found)}"
+        data = object.__new__(type(self))._keep(self._contents.subset(~missing).noting(note))
         warn(f"{note}; N will not count them, nor the unseen units like them")
         return data
 
@@ -208,7 +212,7 @@ class CaptureData:
 
         pairs: list[tuple[str, Any]] = list(zip(self.lists, self.histories.T, strict=True))
         if self.counts is not None:
-            name = self._parts.count_column or "count"
+            name = self._contents.count_column or "count"
             while name in self.lists or name in self.covariates:
                 name += "_"
             pairs.append((name, self.counts.astype(np.int64)))
@@ -222,12 +226,10 @@ class CaptureData:
 
     def describe(self) -> str:
         """Text that says which columns were used as what, and how many units each list saw."""
-        from .describe import describe
-
-        return describe(self._parts, self.n)
+        return describe_contents(self._contents, self.n)
 
     def __repr__(self) -> str:
-        counts = None if self.counts is None else self._parts.count_column or "given"
+        counts = None if self.counts is None else self._contents.count_column or "given"
         return (
             f"<CaptureData: {plural(self.n, 'unit')} in {plural(len(self.histories), 'row')}, "
             f"lists={show_all(self.lists)}, counts={show(counts)}, covariates={show_all(self.covariates)}>"
@@ -242,67 +244,11 @@ def require_data(data: Any) -> None:
         )
 
 
-def _units(counts: np.ndarray | None, mask: np.ndarray) -> Any:
-    return np.count_nonzero(mask) if counts is None else counts[mask].sum()
+def contents_of(data: CaptureData) -> Contents:
+    """All that the data holds, with what has no public name: row labels, the column of counts and notes."""
+    return data._contents
 
 
-def _labels_at(parts: Parts, indices: Any) -> Any:
-    labels = range(len(parts.histories)) if parts.labels is None else parts.labels
-    indices = np.asarray(indices)
-    indices = np.flatnonzero(indices) if indices.dtype == bool else indices.astype(np.intp, copy=False)
-    if indices.size and not -len(labels) <= indices.min() <= indices.max() < len(labels):
-        raise InputError(f"indices must be positions among the {len(labels):,} rows")
-    found = (
-        labels.start + labels.step * (indices % len(labels)) if isinstance(labels, range) else labels[indices]
-    )
-    return found.item() if isinstance(found, np.generic) else found
-
-
-def _select(parts: Parts, mask: np.ndarray) -> Parts:
-    rows = np.flatnonzero(mask)
-    return parts._replace(
-        histories=parts.histories[rows],
-        counts=None if parts.counts is None else parts.counts[rows],
-        covariates={name: values[rows] for name, values in parts.covariates.items()},
-        labels=_labels_at(parts, rows),
-    )
-
-
-def _checked(parts: Parts) -> Parts:
-    """Check and convert every array, and leave out the rows that can have no part in a fit."""
-    histories, lists, counts, given, labels, count_column, notes, description = parts
-    histories = checks.as_array(histories, "histories")
-    if histories.ndim != 2:
-        raise InputError(
-            f"histories must have a row per unit and a column per list, not shape {histories.shape}"
-        )
-    lists = checks.list_names(lists, histories.shape[1])
-    if len(histories) == 0:
-        raise InputError("the data has no units: it has no rows")
-    histories = checks.check_histories(histories, lists, labels)
-    seen = checks.seen_rows(histories)
-    if counts is not None:
-        what = f"column {show(count_column)}" if count_column else "counts"
-        counts = checks.check_counts(counts, len(histories), seen, what, labels)
-    covariates = {}
-    for name, values in given.items():
-        if str(name) in lists or str(name) in covariates:
-            raise InputError(f"covariate {show(name)} has the name of a list or of another covariate")
-        covariates[str(name)] = checks.check_covariate(values, name, histories.shape)
-    parts = Parts(histories, lists, counts, covariates, labels, count_column, notes, description)
-
-    keep = seen
-    if seen is not None and (unseen := _units(counts, ~seen)):
-        first = np.argmax(~seen if counts is None else ~seen & (counts > 0))
-        place = checks.row_name(labels, first)
-        note = f"left out {plural(unseen, 'unit')} with an all-zero history (first in {place})"
-        warn(note)
-        parts = parts.noting(note)
-    if counts is not None and covariates and np.count_nonzero(counts) < len(counts):
-        # A row of no units stays, so that a full table keeps its shape, unless a gap in it would stop a fit.
-        empty = np.flatnonzero(counts == 0)
-        for values in covariates.values():
-            if (missing := checks.gaps(values[empty])) is not None:
-                keep = np.ones(len(counts), bool) if keep is None else keep
-                keep[empty[missing]] = False
-    return parts if keep is None else _select(parts, keep)
+def from_contents(contents: Contents) -> CaptureData:
+    """Data from contents that have not been checked yet."""
+    return object.__new__(CaptureData)._keep(checked_contents(contents))

@@ -29,6 +29,12 @@ def row_name(labels: RowLabels, index: Any) -> str:
     return f"row {show(index if labels is None else labels[index])}"
 
 
+def labels_at(labels: RowLabels, rows: np.ndarray) -> Any:
+    if isinstance(labels, range):
+        return labels.start + labels.step * rows
+    return rows if labels is None else labels[rows]
+
+
 def frozen(array: np.ndarray) -> np.ndarray:
     """A read-only copy of a small array, or a read-only view of a large one."""
     array = array.copy() if array.nbytes <= COPIED_BYTES else array.view()
@@ -171,13 +177,13 @@ def check_covariate(values: Any, name: str, shape: tuple[int, ...]) -> Any:
         return values
     what = f"covariate {show(name)}"
     if not isinstance(values, (np.ndarray, list, tuple, range)) and hasattr(values, "__len__"):
-        from .columns import plain_column
+        from .frames import plain_column
 
         values = plain_column(values, what)
     if not is_categorical(values):
         given, values = values, as_array(values, what)
         if values.dtype.kind not in "biuf" and values.ndim == 1:
-            from .columns import plain_column
+            from .frames import plain_column
 
             # NumPy would turn the NaN in ["a", nan] into text.
             values = plain_column(

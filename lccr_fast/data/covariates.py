@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from . import cells, checks, vocabulary
-from .columns import categorical
+from . import checks
+from .cell_text import any_number, fold
+from .frames import categorical
+from .guessing import is_identifier, may_name_units
 from .messages import show, show_all, suggest, warn
-from .parts import Layout, names_in
-from .table import Table, Text
+from .name_order import natural_order
+from .raw_table import RawTable, TextColumn
+from .roles import Roles, names_in
 
 
-def varying_columns(table: Table, varying: Any) -> dict[str, list[str]]:
+def varying_columns(table: RawTable, varying: Any) -> dict[str, list[str]]:
     """The `varying` option as {name: columns}, from that form or from the stems of numbered columns."""
     if isinstance(varying, Mapping):
         return {
@@ -29,29 +32,31 @@ def varying_columns(table: Table, varying: Any) -> dict[str, list[str]]:
         found = [name for name in table.columns if re.fullmatch(rf"{re.escape(stem)}[ ._]?\d+", name)]
         if len(found) < 2:
             raise InputError(f"varying: there are no numbered columns such as {show(stem + '1')}")
-        groups[stem] = vocabulary.natural_order(found) or found
+        groups[stem] = natural_order(found) or found
     return groups
 
 
-def gather(table: Table, layout: Layout, free: Sequence[str], lists: Sequence[str]) -> dict[str, Any]:
+def gather_covariates(
+    table: RawTable, roles: Roles, free: Sequence[str], lists: Sequence[str]
+) -> dict[str, Any]:
     """The covariates, from the `free` columns: those with no other use."""
-    groups = dict(layout.varying)
+    groups = dict(roles.varying)
     for name in free:  # the columns name[list], as to_frame() writes them
         if name.endswith(ending := f"[{lists[0]}]"):
             stem = name.removesuffix(ending)
             if all(f"{stem}[{on}]" in free for on in lists):
                 groups.setdefault(stem, [f"{stem}[{on}]" for on in lists])
     grouped = [name for columns in groups.values() for name in columns]
-    for name in (*(layout.covariates or ()), *(layout.categorical or ()), *grouped):
+    for name in (*(roles.covariates or ()), *(roles.categorical or ()), *grouped):
         if name not in free:
             raise InputError(f"column {show(name)} cannot be a covariate, as it has another use")
     single = [name for name in free if name not in grouped]
-    if layout.covariates is not None:
-        wanted = [*layout.covariates, *(layout.categorical or ())]
+    if roles.covariates is not None:
+        wanted = [*roles.covariates, *(roles.categorical or ())]
         if unused := [name for name in single if name not in wanted]:
             table.notes.append(f"columns not used: {show_all(unused)}")
         single = [name for name in single if name in wanted]
-    found = {name: _covariate(table, name, layout, single) for name in single}
+    found = {name: _covariate(table, name, roles, single) for name in single}
     for name, columns in groups.items():
         if len(columns) != len(lists) or name in found:
             raise InputError(
@@ -62,19 +67,19 @@ def gather(table: Table, layout: Layout, free: Sequence[str], lists: Sequence[st
     return found
 
 
-def _covariate(table: Table, name: str, layout: Layout, kept: list[str]) -> Any:
+def _covariate(table: RawTable, name: str, roles: Roles, kept: list[str]) -> Any:
     column = table.columns[name]
-    as_categories = name in (layout.categorical or ())
+    as_categories = name in (roles.categorical or ())
     if name in table.categories:
         values = table.categories[name]
-        gaps = [level for level in values.categories if cells.fold(str(level)) in table.style.missing]
+        gaps = [level for level in values.categories if fold(str(level)) in table.style.missing]
         return values.remove_categories(gaps) if gaps else values
     if as_categories:
-        if not isinstance(column, Text) or all(
-            table.style.is_gap(level) or cells.any_number(level) is not None for level in column.levels
+        if not isinstance(column, TextColumn) or all(
+            table.style.is_gap(level) or any_number(level) is not None for level in column.levels
         ):
             return pd.Categorical(table.numbers(name))
-    elif not isinstance(column, Text):
+    elif not isinstance(column, TextColumn):
         values = table.numbers(name)
         # The reader packs 0 and 1 into bytes, which would overflow in a formula.
         return values.astype(np.int64) if values.dtype == np.uint8 and not table.typed else values
@@ -82,18 +87,18 @@ def _covariate(table: Table, name: str, layout: Layout, kept: list[str]) -> Any:
         others = [other for other in kept if other != name]
         advice = (
             ". Mend the cell, or list it in missing=[...] if it stands for a gap. If the column holds "
-            f"categories, pass {suggest(categorical=[*(layout.categorical or ()), name])}; to leave it out, "
+            f"categories, pass {suggest(categorical=[*(roles.categorical or ()), name])}; to leave it out, "
             f"pass {suggest(covariates=others)}"
         )
         try:
             return table.numbers(name, advice=advice)
         except InputError:
-            if not vocabulary.mentions(name, vocabulary.UNITS):  # identifiers often mix 17 and 17b
+            if not may_name_units(name):  # identifiers often mix 17 and 17b
                 raise
     return _categories(table, name)
 
 
-def _categories(table: Table, name: str) -> Any:
+def _categories(table: RawTable, name: str) -> Any:
     text = table.columns[name]
     levels = [None if table.style.is_gap(level, among_numbers=False) else level for level in text.levels]
     warn_of_case(name, [level for level in levels if level])
@@ -103,17 +108,17 @@ def _categories(table: Table, name: str) -> Any:
 def warn_of_case(name: str, levels: Sequence[str]) -> None:
     first: dict[str, str] = {}
     for level in levels:
-        if (other := first.setdefault(cells.fold(level), level)) != level:
+        if (other := first.setdefault(fold(level), level)) != level:
             warn(f"column {show(name)} has both {show(other)} and {show(level)}, which are taken to differ")
             return
 
 
-def warn_of_repeats(table: Table, free: Sequence[str]) -> None:
+def warn_of_repeats(table: RawTable, free: Sequence[str]) -> None:
     """In a table of units, an identifier that repeats means that a unit is counted twice."""
     for name in free:
-        if vocabulary.is_one_of(name, vocabulary.IDENTIFIERS):
+        if is_identifier(name):
             column = table.columns[name]
-            values = column.codes if isinstance(column, Text) else column
+            values = column.codes if isinstance(column, TextColumn) else column
             if np.all(values[1:] > values[:-1]):
                 continue
             repeats = pd.Series(values).duplicated().to_numpy() & ~table.blanks(name)

@@ -1,4 +1,4 @@
-"""Histories from a column for each list, or from a column of strings."""
+"""Histories from a column for each list, from a column of strings, or from the headings of a 2^J table."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from . import cells, checks
+from . import checks
+from .cell_text import BIT_STRING, any_number, bare_history, fold, parse_mark
 from .messages import show, show_all, suggest
-from .parts import Layout
-from .table import Table, Text, lookup
+from .raw_table import RawTable, TextColumn, lookup
+from .roles import Roles
 
 BLANK, GAP, OTHER = 2, 3, 4  # what a cell can be besides 0 and 1
 
@@ -24,16 +25,16 @@ class Marks(NamedTuple):
     style: str
 
 
-def read_marks(table: Table, name: str, pair: Sequence[str] | None, rows: int | None = None) -> Marks:
+def read_marks(table: RawTable, name: str, pair: Sequence[str] | None, rows: int | None = None) -> Marks:
     """A column, or its first `rows` cells, under the usual marks or the user's `pair`."""
     column = table.columns[name]
-    if not isinstance(column, Text):
+    if not isinstance(column, TextColumn):
         column = column[:rows]
         if pair is None:
             return _number_marks(column)
-        column = Text.of_numbers(column)
+        column = TextColumn.of_numbers(column)
     named = {_spelling(spelling): ("pair", seen) for seen, spelling in enumerate(pair or ())}
-    found = [named.get(_spelling(level)) if pair else cells.mark(level) for level in column.levels]
+    found = [named.get(_spelling(level)) if pair else parse_mark(level) for level in column.levels]
     meanings = [
         mark[1] if mark else BLANK if not level else GAP if table.style.is_gap(level) else OTHER
         for level, mark in zip(column.levels, found, strict=True)
@@ -44,8 +45,8 @@ def read_marks(table: Table, name: str, pair: Sequence[str] | None, rows: int | 
 
 def _spelling(cell: str) -> str:
     """One spelling for all of 2, 2.0 and 2,0, and for both cases of a word."""
-    value = cells.any_number(cell)
-    return cells.fold(cell) if value is None else repr(value)
+    value = any_number(cell)
+    return fold(cell) if value is None else repr(value)
 
 
 def _sizes(values: np.ndarray) -> list[int]:
@@ -63,9 +64,9 @@ def _number_marks(column: np.ndarray) -> Marks:
     return Marks(values, _sizes(values), style)
 
 
-def list_columns(table: Table, names: Sequence[str], layout: Layout) -> np.ndarray:
+def list_columns(table: RawTable, names: Sequence[str], roles: Roles) -> np.ndarray:
     """The histories in the columns `names`, as a uint8 array."""
-    columns = [read_marks(table, name, layout.marks) for name in names]
+    columns = [read_marks(table, name, roles.marks) for name in names]
     # A blank means "not seen" only where that has no spelling of its own.
     spelt = any(marks.sizes[0] for marks in columns)
     filled = []
@@ -73,14 +74,14 @@ def list_columns(table: Table, names: Sequence[str], layout: Layout) -> np.ndarr
         if sizes[GAP] or sizes[OTHER]:
             row = (values >= GAP).argmax()
             wanted = (
-                f"one of {show_all(layout.marks)}" if layout.marks else "0 or 1, or a mark such as yes or x"
+                f"one of {show_all(roles.marks)}" if roles.marks else "0 or 1, or a mark such as yes or x"
             )
             raise InputError(
                 f"{table.place(name, row)}: {show(table.text(name).cell(row))} is not {wanted}"
-                + _pair_advice(table, names, layout)
+                + _pair_advice(table, names, roles)
             )
         if sizes[BLANK]:
-            if spelt and not layout.blank_is_unseen and (style != "x" or sizes[0]):
+            if spelt and not roles.blank_is_unseen and (style != "x" or sizes[0]):
                 raise InputError(
                     f"{table.place(name, (values == BLANK).argmax())}: the cell is blank or missing, though "
                     "other cells spell out 'not seen'. Fill it in, or pass blank_is_unseen=True"
@@ -97,20 +98,18 @@ def list_columns(table: Table, names: Sequence[str], layout: Layout) -> np.ndarr
     return histories
 
 
-def _pair_advice(table: Table, names: Sequence[str], layout: Layout) -> str:
-    pair = None if layout.marks else likely_pair(table, names)
+def _pair_advice(table: RawTable, names: Sequence[str], roles: Roles) -> str:
+    pair = None if roles.marks else likely_pair(table, names)
     return f". Name the marks as not seen, then seen; they look like {suggest(marks=pair)}" if pair else ""
 
 
-def likely_pair(table: Table, names: Sequence[str]) -> list[str] | None:
+def likely_pair(table: RawTable, names: Sequence[str]) -> list[str] | None:
     """The two spellings in these columns, with the likelier "not seen" first; None unless there are two."""
     texts = [table.text(name) for name in names]
-    spellings = sorted({cells.fold(level) for text in texts for level in text.levels})
+    spellings = sorted({fold(level) for text in texts for level in text.levels})
     if len(spellings) != 2:
         return None
-    first = np.array(
-        [text.where([cells.fold(level) == spellings[0] for level in text.levels]) for text in texts]
-    )
+    first = np.array([text.where([fold(level) == spellings[0] for level in text.levels]) for text in texts])
     # Rows that are "not seen" throughout should not occur. Failing that, such a row comes first in a table.
     all_first, all_second = first.all(axis=0), ~first.any(axis=0)
     if all_first.sum() != all_second.sum():
@@ -120,15 +119,15 @@ def likely_pair(table: Table, names: Sequence[str]) -> list[str] | None:
     return spellings if unseen_first else spellings[::-1]
 
 
-def history_strings(table: Table, name: str, layout: Layout) -> np.ndarray:
+def history_strings(table: RawTable, name: str, roles: Roles) -> np.ndarray:
     """The histories in a column of strings such as 0110."""
     column, text = table.columns[name], table.text(name)
-    if not isinstance(column, Text) and column.dtype.kind == "f" and np.any(column >= 2**53):
+    if not isinstance(column, TextColumn) and column.dtype.kind == "f" and np.any(column >= 2**53):
         raise InputError(f"column {show(name)} holds histories as rounded numbers; store them as text")
-    strings = [cells.history(level) for level in text.levels]
-    zero, one = map(cells.fold, layout.marks or "01")
+    strings = [bare_history(level) for level in text.levels]
+    zero, one = map(fold, roles.marks or "01")
     if len(zero) != 1 or len(one) != 1:
-        raise InputError(f"marks={show_all(layout.marks)} must be single characters to spell a history")
+        raise InputError(f"marks={show_all(roles.marks)} must be single characters to spell a history")
     if any(bad := [not string or bool(string.strip(zero + one)) for string in strings]):
         row = text.where(bad).argmax()
         raise InputError(
@@ -136,16 +135,16 @@ def history_strings(table: Table, name: str, layout: Layout) -> np.ndarray:
         )
     lengths = np.array([len(string) for string in strings])
     longest = int(lengths.max())
-    width = len(layout.lists) if layout.lists else longest
+    width = len(roles.lists) if roles.lists else longest
     checks.check_list_count(width)
     if np.any(lengths != width):
         # A spreadsheet strips every leading zero or none.
         stripped = zero == "0" and all(string[0] == "1" or string == "0" for string in strings)
-        if not (stripped and layout.lists and longest <= width):
-            usual = width if layout.lists or stripped else np.bincount(lengths[text.codes]).argmax()
+        if not (stripped and roles.lists and longest <= width):
+            usual = width if roles.lists or stripped else np.bincount(lengths[text.codes]).argmax()
             row = (lengths != usual)[text.codes].argmax()
             message = f"{table.place(name, row)}: {show(text.cell(row))} does not have {usual} occasions"
-            if stripped and not layout.lists:
+            if stripped and not roles.lists:
                 message += (
                     ". The leading zeros seem to be lost. To put them back, name every list: pass "
                     + suggest(lists=checks.list_names(None, width))
@@ -155,3 +154,15 @@ def history_strings(table: Table, name: str, layout: Layout) -> np.ndarray:
         table.notes.append(f"leading zeros were put back in column {show(name)}")
     letters = np.frombuffer("".join(strings).encode("utf-32-le", "replace"), "<u4")
     return lookup((letters == ord(one)).view(np.uint8).reshape(-1, width), text.codes)
+
+
+def table_width(cells_in_all: int) -> int | None:
+    """J for a table of 2^J cells, with or without the all-zero one."""
+    return next((j for j in range(2, 64) if cells_in_all in (2**j - 1, 2**j)), None)
+
+
+def history_headings(columns: list[str]) -> list[str]:
+    """The columns that are named by histories, as in a 2^J table with a row per stratum."""
+    found = [name for name in columns if BIT_STRING.fullmatch(name)]
+    same_width = len(set(map(len, found))) == 1 and len(set(found)) == len(found)
+    return found if same_width and any(name[0] == "0" for name in found) else []

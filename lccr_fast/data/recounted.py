@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _limits
+from .._pickling import Record
 from ..errors import InputError
 from . import checks
-from .capture import CaptureData
-from .parts import Parts
+from .capture import CaptureData, contents_of
+from .contents import Contents
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +39,7 @@ class Recounted(CaptureData):
             raise InputError(f"the counts must add up to the number of units seen, 1 or more, not {total:g}")
         counts.setflags(write=False)
         fields = {
-            "_parts": original._parts._replace(counts=counts),
+            "_contents": contents_of(original)._replace(counts=counts),
             "n": int(total) if total.is_integer() else total,
             "original": original,
             "bound": bound,
@@ -47,21 +48,19 @@ class Recounted(CaptureData):
         for name, value in fields.items():
             object.__setattr__(self, name, value)
 
-    def _keep(self, parts: Parts) -> CaptureData:
+    def _keep(self, contents: Contents) -> CaptureData:
         """For some of the rows, as from `subset`."""
-        counts = np.array(parts.counts)
+        counts = np.array(contents.counts)
         Recounted.__init__(
-            self, object.__new__(CaptureData)._keep(parts._replace(counts=np.ceil(counts))), counts
+            self, object.__new__(CaptureData)._keep(contents._replace(counts=np.ceil(counts))), counts
         )
         return self
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"version": 1, "original": self.original, "counts": self.counts}
+    def _record(self) -> Record:
+        return {"original": self.original, "counts": self.counts}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > 1:
-            raise InputError("this CaptureData was saved by a later release of lccr_fast")
-        Recounted.__init__(self, state["original"], state["counts"])
+    def _restore(self, record: Record, version: int) -> None:
+        Recounted.__init__(self, record["original"], record["counts"])
 
     def to_frame(self) -> pd.DataFrame:
         """A new pandas frame of lists, counts and covariates. One by list gives columns ``name[list]``."""

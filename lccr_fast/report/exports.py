@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data import contents_of
 from .summary import Summary
 
 RESULTS_VERSION = 1
@@ -80,9 +81,9 @@ def full_record(summary: Summary) -> dict[str, Any]:
     coefficients = zip(table.names, table.values, table.errors, table.notes, strict=True)
     return headline_record(summary) | {
         "explanations": summary.explanations,
-        "counts": estimate.data._parts.count_column,
+        "counts": contents_of(estimate.data).count_column,
         "covariates": estimate.design.covariate_names,
-        "notes": estimate.data._parts.notes,
+        "notes": contents_of(estimate.data).notes,
         "model": estimate.design.spec.to_dict(),
         "likelihood": estimate.settings.likelihood,
         "method": estimate.settings.method,

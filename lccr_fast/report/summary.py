@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..data import CaptureData
+from ..data import CaptureData, contents_of
 from ..inference.coefficients import Coefficients
 from ..inference.estimate import Estimate
 from .wording import Text, aligned, decimal, listed, p_value, percent, printable, size, span
@@ -143,7 +143,7 @@ def labelled(facts: Facts, prefix: str = "") -> list[str]:
 
 def columns_used(data: CaptureData, modelled: Sequence[str] | None = None) -> Facts:
     """The roles of the columns. `modelled` are the covariates in the model, if there is just one model."""
-    column, used = data._parts.count_column, list(data.covariates if modelled is None else modelled)
+    column, used = contents_of(data).count_column, list(data.covariates if modelled is None else modelled)
     counts = f"column '{printable(column)}'" if column else "given with the histories"
     facts = [
         ("Lists", f"{listed(data.lists)} ({len(data.lists)} in all)"),
@@ -152,4 +152,4 @@ def columns_used(data: CaptureData, modelled: Sequence[str] | None = None) -> Fa
     ]
     if unused := [name for name in data.covariates if name not in used]:
         facts.append(("Not used", listed(unused)))
-    return facts + [("Note", printable(note)) for note in data._parts.notes]
+    return facts + [("Note", printable(note)) for note in contents_of(data).notes]

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import one_of, text
-from ..data import CaptureData, checks
-from ..data.parts import Parts
+from ..data import CaptureData, Contents, checks, contents_of, from_contents
 from ..data.recounted import Recounted, checked_weights
 from ..design import LogitSpec, Spec, bind
 from ..design.options import FrozenMap
@@ -51,7 +50,7 @@ def _label(value: Any) -> Any:
 def data_record(data: CaptureData) -> dict[str, Any]:
     if isinstance(data, Recounted):
         return data_record(data.original) | {"new_counts": numbers(data.counts)}
-    parts = data._parts
+    parts = contents_of(data)
     digits = np.ascontiguousarray(data.histories + np.uint8(ord("0")))
     rows: Any = parts.labels
     if isinstance(rows, range):
@@ -98,7 +97,7 @@ def data_from(record: dict[str, Any]) -> CaptureData:
         rows = np.array(rows, None if all(type(label) is int for label in rows) else object)
     if rows is not None and (len(rows) != len(strings) or getattr(rows, "ndim", 1) != 1):
         raise InputError("there must be one label for each row")
-    parts = Parts(
+    parts = Contents(
         digits - np.uint8(ord("0")),
         lists,
         record["counts"],
@@ -108,7 +107,7 @@ def data_from(record: dict[str, Any]) -> CaptureData:
         tuple(text(note, "a note") for note in record["notes"]),
         text(record["description"], "description"),
     )
-    data = CaptureData._from_parts(parts)
+    data = from_contents(parts)
     if "new_counts" in record:
         return Recounted(data, checked_weights(record["new_counts"], data, "new_counts"))
     return data

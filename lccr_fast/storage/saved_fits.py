@@ -11,10 +11,10 @@ from typing import IO, Any
 import numpy as np
 
 from .._version import __version__
-from ..data.reading import _content
 from ..design import Spec
 from ..errors import InputError
 from ..inference.estimate import Estimate
+from ..readers import file_content
 from .estimate_records import Record, estimate_from, estimate_record
 from .files import checked_target, write_whole
 
@@ -54,7 +54,7 @@ def save_estimate(estimate: Estimate, path: str | os.PathLike[str], overwrite: b
 
 def load_estimate(path: str | os.PathLike[str] | IO[Any], families: Sequence[type[Spec]]) -> Estimate:
     """The saved estimate, with its model as one of the classes in `families`."""
-    content, name = _content(path)
+    content, name = file_content(path)
     what = repr(name) if name else "the file"
     try:
         record = json.loads(content)

@@ -6,8 +6,8 @@ import struct
 import pandas as pd
 import pytest
 
-from lccr_fast.data import read
 from lccr_fast.errors import InputError, LimitError
+from lccr_fast.readers import read
 
 ROWS = [["A", "B", "count", "mass"], [1, 0, 1200, 1.234], [0, 1, 35, 2.5], [1, 1, 7, 3]]
 MARK = """/* two groups;

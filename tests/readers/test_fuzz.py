@@ -14,8 +14,8 @@ from unittest import mock
 
 import pandas as pd
 
-from lccr_fast.data import delimited, pieces, read
 from lccr_fast.errors import DataWarning, InputError
+from lccr_fast.readers import chunked_text, delimited, read
 
 TEXTS = [
     b"A,B,C,count\n1,0,0,12\n0,1,0,35\n0,0,1,7\n1,1,0,12\n1,1,1,3\nTotal,,,69\n",
@@ -113,7 +113,7 @@ def run_case(seed, binaries):
         if rng.random() < 0.3:  # as a long file is read
             patches.enter_context(mock.patch.object(delimited, "SHORT_BYTES", 0))
             patches.enter_context(
-                mock.patch.multiple(pieces, PIECE_BYTES=rng.choice([40, 200]), FOOT_BYTES=8)
+                mock.patch.multiple(chunked_text, PIECE_BYTES=rng.choice([40, 200]), FOOT_BYTES=8)
             )
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", DataWarning)

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from paths import SHARED
 
-from lccr_fast.data import delimited, pieces, read
 from lccr_fast.errors import DataWarning, InputError, LimitError
+from lccr_fast.readers import chunked_text, delimited, read
 
 pytestmark = pytest.mark.filterwarnings("error::lccr_fast.errors.DataWarning")
 
@@ -293,7 +293,7 @@ def long_frame(rows=3000):
 @pytest.fixture
 def in_pieces(monkeypatch):
     monkeypatch.setattr(delimited, "SHORT_BYTES", 0)
-    monkeypatch.setattr(pieces, "PIECE_BYTES", 4096)
+    monkeypatch.setattr(chunked_text, "PIECE_BYTES", 4096)
 
 
 @pytest.mark.usefixtures("in_pieces")
@@ -316,7 +316,7 @@ def test_a_long_file(options):
 def test_a_fault_deep_in_a_long_file(line):
     lines = long_frame().to_csv(index=False).splitlines()
     # One of these rows is the first of a piece.
-    first_of_piece = 1 + next(pieces.split("\n".join(lines[1:]).encode(), 0)).count(b"\n")
+    first_of_piece = 1 + next(chunked_text.split("\n".join(lines[1:]).encode(), 0)).count(b"\n")
     for at in (first_of_piece, 1500, 3001):
         if line.endswith('"c') and at == 3001:
             continue

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from .cells import fold
+from ..cell_text import fold
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -33,16 +33,6 @@ SOURCES = _words(
     "cert certs certificate certificates register registers registry record records report reports "
     "notification notifications database list clinic centre center service services programme program"
 )
-_SEQUENCES = (
-    _words("first second third fourth fifth sixth seventh eighth ninth tenth"),
-    _words("january february march april may june july august september october november december"),
-    _words("jan feb mar apr may jun jul aug sep oct nov dec"),
-    _words("monday tuesday wednesday thursday friday saturday sunday"),
-    _words("mon tue wed thu fri sat sun"),
-)
-TOTAL = re.compile(
-    r"((grand|sub|column) ?)?(totals?|totale|totaal|totaux|sum|summe|suma|somme|gesamt)\b.{0,20}", re.I
-)
 
 
 def words(name: str) -> list[str]:
@@ -59,24 +49,9 @@ def mentions(name: str, vocabulary: Iterable[str]) -> bool:
     return not set(words(name)).isdisjoint(vocabulary)
 
 
-def series(names: Iterable[str]) -> list[list[str]]:
-    """Groups of two or more names that differ only in their numbers, as y1 and y2 do; the longest first."""
-    groups: dict[str, list[str]] = {}
-    for name in names:
-        if (pattern := re.sub(r"\d+", "\0", fold(name))) != fold(name):
-            groups.setdefault(pattern, []).append(name)
-    return sorted((group for group in groups.values() if len(group) > 1), key=len, reverse=True)
+def is_identifier(name: str) -> bool:
+    return is_one_of(name, IDENTIFIERS)
 
 
-def natural_order(names: list[str]) -> list[str] | None:
-    """Names in the order of their numbers, months or ordinals, or None if they have no such order."""
-    for sequence in _SEQUENCES:
-        if all(fold(name) in sequence for name in names):
-            return sorted(names, key=lambda name: sequence.index(fold(name)))
-    if series(names) != [names]:
-        return None
-    runs = {name: re.findall(r"\d{1,18}", fold(name)) for name in names}
-    # Several numbers make a date, whose order is plain only when the year leads.
-    if all(len(found) == 1 or len(found[0]) == 4 for found in runs.values()):
-        return sorted(names, key=lambda name: [int(run) for run in runs[name]])
-    return None
+def may_name_units(name: str) -> bool:
+    return mentions(name, UNITS)

@@ -1,80 +1,78 @@
-"""Finding the roles of columns that the user has not named.
-
-Where a table allows two readings, the likelier is followed and the doubt is recorded, so that one message can
-give all the options that settle it.
-"""
+"""Finding the shape of a table, and the columns that hold its histories."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
-
 import numpy as np
 
-from ..errors import InputError
-from . import cells, checks
-from . import vocabulary as names
-from .histories import BLANK, GAP, OTHER, Marks, likely_pair, list_columns, read_marks
-from .messages import show, show_all, suggest
-from .parts import Layout
-from .table import Table, Text
+from ...errors import InputError
+from ..cell_text import BIT_STRING, bare_history, fold, tidy
+from ..histories import (
+    BLANK,
+    GAP,
+    OTHER,
+    Marks,
+    history_headings,
+    likely_pair,
+    list_columns,
+    read_marks,
+    table_width,
+)
+from ..messages import show, show_all, suggest
+from ..name_order import natural_order, numbered_series
+from ..raw_table import RawTable, TextColumn
+from ..roles import Roles
+from .doubts import GLANCE, Doubts
+from .vocabulary import (
+    COUNTS,
+    HISTORIES,
+    IDENTIFIERS,
+    OCCASIONS,
+    SOURCES,
+    TIMES,
+    TRAITS,
+    UNITS,
+    is_one_of,
+    mentions,
+)
 
-GLANCE = 20_000  # rows that settle most questions about a long table
 _ENOUGH_UNITS = 20  # from here on, a list with no unit of its own is a surprise
 
 
-@dataclass
-class Doubts:
-    causes: list[str] = field(default_factory=list)
-    options: dict[str, Any] = field(default_factory=dict)
-
-    def add(self, cause: str, **options: Any) -> None:
-        self.causes.append(cause)
-        self.options.update(options)
-
-    def ask(self) -> None:
-        if self.causes:
-            raise InputError(
-                f"{'. Also, '.join(self.causes)}. If the likeliest reading is right, "
-                f"pass {suggest(**self.options)}"
-            ) from None
-
-
-def find_shape(table: Table, layout: Layout, doubts: Doubts) -> Layout:
+def find_shape(table: RawTable, roles: Roles, doubts: Doubts) -> Roles:
     """Fill in `lists`, `history`, `unit` and `occasion`, or `table`."""
-    if layout.history is not None or layout.unit is not None or layout.table is not None:
-        return layout
-    taken = {layout.counts, *(layout.covariates or ()), *(layout.categorical or ())}
-    taken.update(name for group in (layout.varying or {}).values() for name in group)
+    if roles.history is not None or roles.unit is not None or roles.table is not None:
+        return roles
+    taken = {roles.counts, *(roles.covariates or ()), *(roles.categorical or ())}
+    taken.update(name for group in (roles.varying or {}).values() for name in group)
     free = [name for name in table.columns if name not in taken]
     if len(history_headings(free)) >= 3:
-        return layout._replace(table="first-slowest")
+        return roles._replace(table="first-slowest")
     strings = [name for name in free if _holds_histories(table, name)]
-    if layout.lists is not None:
-        columns = set(map(cells.tidy, table.columns))
-        if len(strings) == 1 and columns.isdisjoint(map(cells.tidy, layout.lists)):
-            return layout._replace(history=strings[0])
-        return layout
+    if roles.lists is not None:
+        columns = set(map(tidy, table.columns))
+        if len(strings) == 1 and columns.isdisjoint(map(tidy, roles.lists)):
+            return roles._replace(history=strings[0])
+        return roles
 
-    marks = {name: _as_marks(table, name, layout) for name in free if name not in strings}
+    marks = {name: _as_marks(table, name, roles) for name in free if name not in strings}
     listlike = {name: found for name, found in marks.items() if found and not _counts_by_name(name, found)}
     clean = [name for name, found in listlike.items() if not found.sizes[OTHER] and found.sizes[1]]
-    called = [name for name in strings if names.is_one_of(name, names.HISTORIES)]
+    called = [name for name in strings if is_one_of(name, HISTORIES)]
     if len(called) == 1 or (strings and len(clean) < 2):
         if len(called or strings) > 1:
             doubts.add(f"any of {show_all(strings)} could hold the histories", history=(called or strings)[0])
-        return layout._replace(history=(called or strings)[0])
+        return roles._replace(history=(called or strings)[0])
     if long := _find_long(table, free, len(clean) >= 2, doubts):
-        return layout._replace(unit=long[0], occasion=long[1])
+        return roles._replace(unit=long[0], occasion=long[1])
     whole = [name for name in clean if not listlike[name].sizes[GAP]]
-    if len(whole) < 2 and layout.marks is None and (pair := _find_pair(table, free)):
+    if len(whole) < 2 and roles.marks is None and (pair := _find_pair(table, free)):
         doubts.add(f"the lists seem to be written as {show_all(pair)}: not seen, then seen", marks=pair)
-        return find_shape(table, layout._replace(marks=pair), doubts)
+        return find_shape(table, roles._replace(marks=pair), doubts)
     if len(listlike) >= 2:
-        lists = _choose_lists(table, layout, listlike, doubts)
+        lists = _choose_lists(table, roles, listlike, doubts)
         if strings:
             doubts.add(f"{show(strings[0])} could be a column of histories", lists=lists)
-        return layout._replace(lists=lists)
+        return roles._replace(lists=lists)
     cells_in_all = len(table) * len(table.columns)
     if (
         1 in (len(table), len(table.columns))
@@ -86,7 +84,7 @@ def find_shape(table: Table, layout: Layout, doubts: Doubts) -> Layout:
             "(001, 010, 011, ...) or fastest (100, 010, 110, ...)",
             table="first-slowest",
         )
-        return layout._replace(table="first-slowest")
+        return roles._replace(table="first-slowest")
     raise InputError(
         f"at least two lists are needed, but found {show_all(listlike) if listlike else 'none'} among the "
         f"columns {show_all(table.columns)}. Say which with lists=[...] for a column per list, "
@@ -95,37 +93,25 @@ def find_shape(table: Table, layout: Layout, doubts: Doubts) -> Layout:
     )
 
 
-def table_width(cells_in_all: int) -> int | None:
-    """J for a table of 2^J cells, with or without the all-zero one."""
-    return next((j for j in range(2, 64) if cells_in_all in (2**j - 1, 2**j)), None)
-
-
-def history_headings(columns: list[str]) -> list[str]:
-    """The columns that are named by histories, as in a 2^J table with a row per stratum."""
-    found = [name for name in columns if cells.BIT_STRING.fullmatch(name)]
-    same_width = len(set(map(len, found))) == 1 and len(set(found)) == len(found)
-    return found if same_width and any(name[0] == "0" for name in found) else []
-
-
-def _holds_histories(table: Table, name: str) -> bool:
-    if names.is_one_of(name, names.HISTORIES):
+def _holds_histories(table: RawTable, name: str) -> bool:
+    if is_one_of(name, HISTORIES):
         # A list may be called CH, and a covariate may be called history.
-        return any(cells.BIT_STRING.fullmatch(cells.history(level)) for level in table.text(name).levels)
+        return any(BIT_STRING.fullmatch(bare_history(level)) for level in table.text(name).levels)
     column = table.columns[name]
-    if not isinstance(column, Text) or names.mentions(name, (*names.COUNTS, *names.IDENTIFIERS)):
+    if not isinstance(column, TextColumn) or mentions(name, (*COUNTS, *IDENTIFIERS)):
         return False
-    strings = [found for found in map(cells.history, column.levels[:GLANCE]) if found]
-    bits = [string for string in strings if cells.BIT_STRING.fullmatch(string)]
+    strings = [found for found in map(bare_history, column.levels[:GLANCE]) if found]
+    bits = [string for string in strings if BIT_STRING.fullmatch(string)]
     return len(bits) > max(0.7 * len(strings), 1) and max(map(len, bits)) > 2 - any(s[0] == "0" for s in bits)
 
 
-def _as_marks(table: Table, name: str, layout: Layout) -> Marks | None:
+def _as_marks(table: RawTable, name: str, roles: Roles) -> Marks | None:
     """The column as marks if it is a list, or could be one but for some bad cells."""
-    if read_marks(table, name, layout.marks, GLANCE).sizes[OTHER] > 0.9 * GLANCE:
+    if read_marks(table, name, roles.marks, GLANCE).sizes[OTHER] > 0.9 * GLANCE:
         return None
-    marks = read_marks(table, name, layout.marks)
+    marks = read_marks(table, name, roles.marks)
     no, yes, blank, _, other = marks.sizes
-    if other and names.mentions(name, names.IDENTIFIERS):
+    if other and mentions(name, IDENTIFIERS):
         return None
     if other:
         both_ways = yes and (no or blank) and no + yes + blank >= other
@@ -133,7 +119,7 @@ def _as_marks(table: Table, name: str, layout: Layout) -> Marks | None:
     return marks if no or yes else None
 
 
-def _has_slip(table: Table, marks: Marks) -> bool:
+def _has_slip(table: RawTable, marks: Marks) -> bool:
     """Whether a column has so few stray cells that it is likely a list with a mistake in it."""
     return 0 < marks.sizes[OTHER] <= max(1, len(table) // 50)
 
@@ -141,25 +127,25 @@ def _has_slip(table: Table, marks: Marks) -> bool:
 def _counts_by_name(name: str, marks: Marks) -> bool:
     """Whether a column is the counts though it is mostly 0 and 1. One called N could be a list."""
     is_binary = marks.sizes[0] + marks.sizes[BLANK] > 0 and not marks.sizes[OTHER]
-    return names.is_one_of(name, names.COUNTS) and not (is_binary and len(name) == 1)
+    return is_one_of(name, COUNTS) and not (is_binary and len(name) == 1)
 
 
-def _find_pair(table: Table, free: list[str]) -> list[str] | None:
+def _find_pair(table: RawTable, free: list[str]) -> list[str] | None:
     groups: dict[frozenset[str], list[str]] = {}
     for name in free:
         column = table.columns[name]
-        if isinstance(column, Text) or len(np.unique(column[:GLANCE])) == 2:
-            groups.setdefault(frozenset(map(cells.fold, table.text(name).levels[:9])), []).append(name)
+        if isinstance(column, TextColumn) or len(np.unique(column[:GLANCE])) == 2:
+            groups.setdefault(frozenset(map(fold, table.text(name).levels[:9])), []).append(name)
     pairs = [group for spellings, group in groups.items() if len(spellings) == 2 and len(group) > 1]
     return likely_pair(table, max(pairs, key=len)) if pairs else None
 
 
-def _find_long(table: Table, free: list[str], has_lists: bool, doubts: Doubts) -> tuple[str, str] | None:
-    occasions = [name for name in free if names.mentions(name, names.OCCASIONS)]
+def _find_long(table: RawTable, free: list[str], has_lists: bool, doubts: Doubts) -> tuple[str, str] | None:
+    occasions = [name for name in free if mentions(name, OCCASIONS)]
     sure = len(occasions) == 1 and not has_lists
     if not has_lists:
-        occasions += [name for name in free if names.mentions(name, names.TIMES)]
-    units = [name for name in free if names.mentions(name, names.UNITS) and name not in occasions]
+        occasions += [name for name in free if mentions(name, TIMES)]
+    units = [name for name in free if mentions(name, UNITS) and name not in occasions]
     if not (units and occasions):
         return None
     sizes = {name: len(table.text(name).levels) for name in units}
@@ -176,9 +162,9 @@ def _find_long(table: Table, free: list[str], has_lists: bool, doubts: Doubts) -
     return unit, occasion
 
 
-def _choose_lists(table: Table, layout: Layout, marks: dict[str, Marks], doubts: Doubts) -> list[str]:
+def _choose_lists(table: RawTable, roles: Roles, marks: dict[str, Marks], doubts: Doubts) -> list[str]:
     """Tell the lists from the covariates that are written like them."""
-    numbered = [group for group in names.series(table.columns) if sum(name in marks for name in group) > 1]
+    numbered = [group for group in numbered_series(table.columns) if sum(name in marks for name in group) > 1]
     if numbered and table.named:
         return _choose_series(table, marks, numbered, doubts)
     lists, causes = list(marks), []
@@ -190,7 +176,7 @@ def _choose_lists(table: Table, layout: Layout, marks: dict[str, Marks], doubts:
                 lists[:] = [name for name in lists if name not in suspects]
 
     for name, found in marks.items():
-        if (found.sizes[GAP] or _has_slip(table, found)) and not names.mentions(name, names.TRAITS):
+        if (found.sizes[GAP] or _has_slip(table, found)) and not mentions(name, TRAITS):
             row = (found.values >= GAP).argmax()
             rest = [other for other in lists if not any(marks[other].sizes[GAP:])]
             raise InputError(
@@ -199,24 +185,22 @@ def _choose_lists(table: Table, layout: Layout, marks: dict[str, Marks], doubts:
                 + (f"; but if the column is not a list, pass {suggest(lists=rest)}" if len(rest) > 1 else "")
             )
     set_aside([name for name in lists if marks[name].sizes[OTHER]], "has other values too")
-    traits = [name for name in lists if names.mentions(name, names.TRAITS)]
-    if sources := [name for name in traits if names.mentions(name, names.SOURCES)]:
+    traits = [name for name in lists if mentions(name, TRAITS)]
+    if sources := [name for name in traits if mentions(name, SOURCES)]:
         causes.append(f"{show_all(sources)} is probably one, but could be a covariate")
     set_aside([name for name in traits if name not in sources], "is named like a covariate")
-    if called := [name for name in lists if names.is_one_of(name, names.COUNTS)]:
+    if called := [name for name in lists if is_one_of(name, COUNTS)]:
         causes.append(f"{show_all(called)} is named like the counts")
-    if names.natural_order(lists) is None and len(lists) > 2:
+    if natural_order(lists) is None and len(lists) > 2:
         styles = [marks[name].style for name in lists]
         usual = max(styles, key=styles.count)
         set_aside([name for name in lists if marks[name].style != usual], "is written unlike the others")
         set_aside([name for name in lists if marks[name].sizes[1] == len(table) > 4], "marks every row")
         if len(lists) > 2:
             set_aside(
-                _never_alone(table, layout, {name: marks[name] for name in lists}), "has no unit of its own"
+                _never_alone(table, roles, {name: marks[name] for name in lists}), "has no unit of its own"
             )
-    order = [
-        name for name in table.columns if name != layout.counts and not names.is_one_of(name, names.COUNTS)
-    ]
+    order = [name for name in table.columns if name != roles.counts and not is_one_of(name, COUNTS)]
     places = [j for j, name in enumerate(order) if name in lists]
     if not causes and places and places[-1] - places[0] >= len(places):
         causes.append("they do not stand side by side")
@@ -227,13 +211,13 @@ def _choose_lists(table: Table, layout: Layout, marks: dict[str, Marks], doubts:
     if not causes:
         return lists
     if any(marks[name].sizes[OTHER] for name in lists):
-        list_columns(table, lists, layout)  # raises, naming the first bad cell
+        list_columns(table, lists, roles)  # raises, naming the first bad cell
     doubts.add(f"not all of {show_all(marks)} need be lists: {'; '.join(causes)}", lists=lists)
     return lists
 
 
 def _choose_series(
-    table: Table, marks: dict[str, Marks], numbered: list[list[str]], doubts: Doubts
+    table: RawTable, marks: dict[str, Marks], numbered: list[list[str]], doubts: Doubts
 ) -> list[str]:
     lists = [name for name in numbered[0] if name in marks or table.blanks(name).all()]
     unlike = [name for name in numbered[0] if name not in lists]
@@ -242,20 +226,20 @@ def _choose_series(
         for name, found in marks.items()
         if name not in lists and (not found.sizes[OTHER] or _has_slip(table, found))
     ]
-    if (ordered := names.natural_order(lists) or lists) != lists:
+    if (ordered := natural_order(lists) or lists) != lists:
         table.notes.append("the lists were put in the order of their numbers")
     if unlike:
         doubts.add(f"{show_all(unlike)} is named like the lists but has other values", lists=ordered)
-    if any(not names.is_one_of(name, names.TRAITS) for name in others):
+    if any(not is_one_of(name, TRAITS) for name in others):
         doubts.add(f"{show_all(others)} is written like the lists but not named like them", lists=ordered)
     elif others:
         table.notes.append(f"{show_all(others)} is written like a list, but by its name is a covariate")
     return ordered
 
 
-def _never_alone(table: Table, layout: Layout, marks: dict[str, Marks]) -> list[str]:
+def _never_alone(table: RawTable, roles: Roles, marks: dict[str, Marks]) -> list[str]:
     """Columns that mark no unit alone. A covariate never does, since some list saw each unit."""
-    counts = [name for name in table.columns if name == layout.counts or names.is_one_of(name, names.COUNTS)]
+    counts = [name for name in table.columns if name == roles.counts or is_one_of(name, COUNTS)]
     weights = np.nan_to_num(table.rough_numbers(counts[0])).clip(0, 1e9) if counts else None
     if (len(table) if weights is None else weights.sum()) < _ENOUGH_UNITS:
         return []
@@ -272,11 +256,3 @@ def _never_alone(table: Table, layout: Layout, marks: dict[str, Marks]) -> list[
         if not suspects:
             break
     return suspects
-
-
-def check_list_limit(layout: Layout, rows: list[list[str]]) -> None:
-    """Refuse a file with too many lists from its first rows, before the rest is parsed."""
-    if layout.lists is None and layout.history is None and layout.unit is None and layout.table is None:
-        columns = (set(column) for column in zip(*rows, strict=False))
-        count = sum(column <= {"0", "1"} for column in columns) - len(layout.columns_named())
-        checks.check_list_count(max(count, 2))

@@ -5,24 +5,24 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from . import cells
-from . import vocabulary as names
-from .finding import GLANCE, Doubts
-from .messages import show, show_all
-from .parts import FIND, Layout
-from .table import Table, Text
+from ..cell_text import decimal_shown
+from ..messages import show, show_all
+from ..raw_table import RawTable, TextColumn
+from ..roles import FIND, Roles
+from .doubts import GLANCE, Doubts
+from .vocabulary import COUNT_HINTS, COUNTS, IDENTIFIERS, TRAITS, is_one_of, mentions
 
 
 def find_counts(
-    table: Table, layout: Layout, histories: np.ndarray, free: list[str], doubts: Doubts
+    table: RawTable, roles: Roles, histories: np.ndarray, free: list[str], doubts: Doubts
 ) -> str | None:
     """The column of counts among the `free` ones, or None for one unit a row."""
-    if layout.counts is not FIND:
-        return layout.counts
-    kept = {*(layout.covariates or ()), *(layout.categorical or ())}
+    if roles.counts is not FIND:
+        return roles.counts
+    kept = {*(roles.covariates or ()), *(roles.categorical or ())}
     candidates = [name for name in free if name not in kept]
     otherwise = "with one unit a row, counts is None"
-    if called := [name for name in candidates if names.is_one_of(name, names.COUNTS)]:
+    if called := [name for name in candidates if is_one_of(name, COUNTS)]:
         if len(called) > 1:
             doubts.add(f"any of {show_all(called)} could be the counts", counts=called[0])
         elif len(table) > 3 and _is_row_total(table, called[0], histories) and histories.sum() > len(table):
@@ -30,12 +30,12 @@ def find_counts(
             return None
         return called[0]
     whole = [name for name in candidates if _could_count(table, name, histories)]
-    whole.sort(key=lambda name: (not names.mentions(name, names.COUNT_HINTS), -_spread(table, name)))
+    whole.sort(key=lambda name: (not mentions(name, COUNT_HINTS), -_spread(table, name)))
     for name in whole:
-        if names.mentions(name, names.COUNT_HINTS) or not table.named:
+        if mentions(name, COUNT_HINTS) or not table.named:
             doubts.add(f"{show(name)} could be the number of units in each row ({otherwise})", counts=name)
             return name
-        if not names.mentions(name, names.TRAITS) and _rows_differ(table, histories, set(free) - {name}):
+        if not mentions(name, TRAITS) and _rows_differ(table, histories, set(free) - {name}):
             doubts.add(
                 f"no row repeats, as in a table of counts, and {show(name)} could be the counts "
                 f"({otherwise})",
@@ -45,36 +45,36 @@ def find_counts(
     return None
 
 
-def _head(table: Table, name: str) -> np.ndarray:
+def _head(table: RawTable, name: str) -> np.ndarray:
     """The first rows of a column: its numbers, or the codes of its text."""
     column = table.columns[name]
-    return (column.codes if isinstance(column, Text) else column)[:GLANCE]
+    return (column.codes if isinstance(column, TextColumn) else column)[:GLANCE]
 
 
-def _spread(table: Table, name: str) -> int:
+def _spread(table: RawTable, name: str) -> int:
     return len(pd.unique(_head(table, name)))
 
 
-def _is_row_total(table: Table, name: str, histories: np.ndarray) -> bool:
+def _is_row_total(table: RawTable, name: str, histories: np.ndarray) -> bool:
     values, captures = table.rough_numbers(name)[:GLANCE], histories[:GLANCE].sum(axis=1)
     return np.array_equal(values, captures) or np.array_equal(values, histories.shape[1] - captures)
 
 
-def _could_count(table: Table, name: str, histories: np.ndarray) -> bool:
-    if names.mentions(name, names.IDENTIFIERS) or not table.mostly_numbers(name):
+def _could_count(table: RawTable, name: str, histories: np.ndarray) -> bool:
+    if mentions(name, IDENTIFIERS) or not table.mostly_numbers(name):
         return False
     values = table.rough_numbers(name)[:GLANCE].astype(float)
     values = values[np.isfinite(values)]
     column = table.columns[name]
     # 1.234 may be a count above a thousand.
-    grouped = isinstance(column, Text) and not any(map(cells.decimal_shown, column.levels[:GLANCE]))
+    grouped = isinstance(column, TextColumn) and not any(map(decimal_shown, column.levels[:GLANCE]))
     if not values.size or values.min() < 0 or values.max() <= 1 or not (grouped or np.all(values % 1 == 0)):
         return False
     is_row_number = len(values) > 2 and values[0] <= 1 and np.all(np.diff(values) == 1)
     return not is_row_number and not _is_row_total(table, name, histories)
 
 
-def _rows_differ(table: Table, histories: np.ndarray, others: set[str]) -> bool:
+def _rows_differ(table: RawTable, histories: np.ndarray, others: set[str]) -> bool:
     """Whether each history occurs once in each stratum that the other columns could define."""
     head = histories[:GLANCE]
     strata = [_head(table, name) for name in others if 2 * _spread(table, name) <= len(head)]

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..data import checks
+from ..data.cell_text import NumberStyle
+from ..data.messages import plural, show
+from ..data.raw_table import RawTable, TextColumn
 from ..errors import InputError
-from . import checks
-from .cells import NumberStyle
-from .header import Source
-from .messages import plural, show
-from .table import Table, Text
+from .file_options import FileOptions
 
 _RECORD = re.compile(rb"[ \t]*[01]{2,}[ \t]+-?\d[-\d. \t]*;\s*")
 
@@ -24,9 +24,9 @@ def looks_like_inp(data: bytes) -> bool:
     return head.startswith(b"/*") or bool(_RECORD.fullmatch(head.splitlines()[0] if head else b""))
 
 
-def read_inp(data: bytes, groups: int | list[str] | None, source: Source) -> Table:
+def read_inp(data: bytes, options: FileOptions) -> RawTable:
     """A table with the columns ch and count, then group if there are several, then the covariates."""
-    records = [(line, words) for line, words in _records(data) if line not in source.skip_rows]
+    records = [(line, words) for line, words in _records(data) if line not in options.skip_rows]
     if not records:
         raise InputError("the data has no units: the file has no records")
     width = Counter(len(words) for _, words in records).most_common(1)[0][0]
@@ -37,12 +37,13 @@ def read_inp(data: bytes, groups: int | list[str] | None, source: Source) -> Tab
                 "as many values as the others, and ends in a semicolon"
             )
     histories, *columns = (
-        Text.of_cells(column) for column in zip(*(words for _, words in records), strict=True)
+        TextColumn.of_cells(column) for column in zip(*(words for _, words in records), strict=True)
     )
-    raw = Table(
+    raw = RawTable(
         {str(j): column for j, column in enumerate(columns, 2)}, np.array([line for line, _ in records])
     )
-    raw.style = NumberStyle(source.decimal or ".", "given", source.missing)
+    raw.style = NumberStyle(options.decimal or ".", "given", options.missing)
+    groups = options.groups
     count = _count_groups(raw) if groups is None else groups if isinstance(groups, int) else len(groups)
     if not 1 <= count <= len(columns):
         raise InputError(
@@ -54,7 +55,7 @@ def read_inp(data: bytes, groups: int | list[str] | None, source: Source) -> Tab
             f"row {raw.labels[(frequencies < 0).any(axis=1).argmax()]} has a negative frequency, "
             "MARK's sign for units removed on capture; these models have no removals"
         )
-    names = source.names or [f"x{j}" for j in range(1, len(columns) - count + 1)]
+    names = options.names or [f"x{j}" for j in range(1, len(columns) - count + 1)]
     if len(names) != len(columns) - count:
         raise InputError(
             f"names has {len(names)} names, but there are {plural(len(columns) - count, 'covariate')}"
@@ -63,7 +64,7 @@ def read_inp(data: bytes, groups: int | list[str] | None, source: Source) -> Tab
         ["ch", "count", *["group"] * (count > 1), *names], "names, with ch, count and group,"
     )
 
-    table = Table(
+    table = RawTable(
         {"ch": histories, **dict(zip(names, columns[count:], strict=True))}, raw.labels, style=raw.style
     )
     rows, group = np.nonzero(frequencies)
@@ -72,7 +73,7 @@ def read_inp(data: bytes, groups: int | list[str] | None, source: Source) -> Tab
     if count > 1:
         labels = groups if isinstance(groups, list) else [str(j) for j in range(1, count + 1)]
         table.categories["group"] = pd.Categorical.from_codes(group, pd.Index(labels))
-        table.columns["group"] = Text.of(group, labels)
+        table.columns["group"] = TextColumn.of(group, labels)
     table.notes.append(f"MARK format, with {plural(count, 'group')} and {plural(len(names), 'covariate')}")
     return table
 
@@ -109,7 +110,7 @@ def _without_comments(text: str) -> str:
     return "".join(kept) + text[place:]
 
 
-def _count_groups(raw: Table) -> int:
+def _count_groups(raw: RawTable) -> int:
     """The file does not say where frequencies end and covariates begin, but its numbers often do."""
     whole = []
     for name, column in raw.columns.items():

@@ -23,7 +23,7 @@ GAPS = frozenset(
 )
 _GAPS_AMONG_NUMBERS = GAPS | {".", "-", "--", "–", "—", "?", "none"}
 
-UNITS = r"%|[mk]?g|[mck]?m|lbs?|oz|ml|°[CF]?|years?|yrs?|months?|weeks?|days?|[€$£]"
+MEASURES = r"%|[mk]?g|[mck]?m|lbs?|oz|ml|°[CF]?|years?|yrs?|months?|weeks?|days?|[€$£]"
 _PLAIN = {
     mark: re.compile(rf"[-+]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?|(?a:inf|infinity))", re.I)
     for mark in ".,"
@@ -34,6 +34,9 @@ _GROUPED = {
 }
 _SIGNS = str.maketrans("−－＋．，", "--+.,")
 BIT_STRING = re.compile("[01]{2,}")
+TOTAL = re.compile(
+    r"((grand|sub|column) ?)?(totals?|totale|totaal|totaux|sum|summe|suma|somme|gesamt)\b.{0,20}", re.I
+)
 
 
 class NumberStyle(NamedTuple):
@@ -60,7 +63,7 @@ def fold(cell: str) -> str:
     return cell.lower() if cell.isascii() else unicodedata.normalize("NFKC", cell).casefold()
 
 
-def number(cell: str, decimal: str) -> float | None:
+def parse_number(cell: str, decimal: str) -> float | None:
     """The value of a cell under a decimal mark, or None if it is no number."""
     if not cell.isascii():
         cell = cell.translate(_SIGNS)
@@ -72,19 +75,19 @@ def number(cell: str, decimal: str) -> float | None:
 
 
 def any_number(cell: str) -> float | None:
-    value = number(cell, ".")
-    return number(cell, ",") if value is None else value
+    value = parse_number(cell, ".")
+    return parse_number(cell, ",") if value is None else value
 
 
 def decimal_shown(cell: str) -> str | None:
     """The decimal mark that a cell proves, as 1,5 does and 1,500 does not."""
     if "." not in cell and "," not in cell:
         return None
-    by_point, by_comma = number(cell, "."), number(cell, ",")
+    by_point, by_comma = parse_number(cell, "."), parse_number(cell, ",")
     return None if (by_point is None) == (by_comma is None) else "," if by_point is None else "."
 
 
-def mark(cell: str) -> tuple[str, int] | None:
+def parse_mark(cell: str) -> tuple[str, int] | None:
     """The style of a mark and whether it says "seen", or None if the cell is not a usual mark."""
     found = _MARKS.get(fold(cell))
     # 1.0 is a mark; 01 is a history, and 1.000 may be a thousand.
@@ -95,6 +98,6 @@ def mark(cell: str) -> tuple[str, int] | None:
     return found
 
 
-def history(cell: str) -> str:
+def bare_history(cell: str) -> str:
     """A history without the guards that keep a spreadsheet from taking it for a number."""
     return cell if cell.isdigit() and cell.isascii() else fold(cell).strip("'=\"").replace(" ", "")

@@ -8,28 +8,32 @@ from typing import Any
 import numpy as np
 
 from . import checks
+from .contents import Contents
 from .messages import plural, show, show_all
-from .parts import Parts
 
 
-def describe(parts: Parts, n: int) -> str:
-    rows = len(parts.histories)
-    lines = [textwrap.fill(parts.description, 100), ""] if parts.description else []
-    lines.append(f"{plural(n, 'unit')} seen on {len(parts.lists)} lists, in {plural(rows, 'row')}")
-    if parts.counts is None:
+def describe_contents(contents: Contents, n: int) -> str:
+    rows = len(contents.histories)
+    lines = [textwrap.fill(contents.description, 100), ""] if contents.description else []
+    lines.append(f"{plural(n, 'unit')} seen on {len(contents.lists)} lists, in {plural(rows, 'row')}")
+    if contents.counts is None:
         lines.append("Counts: none, so each row is one unit")
     else:
-        lines.append(f"Counts: {f'column {show(parts.count_column)}' if parts.count_column else 'given'}")
+        lines.append(
+            f"Counts: {f'column {show(contents.count_column)}' if contents.count_column else 'given'}"
+        )
     totals = [
-        np.count_nonzero(on) if parts.counts is None else parts.counts[on.view(bool)].sum()
-        for on in parts.histories.T
+        np.count_nonzero(on) if contents.counts is None else contents.counts[on.view(bool)].sum()
+        for on in contents.histories.T
     ]
     lines += _section(
-        "Lists", {name: plural(seen, "unit") for name, seen in zip(parts.lists, totals, strict=True)}
+        "Lists", {name: plural(seen, "unit") for name, seen in zip(contents.lists, totals, strict=True)}
     )
-    lines += _section("Covariates", {name: _covariate(values) for name, values in parts.covariates.items()})
-    if parts.notes:
-        lines += ["Notes:", *(f"  {note}" for note in parts.notes)]
+    lines += _section(
+        "Covariates", {name: _covariate(values) for name, values in contents.covariates.items()}
+    )
+    if contents.notes:
+        lines += ["Notes:", *(f"  {note}" for note in contents.notes)]
     return "\n".join(lines)
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import codecs
 import re
 
+from ..data.messages import show, warn
 from ..errors import InputError
-from .messages import show, warn
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,30 +8,34 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from . import cells, checks, covariates, vocabulary
-from .finding import Doubts
-from .histories import OTHER, list_columns, read_marks
+from . import checks
+from .cell_text import any_number, fold, tidy
+from .contents import Contents
+from .covariates import gather_covariates, warn_of_case
+from .guessing import Doubts, ask_about_captured
+from .histories import list_columns
 from .messages import plural, show, show_all, suggest, warn
-from .parts import FIND, Layout, Parts
-from .table import Table, Text
+from .name_order import natural_order, numbered_series
+from .raw_table import RawTable, TextColumn
+from .roles import FIND, Roles
 
 
-def long_parts(table: Table, layout: Layout, doubts: Doubts) -> Parts:
-    if layout.counts not in (FIND, None) or layout.varying:
+def contents_by_capture(table: RawTable, roles: Roles, doubts: Doubts) -> Contents:
+    if roles.counts not in (FIND, None) or roles.varying:
         raise InputError("counts and varying do not apply to a table with one row per capture")
-    checks.check_distinct([layout.unit, layout.occasion, layout.captured], "unit, occasion and captured")
-    unit, occasion = _complete(table, layout.unit), _complete(table, layout.occasion)
-    lists, on = _occasions(table, layout, occasion, doubts)
+    checks.check_distinct([roles.unit, roles.occasion, roles.captured], "unit, occasion and captured")
+    unit, occasion = _complete(table, roles.unit), _complete(table, roles.occasion)
+    lists, on = _occasions(table, roles, occasion, doubts)
     who, _ = pd.factorize(unit.codes)
     units = len(unit.levels)
-    free = [name for name in table.columns if name not in (layout.unit, layout.occasion, layout.captured)]
-    captured = layout.captured
+    free = [name for name in table.columns if name not in (roles.unit, roles.occasion, roles.captured)]
+    captured = roles.captured
     if captured is None:
-        _ask_about_captured(table, layout, free, who, doubts)
+        ask_about_captured(table, roles, free, who, doubts)
     doubts.ask()
-    covariates.warn_of_case(layout.unit, unit.levels)
+    warn_of_case(roles.unit, unit.levels)
 
-    hit = slice(None) if captured is None else list_columns(table, [captured], layout)[:, 0].view(bool)
+    hit = slice(None) if captured is None else list_columns(table, [captured], roles)[:, 0].view(bool)
     histories = np.zeros((units, len(lists)), np.uint8)
     histories[who[hit], on[hit]] = 1
     if repeats := len(who[hit]) - np.count_nonzero(histories):
@@ -48,7 +52,7 @@ def long_parts(table: Table, layout: Layout, doubts: Doubts) -> Parts:
     grid = np.lexsort((on, who)) if len(who) == histories.size else None
     if grid is not None and not np.array_equal((who * len(lists) + on)[grid], np.arange(len(who))):
         grid = None
-    for name, values in covariates.gather(table, layout, free, lists).items():
+    for name, values in gather_covariates(table, roles, free, lists).items():
         if (steady := _steady(values, who, order[starts])) is not None:
             found[name] = steady
         elif grid is not None and not checks.is_categorical(values):
@@ -60,23 +64,27 @@ def long_parts(table: Table, layout: Layout, doubts: Doubts) -> Parts:
             )
         else:
             table.notes.append(f"column {show(name)} is not used: it changes within units")
-    roles = f"One row per capture: unit {show(layout.unit)}, occasion {show(layout.occasion)}"
-    roles += f", captured {show(captured)}" if captured else ""
-    return Parts(histories, lists, None, found, table.labels_at(order[starts]), description=roles)
+    summary = f"One row per capture: unit {show(roles.unit)}, occasion {show(roles.occasion)}"
+    summary += f", captured {show(captured)}" if captured else ""
+    return Contents(
+        histories, lists, None, found, checks.labels_at(table.labels, order[starts]), description=summary
+    )
 
 
-def _complete(table: Table, name: str) -> Text:
+def _complete(table: RawTable, name: str) -> TextColumn:
     text = table.text(name)
     if any(gaps := [table.style.is_gap(level) for level in text.levels]):
         raise InputError(f"{table.place(name, text.where(gaps).argmax())}: the value is missing")
     return text
 
 
-def _occasions(table: Table, layout: Layout, text: Text, doubts: Doubts) -> tuple[list[str], np.ndarray]:
+def _occasions(
+    table: RawTable, roles: Roles, text: TextColumn, doubts: Doubts
+) -> tuple[list[str], np.ndarray]:
     """The lists in order, and each row's position among them."""
-    name = layout.occasion
-    if layout.lists is not None:
-        lists = layout.lists
+    name = roles.occasion
+    if roles.lists is not None:
+        lists = roles.lists
     else:
         checks.check_list_count(len(text.levels))
         lists = _ordered(table, name, text.levels, doubts)
@@ -93,13 +101,13 @@ def _occasions(table: Table, layout: Layout, text: Text, doubts: Doubts) -> tupl
 
 def _key(occasion: str) -> Any:
     """What makes two spellings one occasion: Police and police, or 1 and 01."""
-    occasion = cells.tidy(occasion)
-    return int(occasion) if occasion.isdecimal() and len(occasion) < 19 else cells.fold(occasion)
+    occasion = tidy(occasion)
+    return int(occasion) if occasion.isdecimal() and len(occasion) < 19 else fold(occasion)
 
 
-def _ordered(table: Table, name: str, levels: list[str], doubts: Doubts) -> list[str]:
+def _ordered(table: RawTable, name: str, levels: list[str], doubts: Doubts) -> list[str]:
     levels = list({_key(level): level for level in reversed(levels)}.values())[::-1]
-    values = np.array([cells.any_number(level) for level in levels], float)
+    values = np.array([any_number(level) for level in levels], float)
     if np.isfinite(values).all():
         steps = np.diff(np.sort(values))
         if np.any(steps == 1) and np.any(steps > 1):
@@ -107,35 +115,14 @@ def _ordered(table: Table, name: str, levels: list[str], doubts: Doubts) -> list
         return [levels[j] for j in np.argsort(values)]
     given = table.categories.get(name)
     if given is not None and given.ordered:
-        return [cells.tidy(str(level)) for level in given.categories]
-    if ordered := vocabulary.natural_order(levels):
+        return [tidy(str(level)) for level in given.categories]
+    if ordered := natural_order(levels):
         return ordered
-    if vocabulary.series(levels) == [levels]:
+    if numbered_series(levels) == [levels]:
         doubts.add(f"the dates in {show(name)} do not show their order", lists=levels)
         return levels
     table.notes.append("the lists are in alphabetical order; lists=[...] gives another")
-    return sorted(levels, key=cells.fold)
-
-
-def _ask_about_captured(
-    table: Table, layout: Layout, free: list[str], who: np.ndarray, doubts: Doubts
-) -> None:
-    """Ask about a column that may say that some rows are not captures."""
-    for name in free:
-        if name in (layout.categorical or ()) or name in (layout.covariates or ()):
-            continue
-        marks = read_marks(table, name, layout.marks)
-        if marks.sizes[OTHER] or not 0 < marks.sizes[1] < len(table):
-            continue
-        seen = np.bincount(who, marks.values == 1)
-        changes = np.any((seen > 0) & (seen < np.bincount(who)))
-        if vocabulary.mentions(name, vocabulary.CAPTURED) or (changes and seen.all()):
-            cause = f"{show(name)} may say whether a row is a capture (if not, name it in covariates)"
-            return doubts.add(cause, captured=name)
-    size = len(table.text(layout.unit).levels) * len(table.text(layout.occasion).levels)
-    if size == len(table) > 8 and np.ptp(np.bincount(who)) == 0:
-        raise InputError("every unit has a row on every occasion; say which are captures with captured=...")
-    return None
+    return sorted(levels, key=fold)
 
 
 def _steady(values: Any, who: np.ndarray, firsts: np.ndarray) -> Any:

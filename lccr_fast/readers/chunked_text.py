@@ -10,10 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import cells
-from .cells import NumberStyle
-from .parts import Layout
-from .table import Text, lookup
+from ..data.cell_text import (
+    NumberStyle,
+    any_number,
+    bare_history,
+    decimal_shown,
+    parse_mark,
+    parse_number,
+    tidy,
+)
+from ..data.raw_table import TextColumn, lookup
+from ..data.roles import Roles
 
 PIECE_BYTES = 1 << 21
 FOOT_BYTES = 1024
@@ -41,28 +48,28 @@ def split(data: bytes, start: int) -> Iterator[bytes]:
             return
 
 
-def column_kinds(names: list[str], rows: list[list[str]], layout: Layout, style: NumberStyle) -> list[str]:
+def column_kinds(names: list[str], rows: list[list[str]], roles: Roles, style: NumberStyle) -> list[str]:
     """How to parse each column.
 
     As "whole" or "real" numbers; as bytes of a fixed width ("S8", ...), which is quicker than "text"; or
     not at all ("unread").
     """
     kinds, captures = [], 0
-    wanted = set(map(cells.tidy, layout.columns_named()))
+    wanted = set(map(tidy, roles.columns_named()))
     for j, name in enumerate(names):
         column = [row[j] for row in rows if j < len(row)]
         levels = set(column) - set(USUAL_GAPS)
-        marks = all(map(cells.mark, levels))
-        strings = not marks and all(re.fullmatch("[01]+", cells.history(level)) for level in levels)
+        marks = all(map(parse_mark, levels))
+        strings = not marks and all(re.fullmatch("[01]+", bare_history(level)) for level in levels)
         captures += bool(levels) * (marks + 2 * strings)
         room = max((len(cell.encode()) for cell in column), default=0) // 8 * 8 + 8
         text = f"S{room}" if room <= 64 else "text"
-        if strings or not levels or name in (layout.history, layout.unit, layout.occasion):
+        if strings or not levels or name in (roles.history, roles.unit, roles.occasion):
             kinds.append(text)
         elif all(map(_INTEGER.fullmatch, column)):
             kinds.append("whole")
-        elif any(cells.any_number(level) is not None for level in levels):
-            proved = set(map(cells.decimal_shown, levels)) - {None} == {style.decimal}
+        elif any(any_number(level) is not None for level in levels):
+            proved = set(map(decimal_shown, levels)) - {None} == {style.decimal}
             kinds.append("real" if proved and not marks else text)
         else:
             kinds.append("unread" if len(levels) == len(rows) > 100 and name not in wanted else text)
@@ -78,8 +85,8 @@ def parse(piece: bytes, separator: str, kinds: list[str], style: NumberStyle) ->
         columns = _by_pandas(b"".join(lines), separator, kinds, style)
         if columns and size(columns[0]) == len(lines):
             return [
-                Text(column.codes.take(codes), column.levels)
-                if isinstance(column, Text)
+                TextColumn(column.codes.take(codes), column.levels)
+                if isinstance(column, TextColumn)
                 else column.take(codes)
                 for column in columns
             ]
@@ -90,7 +97,7 @@ def parse(piece: bytes, separator: str, kinds: list[str], style: NumberStyle) ->
 
 
 def size(column: Any) -> int:
-    return len(column.codes if isinstance(column, Text) else column)
+    return len(column.codes if isinstance(column, TextColumn) else column)
 
 
 def _packed(values: np.ndarray) -> np.ndarray:
@@ -158,7 +165,7 @@ def _by_pandas(piece: bytes, separator: str, kinds: list[str], style: NumberStyl
     columns: list[Any] = []
     for (_, series), kind in zip(frame.items(), kinds, strict=True):
         if kind == "text":
-            columns.append(Text.of(series.array.codes[1:], [*series.array.categories.tolist(), ""]))
+            columns.append(TextColumn.of(series.array.codes[1:], [*series.array.categories.tolist(), ""]))
         elif kind[0] == "S":
             columns.append(_from_bytes(np.ascontiguousarray(series.to_numpy()[1:], kind)))
         elif kind == "unread":
@@ -175,7 +182,7 @@ def _by_pandas(piece: bytes, separator: str, kinds: list[str], style: NumberStyl
         return _by_pandas(piece, separator, retry, style)
     last = columns[-1]
     may_be_short = (
-        "" in last.levels if isinstance(last, Text) else kinds[-1] == "unread" or np.isnan(last).any()
+        "" in last.levels if isinstance(last, TextColumn) else kinds[-1] == "unread" or np.isnan(last).any()
     )
     return None if separator == " " and may_be_short else columns
 
@@ -187,7 +194,7 @@ def _has_leading_spaces(piece: bytes, separator: str) -> bool:
     return piece.startswith(b" ") or any(f"{before} ".encode() in piece for before in (separator, "\n", "\r"))
 
 
-def _from_bytes(column: np.ndarray) -> Text | None:
+def _from_bytes(column: np.ndarray) -> TextColumn | None:
     """Cells of a fixed width as text, told apart eight bytes at a time; None if one may have been cut."""
     if not len(column) or column.view(np.uint8)[column.itemsize - 1 :: column.itemsize].any():
         return None
@@ -205,34 +212,34 @@ def _from_bytes(column: np.ndarray) -> Text | None:
         examples = np.empty(len(found), np.intp)
         examples[codes] = np.arange(len(codes))
         found = column[examples]
-    return Text.of(codes, [cell.decode() for cell in found.view(column.dtype).tolist()], all_used=True)
+    return TextColumn.of(codes, [cell.decode() for cell in found.view(column.dtype).tolist()], all_used=True)
 
 
 def join(pieces: list[Any], style: NumberStyle) -> Any:
     """One column from its pieces: numbers if every piece is plainly so, and otherwise text."""
-    arrays = [piece for piece in pieces if not isinstance(piece, Text)]
+    arrays = [piece for piece in pieces if not isinstance(piece, TextColumn)]
     if arrays:
         real = arrays[0].dtype.kind == "f"
-        numbers = [_plain(piece, real, style) if isinstance(piece, Text) else piece for piece in pieces]
+        numbers = [_plain(piece, real, style) if isinstance(piece, TextColumn) else piece for piece in pieces]
         if all(piece is not None for piece in numbers):
             return np.concatenate(numbers)  # type: ignore[arg-type]
-    texts = [piece if isinstance(piece, Text) else _as_text(piece, style) for piece in pieces]
+    texts = [piece if isinstance(piece, TextColumn) else _as_text(piece, style) for piece in pieces]
     position: dict[str, int] = {}
     recodes = [[position.setdefault(level, len(position)) for level in text.levels] for text in texts]
     dtype = np.min_scalar_type(-len(position) - 1)
     codes = [lookup(np.array(recode, dtype), text.codes) for recode, text in zip(recodes, texts, strict=True)]
-    return Text(np.concatenate(codes), list(position))
+    return TextColumn(np.concatenate(codes), list(position))
 
 
-def _as_text(values: np.ndarray, style: NumberStyle) -> Text:
-    codes, levels = Text.of_numbers(values)
-    return Text(codes, [level.replace(".", style.decimal) for level in levels])
+def _as_text(values: np.ndarray, style: NumberStyle) -> TextColumn:
+    codes, levels = TextColumn.of_numbers(values)
+    return TextColumn(codes, [level.replace(".", style.decimal) for level in levels])
 
 
-def _plain(text: Text, real: bool, style: NumberStyle) -> np.ndarray | None:
+def _plain(text: TextColumn, real: bool, style: NumberStyle) -> np.ndarray | None:
     if real:
         values = [
-            np.nan if style.is_gap(level) else cells.number(level, style.decimal) for level in text.levels
+            np.nan if style.is_gap(level) else parse_number(level, style.decimal) for level in text.levels
         ]
         return None if None in values else np.array(values, float)[text.codes]
     if not all(map(_INTEGER.fullmatch, text.levels)):

@@ -1,4 +1,4 @@
-"""The plain records that pass between the readers and CaptureData."""
+"""The options that say which of a table's columns is what."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def names_in(value: Any, option: str) -> list[str] | None:
     return [str(name) for name in value]
 
 
-class Layout(NamedTuple):
+class Roles(NamedTuple):
     """What the user said about a table's columns. CaptureData documents each field."""
 
     lists: Any = None
@@ -51,49 +51,33 @@ class Layout(NamedTuple):
     blank_is_unseen: Any = False
 
     @classmethod
-    def checked(cls, arguments: Mapping[str, Any]) -> Layout:
-        """The layout among a function's arguments, checked as far as it can be without the table."""
+    def checked(cls, arguments: Mapping[str, Any]) -> Roles:
+        """The roles among a function's arguments, checked as far as it can be without the table."""
         given = {name: arguments[name] for name in cls._fields}
         if isinstance(given["lists"], str):
             raise InputError(f"lists={show(given['lists'])} must be a list of names, as in lists=['A', 'B']")
         for option in ("lists", "marks", "covariates", "categorical"):
             given[option] = names_in(given[option], option)
             check_distinct(given[option] or (), option)
-        layout = cls(**given)
-        if layout.lists is not None:
-            check_list_count(len(layout.lists))
-        if layout.marks is not None and (len(layout.marks), len(set(map(str.lower, layout.marks)))) != (2, 2):
+        roles = cls(**given)
+        if roles.lists is not None:
+            check_list_count(len(roles.lists))
+        if roles.marks is not None and (len(roles.marks), len(set(map(str.lower, roles.marks)))) != (2, 2):
             raise InputError("marks must be two spellings, not seen and then seen, as in marks=['un', 'obs']")
-        if layout.table is not None and str(layout.table) not in TABLE_ORDERS:
-            raise InputError(f"table={show(layout.table)} must be 'first-slowest' or 'first-fastest'")
-        if layout.blank_is_unseen not in (True, False):
+        if roles.table is not None and str(roles.table) not in TABLE_ORDERS:
+            raise InputError(f"table={show(roles.table)} must be 'first-slowest' or 'first-fastest'")
+        if roles.blank_is_unseen not in (True, False):
             raise InputError("blank_is_unseen must be True or False")
-        if (layout.unit is None) != (layout.occasion is None):
+        if (roles.unit is None) != (roles.occasion is None):
             raise InputError("a table with one row per capture needs both unit and occasion")
-        if layout.captured is not None and layout.unit is None:
+        if roles.captured is not None and roles.unit is None:
             raise InputError("captured goes with unit and occasion")
         if len(shapes := [name for name in ("history", "unit", "table") if given[name] is not None]) > 1:
             raise InputError(f"{' and '.join(shapes)} describe different shapes of table; give one of them")
-        return layout
+        return roles
 
     def columns_named(self) -> set[str]:
         single = (self.counts, self.history, self.unit, self.occasion, self.captured)
         lists = self.lists if self.history is None and self.unit is None else None
         several = (*(lists or ()), *(self.covariates or ()), *(self.categorical or ()))
         return {name for name in (*single, *several) if isinstance(name, str)}
-
-
-class Parts(NamedTuple):
-    """The contents of a CaptureData. The field names are part of its pickled form."""
-
-    histories: Any
-    lists: Any
-    counts: Any
-    covariates: Any
-    labels: Any = None  # the user's labels of the rows
-    count_column: str | None = None
-    notes: tuple[str, ...] = ()  # how the source was read, and what was left out
-    description: str = ""
-
-    def noting(self, *notes: str) -> Parts:
-        return self._replace(notes=(*self.notes, *notes))

@@ -12,22 +12,22 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from . import cells, checks
-from .cells import NumberStyle
-from .columns import frame_columns, plain_column
+from . import checks
+from .cell_text import MEASURES, NumberStyle, any_number, decimal_shown, fold, parse_number, tidy
+from .frames import frame_columns, plain_column
 from .messages import show, show_all
 
-_WITH_UNIT = re.compile(rf"([€$£]?) ?(.*?\d) ?({cells.UNITS})?")
+_WITH_UNIT = re.compile(rf"([€$£]?) ?(.*?\d) ?({MEASURES})?")
 
 
-class Text(NamedTuple):
+class TextColumn(NamedTuple):
     """A column of text: codes into distinct, tidy levels, each of which occurs. A blank is the level ""."""
 
     codes: np.ndarray
     levels: list[str]
 
     @classmethod
-    def of(cls, codes: np.ndarray, levels: Iterable[str], *, all_used: bool = False) -> Text:
+    def of(cls, codes: np.ndarray, levels: Iterable[str], *, all_used: bool = False) -> TextColumn:
         """From levels that may be untidy, repeated or unused."""
         levels = list(levels)
         if codes.min(initial=0) < 0:  # pandas' code for a gap stands for the last level
@@ -37,18 +37,18 @@ class Text(NamedTuple):
             used[codes] = True
         found: dict[str, int] = {}
         recode = [
-            found.setdefault(cells.tidy(level), len(found)) if wanted else 0
+            found.setdefault(tidy(level), len(found)) if wanted else 0
             for level, wanted in zip(levels, used.tolist(), strict=True)
         ]
         return cls(lookup(np.array(recode, np.min_scalar_type(-len(found) - 1)), codes), list(found))
 
     @classmethod
-    def of_cells(cls, column: Iterable[str]) -> Text:
+    def of_cells(cls, column: Iterable[str]) -> TextColumn:
         found: dict[str, int] = {}
         return cls.of(np.array([found.setdefault(cell, len(found)) for cell in column], np.intp), found)
 
     @classmethod
-    def of_numbers(cls, values: np.ndarray) -> Text:
+    def of_numbers(cls, values: np.ndarray) -> TextColumn:
         codes, levels = pd.factorize(values, use_na_sentinel=False)
         return cls.of(codes, map(number_text, levels.tolist()))
 
@@ -84,8 +84,8 @@ def number_text(value: float) -> str:
 
 
 @dataclass
-class Table:
-    """Columns as arrays of numbers or as Text."""
+class RawTable:
+    """Columns as arrays of numbers or as TextColumn."""
 
     columns: dict[str, Any]
     labels: checks.RowLabels = None
@@ -96,10 +96,11 @@ class Table:
     categories: dict[str, Any] = field(default_factory=dict)  # the Categoricals of a typed source
 
     @classmethod
-    def of_frame(cls, frame: Any) -> Table:
+    def of_frame(cls, frame: Any) -> RawTable:
         raw, labels = frame_columns(frame)
+        checks.check_distinct([name for name, _ in raw], "the table")
         table = cls({}, labels, typed=True)
-        for name, given in raw.items():
+        for name, given in raw:
             try:
                 values = plain_column(given, f"column {show(name)}")
             except (InputError, NotImplementedError):
@@ -109,26 +110,21 @@ class Table:
                 continue
             if checks.is_categorical(values):
                 table.categories[name] = values
-                values = Text.of(values.codes, [*map(str, values.categories.tolist()), ""])
+                values = TextColumn.of(values.codes, [*map(str, values.categories.tolist()), ""])
             table.columns[name] = values
         return table
 
     def __len__(self) -> int:
         first = next(iter(self.columns.values()), ())
-        return len(first.codes if isinstance(first, Text) else first)
+        return len(first.codes if isinstance(first, TextColumn) else first)
 
     def keep(self, rows: np.ndarray) -> None:
         """Keep the rows at these positions."""
-        self.labels = self.labels_at(rows)
+        self.labels = checks.labels_at(self.labels, rows)
         self.categories = {name: values[rows] for name, values in self.categories.items()}
         for name, values in self.columns.items():
-            is_text = isinstance(values, Text)
-            self.columns[name] = Text.of(values.codes[rows], values.levels) if is_text else values[rows]
-
-    def labels_at(self, rows: np.ndarray) -> np.ndarray:
-        if isinstance(self.labels, range):
-            return self.labels.start + self.labels.step * rows
-        return rows if self.labels is None else self.labels[rows]
+            is_text = isinstance(values, TextColumn)
+            self.columns[name] = TextColumn.of(values.codes[rows], values.levels) if is_text else values[rows]
 
     def place(self, name: str, row: Any) -> str:
         return f"column {show(name)}, {checks.row_name(self.labels, row)}"
@@ -140,47 +136,47 @@ class Table:
         if str(name) in self.columns:
             return str(name)
         for column in self.columns:
-            if cells.tidy(column) == cells.tidy(str(name)):
+            if tidy(column) == tidy(str(name)):
                 return column
-        folded = {cells.fold(column)[:80]: column for column in self.columns}
-        close = difflib.get_close_matches(cells.fold(str(name))[:80], folded, 1)
+        folded = {fold(column)[:80]: column for column in self.columns}
+        close = difflib.get_close_matches(fold(str(name))[:80], folded, 1)
         hint = f" (is {show(folded[close[0]])} meant?)" if close else ""
         raise InputError(
             f"{option}: there is no column {show(name)}{hint}; the columns are {show_all(self.columns)}"
         )
 
-    def text(self, name: str) -> Text:
+    def text(self, name: str) -> TextColumn:
         values = self.columns[name]
-        return values if isinstance(values, Text) else Text.of_numbers(values)
+        return values if isinstance(values, TextColumn) else TextColumn.of_numbers(values)
 
     def blanks(self, name: str) -> np.ndarray:
         values = self.columns[name]
-        if isinstance(values, Text):
+        if isinstance(values, TextColumn):
             return values.where([not level for level in values.levels])
         return values != values
 
     def rough_numbers(self, name: str) -> np.ndarray:
         """A column as numbers with NaN for all else: good for recognising a column, not for using it."""
         values = self.columns[name]
-        if not isinstance(values, Text):
+        if not isinstance(values, TextColumn):
             return values
-        found = (cells.number(level, self.style.decimal) for level in values.levels)
-        either = [cells.any_number(a) if b is None else b for a, b in zip(values.levels, found, strict=True)]
+        found = (parse_number(level, self.style.decimal) for level in values.levels)
+        either = [any_number(a) if b is None else b for a, b in zip(values.levels, found, strict=True)]
         return np.array(either, float)[values.codes]
 
     def numbers(self, name: str, *, counts: bool = False, advice: str = "") -> np.ndarray:
         """A column as numbers, with NaN in its gaps. Any other text is an error that ends in `advice`."""
         text = self.columns[name]
-        if not isinstance(text, Text):
-            gaps = [value for value in map(cells.any_number, self.style.missing) if value is not None]
+        if not isinstance(text, TextColumn):
+            gaps = [value for value in map(any_number, self.style.missing) if value is not None]
             return np.where(np.isin(text, gaps), np.nan, text) if gaps else text
         levels = self._without_unit(name, ["" if self.style.is_gap(cell) else cell for cell in text.levels])
         decimal = self._decimal(name, levels, counts)
-        found = [cells.number(level, decimal) if level else np.nan for level in levels]
+        found = [parse_number(level, decimal) if level else np.nan for level in levels]
         if None in found:
             row = text.where([value is None for value in found]).argmax()
             cell = text.cell(row)
-            under = f" with the decimal mark {decimal!r}" if cells.any_number(cell) is not None else ""
+            under = f" with the decimal mark {decimal!r}" if any_number(cell) is not None else ""
             raise InputError(f"{self.place(name, row)}: {show(cell)} is not a number{under}{advice}")
         values = np.array(found, float)
         if np.all(np.abs(values) < 2**53) and np.all(values % 1 == 0):
@@ -189,11 +185,11 @@ class Table:
 
     def mostly_numbers(self, name: str) -> bool:
         text = self.columns[name]
-        if not isinstance(text, Text):
+        if not isinstance(text, TextColumn):
             return True
         filled = np.array([not self.style.is_gap(level) for level in text.levels])
         matches = map(_WITH_UNIT.fullmatch, text.levels)
-        numeric = np.array([bool(match and cells.any_number(match[2]) is not None) for match in matches])
+        numeric = np.array([bool(match and any_number(match[2]) is not None) for match in matches])
         if numeric[filled].all() or not numeric.any():
             return bool(numeric[filled].all())
         sizes = text.sizes()
@@ -218,10 +214,10 @@ class Table:
         marked = [level for level in levels if "." in level or "," in level]
         if basis == "given" or not marked:
             return usual
-        if shown := set(map(cells.decimal_shown, marked)) - {None}:
+        if shown := set(map(decimal_shown, marked)) - {None}:
             return usual if usual in shown else str(shown.pop())
         for level in marked:
-            if cells.any_number(level) is None:
+            if any_number(level) is None:
                 continue
             as_fraction = usual in level
             # A count is whole, so there the doubt is about a fraction; elsewhere it is about thousands.

@@ -8,26 +8,25 @@ from functools import cache
 from itertools import zip_longest
 from typing import NamedTuple
 
+from ..data.cell_text import (
+    BIT_STRING,
+    MEASURES,
+    NumberStyle,
+    any_number,
+    bare_history,
+    fold,
+    parse_mark,
+    tidy,
+)
+from ..data.histories import history_headings
+from ..data.messages import show
+from ..data.roles import Roles
 from ..errors import InputError
-from . import cells
-from .finding import history_headings
-from .messages import show
-from .parts import Layout
+from .file_options import FileOptions
 
 SAMPLE_ROWS = 300
 _PREAMBLE_ROWS = 60
-_UNIT_CELL = re.compile(rf"[-–—=:]*|\(.*\)|\[.*\]|0/1|1/0|y/n|yes/no|{cells.UNITS}", re.I)
-
-
-class Source(NamedTuple):
-    """What the user said about a file. read() documents each field."""
-
-    header: bool | int | None = None
-    names: list[str] | None = None
-    skip_rows: frozenset[int] = frozenset()
-    separator: str | None = None
-    decimal: str | None = None
-    missing: frozenset[str] = frozenset()
+_UNIT_CELL = re.compile(rf"[-–—=:]*|\(.*\)|\[.*\]|0/1|1/0|y/n|yes/no|{MEASURES}", re.I)
 
 
 class Header(NamedTuple):
@@ -47,36 +46,36 @@ def is_comment(row: list[str]) -> bool:
     return bool(row and re.match(r"```|#+( |$)", row[0]))
 
 
-def find_header(rows: list[list[str]], source: Source, layout: Layout, *, spaced: bool = False) -> Header:
+def find_header(rows: list[list[str]], options: FileOptions, roles: Roles, *, spaced: bool = False) -> Header:
     """`rows` are the first rows, with tidy cells. In a `spaced` file no cell can be blank."""
-    filled = [i for i, row in enumerate(rows) if any(row) and i + 1 not in source.skip_rows]
+    filled = [i for i, row in enumerate(rows) if any(row) and i + 1 not in options.skip_rows]
     if not filled:
         raise InputError("the data has no units: the file is empty")
-    if source.header is False:
+    if options.header is False:
         top, start = None, filled[0]
-    elif source.header is not None:
-        top = filled[0] if source.header is True else source.header - 1
+    elif options.header is not None:
+        top = filled[0] if options.header is True else options.header - 1
         if top not in filled:
-            raise InputError(f"header={source.header}: that row is empty, or too far down the file")
+            raise InputError(f"header={options.header}: that row is empty, or too far down the file")
         start = top + 1
     else:
-        top, start = _locate(rows, filled, layout, spaced)
+        top, start = _locate(rows, filled, roles, spaced)
     body = [rows[i] for i in filled if i >= start and not is_comment(rows[i])]
     width = Counter(map(extent, body)).most_common(1)[0][0] if body else 0
     if top is None:
         names = [""] * (width if spaced else max(map(extent, body), default=0))
     else:
         names = _names(rows[top], body, width, spaced)
-    if source.names is not None:
-        if len(source.names) != max(extent(names), width, 0 if top is not None else len(names)):
-            raise InputError(f"names has {len(source.names)} names, which is not one for each column")
-        names = source.names
+    if options.names is not None:
+        if len(options.names) != max(extent(names), width, 0 if top is not None else len(names)):
+            raise InputError(f"names has {len(options.names)} names, which is not one for each column")
+        names = options.names
     notes = [] if top is not None else ["the file has no header"]
     if skipped := [i for i in filled if i < start and i != top]:
         more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
         first = show(" ".join(filter(None, rows[skipped[0]])))
         notes.append(f"skipped row {skipped[0] + 1} ({first}){more} above the data")
-    return Header(names, start, top is not None or source.names is not None, notes)
+    return Header(names, start, top is not None or options.names is not None, notes)
 
 
 def _names(row: list[str], body: list[list[str]], width: int, spaced: bool) -> list[str]:
@@ -95,16 +94,16 @@ def _names(row: list[str], body: list[list[str]], width: int, spaced: bool) -> l
     return names
 
 
-def _locate(rows: list[list[str]], filled: list[int], layout: Layout, spaced: bool) -> tuple[int | None, int]:
+def _locate(rows: list[list[str]], filled: list[int], roles: Roles, spaced: bool) -> tuple[int | None, int]:
     """The indices of the header and of the first row of data.
 
     A row is data when its cells are like those below it. Once a whole header has passed, one such cell is
     enough, so that a first row with a slip in it is reported rather than taken for a heading.
     """
-    scores = _scores([rows[i] for i in filled], layout)
+    scores = _scores([rows[i] for i in filled], roles)
     widths = Counter(extent(rows[i]) for i in filled[len(filled) // 2 :] if not is_comment(rows[i]))
     width = max(widths, key=lambda size: (widths[size], size), default=1)
-    wanted = set(map(cells.tidy, layout.columns_named()))
+    wanted = set(map(tidy, roles.columns_named()))
     top, best, start = None, 0.0, filled[min(len(scores), len(filled) - 1)]
     for k, (like, unlike) in enumerate(scores):
         row = rows[filled[k]]
@@ -148,21 +147,21 @@ def _names_histories(row: list[str], rows: list[list[str]], below: list[int]) ->
     return len(history_headings(row)) >= 3 and not any(len(history_headings(rows[i])) >= 3 for i in below[:3])
 
 
-def _scores(rows: list[list[str]], layout: Layout) -> list[tuple[int, int]]:
+def _scores(rows: list[list[str]], roles: Roles) -> list[tuple[int, int]]:
     """For each of the first rows, how many of its cells are like and unlike those below them."""
-    pair = set(map(cells.fold, layout.marks or ()))
+    pair = set(map(fold, roles.marks or ()))
 
     @cache
     def kind(cell: str) -> str:
-        if cells.NumberStyle().is_gap(cell):
+        if NumberStyle().is_gap(cell):
             return ""
-        if found := cells.mark(cell):
+        if found := parse_mark(cell):
             return found[0]
-        if cells.fold(cell) in pair:
+        if fold(cell) in pair:
             return "pair"
-        if cells.BIT_STRING.fullmatch(bits := cells.history(cell)) and (bits[0] == "0" or len(bits) > 3):
+        if BIT_STRING.fullmatch(bits := bare_history(cell)) and (bits[0] == "0" or len(bits) > 3):
             return "history"
-        return "text" if cells.any_number(cell) is None else "number"
+        return "text" if any_number(cell) is None else "number"
 
     columns = list(zip_longest(*rows, fillvalue=""))
     values = [Counter(column) for column in columns]

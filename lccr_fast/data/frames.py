@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .checks import RowLabels, check_distinct
 
 # A real or boolean NumPy array, or a pandas Categorical.
 Column = Any
@@ -71,9 +70,9 @@ def categorical(codes: np.ndarray, levels: list[Any]) -> pd.Categorical:
     return pd.Categorical.from_codes(recode[codes], categories=pd.Index(list(distinct)), validate=False)
 
 
-def frame_columns(frame: Any) -> tuple[dict[str, Any], RowLabels]:
-    """The columns of a frame by name, not yet converted, and the labels of its rows."""
-    labels: RowLabels = None
+def frame_columns(frame: Any) -> tuple[list[tuple[str, Any]], Any]:
+    """The columns of a frame with their names, not yet converted, and the labels of its rows."""
+    labels: Any = None
     if _library(frame) == "polars" and hasattr(frame, "collect"):
         frame = frame.collect()
     if isinstance(frame, Mapping) or (isinstance(frame, np.ndarray) and frame.dtype.names):
@@ -95,5 +94,4 @@ def frame_columns(frame: Any) -> tuple[dict[str, Any], RowLabels]:
             f"frame must be a pandas, Polars or Arrow table, not {type(frame).__name__}; "
             "use read() for a file and CaptureData.from_arrays() for arrays"
         )
-    check_distinct([str(name) for name, _ in pairs], "the table")
-    return {str(name): column for name, column in pairs}, labels
+    return [(str(name), column) for name, column in pairs], labels

@@ -11,32 +11,33 @@ import re
 from itertools import islice
 from typing import Any
 
+from ..data.cell_text import any_number, parse_mark, tidy
+from ..data.messages import show
+from ..data.raw_table import RawTable, TextColumn
+from ..data.roles import Roles
 from ..errors import InputError
-from . import cells, pieces
-from .finding import check_list_limit
-from .grid import build_table, check_density, number_style, text_columns
-from .header import SAMPLE_ROWS, Source, find_header, is_comment
-from .messages import show
-from .parts import Layout
-from .table import Table, Text
+from . import chunked_text
+from .file_options import FileOptions
+from .header import SAMPLE_ROWS, find_header, is_comment
+from .table_body import build_table, check_density, check_list_limit, number_style, text_columns
 
 SHORT_BYTES = 1 << 18
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 
-def read_delimited(data: bytes, source: Source, layout: Layout) -> Table:
+def read_delimited(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
     lines = _first_lines(data)
-    separator = source.separator
+    separator = options.separator
     if lines and (declared := re.fullmatch(r'"?sep=([^\w"\r\n])"?[,;\t]*\s*', lines[0], re.A)):  # Excel's
         separator = separator or (declared[1] if declared[1].isascii() else None)
-        source = source._replace(skip_rows=source.skip_rows | {1})
+        options = options._replace(skip_rows=options.skip_rows | {1})
     separator = separator or _find_separator(lines)
     spaced = separator == " "
     sample, ends = _sample(lines, separator)
     check_density(sample, max(map(len, sample), default=0))
-    header = find_header(sample, source, layout, spaced=spaced)
+    header = find_header(sample, options, roles, spaced=spaced)
     rows = [row for row in sample[header.start :] if any(row) and not is_comment(row)]
-    style = number_style(rows, source, "," if separator == ";" else ".")
+    style = number_style(rows, options, "," if separator == ";" else ".")
     if separator != ",":
         header.notes.append(f"cells are separated by {'spaces' if spaced else show(separator)}")
     if style.decimal != "." and style.basis != "custom":
@@ -44,24 +45,24 @@ def read_delimited(data: bytes, source: Source, layout: Layout) -> Table:
     start = len("".join(lines[: ends[header.start - 1] if header.start else 0]).encode())
     width, first = len(header.names), header.start + 1
     if len(data) <= SHORT_BYTES or not width:
-        columns: list[Any] = _by_csv(data[start:], separator, first, width, source)
-        return build_table(columns, header, style, source)
+        columns: list[Any] = _by_csv(data[start:], separator, first, width, options)
+        return build_table(columns, header, style, options)
 
-    check_list_limit(layout, rows)
-    kinds = pieces.column_kinds(header.names, rows, layout, style)
+    check_list_limit(roles, rows)
+    kinds = chunked_text.column_kinds(header.names, rows, roles, style)
     if unread := [name for name, kind in zip(header.names, kinds, strict=True) if kind == "unread"]:
         header.notes.append(f"not read, as every row has its own text: {', '.join(map(show, unread))}")
     parsed = []
-    for piece in pieces.split(data, start):
-        found = pieces.parse(piece, separator, kinds, style)
-        found = found or _by_csv(piece, separator, first, width, source)
-        first += pieces.size(found[0])
+    for piece in chunked_text.split(data, start):
+        found = chunked_text.parse(piece, separator, kinds, style)
+        found = found or _by_csv(piece, separator, first, width, options)
+        first += chunked_text.size(found[0])
         parsed.append(found)
     columns = [
-        None if kind == "unread" else pieces.join([piece[j] for piece in parsed], style)
+        None if kind == "unread" else chunked_text.join([piece[j] for piece in parsed], style)
         for j, kind in enumerate(kinds)
     ]
-    return build_table(columns, header, style, source)
+    return build_table(columns, header, style, options)
 
 
 def _first_lines(data: bytes) -> list[str]:
@@ -86,7 +87,7 @@ def _sample(lines: list[str], separator: str) -> tuple[list[list[str]], list[int
     try:
         for row in reader:
             _check_quotes(row, separator, len(rows) + 1, max(len(row), len(rows[-1]) if rows else 0))
-            rows.append([cells.tidy(cell) for cell in row])
+            rows.append([tidy(cell) for cell in row])
             ends.append(reader.line_num)
     except csv.Error as error:
         raise InputError(f"row {len(rows) + 1} cannot be split into cells: {error}") from None
@@ -113,15 +114,15 @@ def _find_separator(lines: list[str]) -> str:
         except csv.Error:
             continue
         if rows and 2 * sum(len(row) > 1 for row in rows) >= len(rows):
-            found = [cells.tidy(cell) for row in rows for cell in row[:200]]
-            scores[separator] = sum(bool(cells.mark(c)) or cells.any_number(c) is not None for c in found)
+            found = [tidy(cell) for row in rows for cell in row[:200]]
+            scores[separator] = sum(bool(parse_mark(c)) or any_number(c) is not None for c in found)
     # Spaces occur inside cells too, so they win only over what may be a decimal comma.
     if len(scores) > 1 and (set(scores) != {",", " "} or any(re.search(r"\D,|,\D", line) for line in lines)):
         scores.pop(" ", None)
     return max(scores, key=scores.__getitem__, default=",")
 
 
-def _by_csv(data: bytes, separator: str, first: int, width: int, source: Source) -> list[Text]:
+def _by_csv(data: bytes, separator: str, first: int, width: int, options: FileOptions) -> list[TextColumn]:
     rows: list[list[str]] = []
     try:
         rows.extend(_reader(io.StringIO(data.decode(), newline=""), separator))
@@ -130,4 +131,4 @@ def _by_csv(data: bytes, separator: str, first: int, width: int, source: Source)
     if b'"' in data:
         for number, row in enumerate(rows, first):
             _check_quotes(row, separator, number, width)
-    return text_columns(rows, first, width, source, spaced=separator == " ")
+    return text_columns(rows, first, width, options, spaced=separator == " ")

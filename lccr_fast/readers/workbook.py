@@ -13,14 +13,14 @@ from itertools import islice
 from typing import Any
 
 from .. import _limits
+from ..data.cell_text import BIT_STRING, tidy
+from ..data.messages import show, show_all, suggest
+from ..data.raw_table import RawTable, number_text
+from ..data.roles import Roles
 from ..errors import InputError
-from . import cells
-from .finding import check_list_limit
-from .grid import build_table, check_density, number_style, text_columns
-from .header import SAMPLE_ROWS, Source, extent, find_header
-from .messages import show, show_all, suggest
-from .parts import Layout
-from .table import Table, number_text
+from .file_options import FileOptions
+from .header import SAMPLE_ROWS, extent, find_header
+from .table_body import build_table, check_density, check_list_limit, number_style, text_columns
 
 _SHEET_ROWS = 1 << 20  # the most that the format allows
 
@@ -38,7 +38,7 @@ def _reading() -> Iterator[None]:
         raise InputError(f"the file is not a readable xlsx workbook: {show(str(error))}") from None
 
 
-def read_workbook(data: bytes, sheet: str | None, source: Source, layout: Layout) -> Table:
+def read_workbook(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
     with _reading(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile stops at the stated size, so a false one cannot get past this.
         size = sum(member.file_size for member in archive.infolist())
@@ -53,19 +53,19 @@ def read_workbook(data: bytes, sheet: str | None, source: Source, layout: Layout
             openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=stored, keep_links=False)
             for stored in (False, True)
         ]
-        sheet = _choose_sheet(books[1], sheet)
-        lines = _rows(books[0][sheet], books[1][sheet], source.decimal or ".")
+        sheet = _choose_sheet(books[1], options.sheet)
+        lines = _rows(books[0][sheet], books[1][sheet], options.decimal or ".")
         rows = list(islice(lines, SAMPLE_ROWS))
-    sample = [[cells.tidy(cell) for cell in row] for row in rows]
+    sample = [[tidy(cell) for cell in row] for row in rows]
     check_density(sample, max(map(len, sample), default=0))
-    header = find_header(sample, source, layout)
-    check_list_limit(layout, [row for row in sample[header.start :] if row])
+    header = find_header(sample, options, roles)
+    check_list_limit(roles, [row for row in sample[header.start :] if row])
     with _reading():
         rows = [*rows, *lines][header.start :]
     header.names.extend([""] * (max(map(len, rows), default=0) - len(header.names)))
     header.notes.insert(0, f"the table is from sheet {show(sheet)}")
-    columns = text_columns(rows, header.start + 1, len(header.names), source)
-    return build_table(columns, header, number_style(sample[header.start :], source), source)
+    columns = text_columns(rows, header.start + 1, len(header.names), options)
+    return build_table(columns, header, number_style(sample[header.start :], options), options)
 
 
 def _choose_sheet(book: Any, wanted: str | None) -> str:
@@ -89,7 +89,7 @@ def _holds_table(sheet: Any) -> bool:
     rows = (
         [_text(cell) for cell in row if cell.value is not None] for row in islice(sheet.rows, SAMPLE_ROWS)
     )
-    return sum(len(row) > 1 or any(map(cells.BIT_STRING.fullmatch, row)) for row in rows) >= 3
+    return sum(len(row) > 1 or any(map(BIT_STRING.fullmatch, row)) for row in rows) >= 3
 
 
 def _rows(formulas: Any, results: Any, decimal: str) -> Iterator[list[str]]:

@@ -1,0 +1,80 @@
+"""The arrays and names that a CaptureData holds, and their checks as a whole."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from . import checks
+from .messages import plural, show, warn
+
+
+class Contents(NamedTuple):
+    """The contents of a CaptureData. The field names are part of its pickled form."""
+
+    histories: Any
+    lists: Any
+    counts: Any
+    covariates: Any
+    labels: Any = None  # the user's labels of the rows
+    count_column: str | None = None
+    notes: tuple[str, ...] = ()  # how the source was read, and what was left out
+    description: str = ""
+
+    def noting(self, *notes: str) -> Contents:
+        return self._replace(notes=(*self.notes, *notes))
+
+    def units(self, mask: np.ndarray) -> Any:
+        """The number of units in some of the rows."""
+        return np.count_nonzero(mask) if self.counts is None else self.counts[mask].sum()
+
+    def subset(self, mask: np.ndarray) -> Contents:
+        rows = np.flatnonzero(mask)
+        return self._replace(
+            histories=self.histories[rows],
+            counts=None if self.counts is None else self.counts[rows],
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+            labels=checks.labels_at(self.labels, rows),
+        )
+
+
+def checked_contents(contents: Contents) -> Contents:
+    """Check and convert every array, and leave out the rows that can have no part in a fit."""
+    histories, lists, counts, given, labels, count_column, notes, description = contents
+    histories = checks.as_array(histories, "histories")
+    if histories.ndim != 2:
+        raise InputError(
+            f"histories must have a row per unit and a column per list, not shape {histories.shape}"
+        )
+    lists = checks.list_names(lists, histories.shape[1])
+    if len(histories) == 0:
+        raise InputError("the data has no units: it has no rows")
+    histories = checks.check_histories(histories, lists, labels)
+    seen = checks.seen_rows(histories)
+    if counts is not None:
+        what = f"column {show(count_column)}" if count_column else "counts"
+        counts = checks.check_counts(counts, len(histories), seen, what, labels)
+    covariates = {}
+    for name, values in given.items():
+        if str(name) in lists or str(name) in covariates:
+            raise InputError(f"covariate {show(name)} has the name of a list or of another covariate")
+        covariates[str(name)] = checks.check_covariate(values, name, histories.shape)
+    contents = Contents(histories, lists, counts, covariates, labels, count_column, notes, description)
+
+    keep = seen
+    if seen is not None and (unseen := contents.units(~seen)):
+        first = np.argmax(~seen if counts is None else ~seen & (counts > 0))
+        place = checks.row_name(labels, first)
+        note = f"left out {plural(unseen, 'unit')} with an all-zero history (first in {place})"
+        warn(note)
+        contents = contents.noting(note)
+    if counts is not None and covariates and np.count_nonzero(counts) < len(counts):
+        # A row of no units stays, so that a full table keeps its shape, unless a gap in it would stop a fit.
+        empty = np.flatnonzero(counts == 0)
+        for values in covariates.values():
+            if (missing := checks.gaps(values[empty])) is not None:
+                keep = np.ones(len(counts), bool) if keep is None else keep
+                keep[empty[missing]] = False
+    return contents if keep is None else contents.subset(keep)

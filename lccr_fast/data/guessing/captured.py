@@ -1,0 +1,34 @@
+"""Whether every row of a table with a row per capture is one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...errors import InputError
+from ..histories import OTHER, read_marks
+from ..messages import show
+from ..raw_table import RawTable
+from ..roles import Roles
+from .doubts import Doubts
+from .vocabulary import CAPTURED, mentions
+
+
+def ask_about_captured(
+    table: RawTable, roles: Roles, free: list[str], who: np.ndarray, doubts: Doubts
+) -> None:
+    """Ask about a column that may say that some rows are not captures."""
+    for name in free:
+        if name in (roles.categorical or ()) or name in (roles.covariates or ()):
+            continue
+        marks = read_marks(table, name, roles.marks)
+        if marks.sizes[OTHER] or not 0 < marks.sizes[1] < len(table):
+            continue
+        seen = np.bincount(who, marks.values == 1)
+        changes = np.any((seen > 0) & (seen < np.bincount(who)))
+        if mentions(name, CAPTURED) or (changes and seen.all()):
+            cause = f"{show(name)} may say whether a row is a capture (if not, name it in covariates)"
+            return doubts.add(cause, captured=name)
+    size = len(table.text(roles.unit).levels) * len(table.text(roles.occasion).levels)
+    if size == len(table) > 8 and np.ptp(np.bincount(who)) == 0:
+        raise InputError("every unit has a row on every occasion; say which are captures with captured=...")
+    return None

@@ -1,0 +1,31 @@
+"""Where a table allows two readings, the likelier is followed and the doubt is kept.
+
+One message can then give all the options that settle it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...errors import InputError
+from ..messages import suggest
+
+GLANCE = 20_000  # rows that settle most questions about a long table
+
+
+@dataclass
+class Doubts:
+    causes: list[str] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, cause: str, **options: Any) -> None:
+        self.causes.append(cause)
+        self.options.update(options)
+
+    def ask(self) -> None:
+        if self.causes:
+            raise InputError(
+                f"{'. Also, '.join(self.causes)}. If the likeliest reading is right, "
+                f"pass {suggest(**self.options)}"
+            ) from None
