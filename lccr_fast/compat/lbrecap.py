@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .. import _limits, behaviour
 from .._arguments import one_of, true_or_false
 from ..data import CaptureData
-from ..design.pasts import resolve
+from ..design.terms import resolve
 from ..models import Logit
 from ..results import Fit
 from . import lbrecap_inputs as inputs

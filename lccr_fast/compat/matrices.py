@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..design.pasts import resolve
 from ..design.spec import behaviour_terms
 from ..design.table import Rows
+from ..design.terms import resolve
 from ..inference.settings import compiled
 from .arguments import Doubles, read_columns, whole
 from .model import Model

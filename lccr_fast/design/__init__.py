@@ -1,8 +1,9 @@
 """Turns a model's options and its data into the coefficient table and rows that the compiled core reads."""
 
+from .._pickling import keep_old_module
 from .binding import Design, Strata, bind, bind_covariates
 from .layout import Label
-from .spec import LogitSpec, LogLinearSpec, Spec, shorthand, spec_from_dict
+from .spec import LogitSpec, LogLinearSpec, Spec, shorthand
 
 __all__ = [
     "Design",
@@ -14,5 +15,6 @@ __all__ = [
     "bind",
     "bind_covariates",
     "shorthand",
-    "spec_from_dict",
 ]
+
+keep_old_module("lccr_fast.design.options", FrozenMap="lccr_fast.design.frozen_map")

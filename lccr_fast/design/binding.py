@@ -19,9 +19,9 @@ from .coding import Affine
 from .encoding import Encoder, Records, shared_encoder
 from .layout import Label
 from .merging import Groups, distinct, key_columns, merge
-from .pasts import completed
 from .spec import Spec, checked_nodes
 from .table import Rows, Table
+from .terms import completed
 
 DEFAULT_NODES = 40
 

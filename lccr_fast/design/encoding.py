@@ -14,15 +14,15 @@ from .._arguments import unknown_name
 from ..data.checks import gaps
 from ..errors import InputError
 from .coding import Coding
-from .expressions import Reach
-from .formulas import Covariate, Evaluator, for_core
+from .formula_evaluation import Covariate, FormulaEvaluator, for_core
+from .formula_grammar import Reach
+from .formula_parsing import parse
 from .layout import Cell, Effect, Layout, Source, by_list, capture_centring
-from .parsing import parse
-from .pasts import Summary, resolve
+from .pasts import PastSummary
 from .scaling import Centring, Scale, check_independent, choose_scale, sample_of, summary_scale
 from .spec import Spec, behaviour_terms
 from .table import CONSTANT, Rows
-from .terms import Behaviour, calls_user, term_name
+from .terms import Behaviour, calls_user, resolve, term_name
 
 _OPTIONS = ("membership", "covariates", "interaction_covariates")
 _FEW_LISTS = 8  # up to here a built-in summary of the past has much the same size in any data
@@ -53,7 +53,7 @@ def _terms(spec: Spec) -> tuple[Behaviour, ...]:
     return ((spec.main,) if isinstance(spec.main, Behaviour) else ()) + behaviour_terms(spec)
 
 
-def _needs_scale(summary: Summary) -> bool:
+def _needs_scale(summary: PastSummary) -> bool:
     return not summary.blocks and not summary.is_indicator
 
 
@@ -88,7 +88,9 @@ class Encoder:
     ) -> None:
         self.spec, self.lists, self.nodes = spec, lists, nodes
         self.evaluators = {
-            option: Evaluator(parse(text, option), len(lists), available, spec.occasion_covariates or {})
+            option: FormulaEvaluator(
+                parse(text, option), len(lists), available, spec.occasion_covariates or {}
+            )
             for option in _OPTIONS
             if (text := getattr(spec, option, None))
         }

@@ -12,7 +12,7 @@ from .. import _limits
 from .._arguments import unknown_name
 from ..errors import InputError
 from .constraints import Equation, independent, read_equations
-from .pasts import Summary
+from .pasts import PastSummary
 from .scaling import Centring, Scale
 from .spec import LogitSpec, LogLinearSpec, Spec
 from .table import CLASS_WEIGHT, CONSTANT, ENTRY, EVERY, PAST_COLUMN, ROLE, Role, Table
@@ -55,7 +55,7 @@ class Effect(NamedTuple):
     """A behavioural term. It has a summary of the past or, if subjective, a source."""
 
     name: str
-    summary: Summary | None
+    summary: PastSummary | None
     scale: Scale | None = None
     source: Source | None = None
 
@@ -83,7 +83,7 @@ def _is_shifted(spec: Spec) -> bool:
     return spec.support is not None or spec.main == "rasch"
 
 
-def capture_centring(spec: Spec, main: Summary | None) -> Centring:
+def capture_centring(spec: Spec, main: PastSummary | None) -> Centring:
     """Which shifts of the capture covariates the main effects can absorb."""
     if main is None:
         per_list = spec.main != "same"
@@ -153,12 +153,12 @@ class Layout:
         lists: tuple[str, ...],
         n_columns: int,
         sources: tuple[Source, ...],
-        main: Summary | None,
+        main: PastSummary | None,
         effects: tuple[Effect, ...],
         nodes: int | None,
     ) -> None:
         self.spec, self.lists, self.n_columns, self.nodes = spec, lists, n_columns, nodes
-        self.summaries: list[Summary] = []
+        self.summaries: list[PastSummary] = []
         self.slopes: list[Slope] = []
         self.unit_sums: dict[int, list[int]] = {}  # by occasion, past columns that add up to the constant
         self._sources = sources
@@ -237,7 +237,7 @@ class Layout:
             intercept = self._add(Label("weight", h), (h,), {CLASS_WEIGHT: Cell()}, Role.WEIGHT)
             self._add_slopes(Label("weight", h), "membership", intercept)
 
-    def _add_main(self, main: Summary | None) -> None:
+    def _add_main(self, main: PastSummary | None) -> None:
         spec = self.spec
         if _is_shifted(spec) and len(self._active) > 1:
             everywhere = dict.fromkeys(range(len(self.lists)), Cell())
@@ -305,7 +305,7 @@ class Layout:
         self._past_columns.append((len(self.summaries) - 1, occasion, lower, upper))
         return Cell(self.n_columns + len(self._past_columns) - 1, CONSTANT, scale, scale * unseen)
 
-    def _block_cells(self, summary: Summary, keep_first: bool) -> list[tuple[str, dict[int, Cell]]]:
+    def _block_cells(self, summary: PastSummary, keep_first: bool) -> list[tuple[str, dict[int, Cell]]]:
         """The cells of each block that can occur. The empty past's block is left out as the reference."""
         self.summaries.append(summary)
         cells: dict[int, dict[int, Cell]] = {}

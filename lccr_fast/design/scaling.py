@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .formulas import Covariate
+from .formula_evaluation import Covariate
 
 _SAMPLE = 2048
 _COLLINEAR = 1e-7  # the share of a covariate's length left by the others, below which it is their sum

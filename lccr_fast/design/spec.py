@@ -18,11 +18,13 @@ from .._arguments import (
     unknown_name,
     whole_number,
 )
+from .._pickling import Record, Versioned
 from ..errors import InputError
-from .options import FrozenMap
-from .terms import Behaviour, TermLike, as_term, is_partition, term_from_plain, to_plain
+from .frozen_map import FrozenMap
+from .pasts import UserFunction
+from .terms import Behaviour, TermLike, as_term, is_partition
 
-_VERSION = 1
+SPEC_VERSION = 1  # of `to_dict`
 _MAIN = ("free", "same", "rasch")
 _BY_LIST = (None, "class", "list", "both")
 
@@ -30,7 +32,7 @@ _Self = TypeVar("_Self", bound="Spec")
 
 
 @dataclass(frozen=True, repr=False)
-class Spec:
+class Spec(Versioned):
     """The options that both capture models have. Each model's docstring describes them."""
 
     family: ClassVar[str]
@@ -72,8 +74,13 @@ class Spec:
             raise InputError("occasion_covariates have no effect until the covariates formula names them")
 
     def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(values)
+
+    def _record(self) -> Record:
+        return {name: dict(x) if isinstance(x, FrozenMap) else x for name, x in vars(self).items()}
+
+    def _restore(self, record: Record, version: int) -> None:
+        self._set(**{name: FrozenMap(x) if isinstance(x, dict) else x for name, x in record.items()})
 
     def _changed(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
@@ -83,12 +90,12 @@ class Spec:
 
     def replace(self: _Self, **changes: Any) -> _Self:
         """A model of the same kind with some options changed."""
-        _check_options(changes, type(self), "replace")
+        check_options(changes, type(self), "replace")
         return replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The options that differ from the defaults, as JSON's own types. A function is kept by name only."""
-        return {"version": _VERSION, "model": self.family, **to_plain(self._changed())}
+        return {"version": SPEC_VERSION, "model": self.family, **_plain(self._changed())}
 
 
 _SHARED_OPTIONS = """
@@ -189,7 +196,7 @@ class LogitSpec(Spec):
         self._set(behaviour=kept[0] if len(kept) == 1 else kept or None)
 
 
-def _check_options(options: Mapping[str, Any], family: type[Spec], where: str) -> None:
+def check_options(options: Mapping[str, Any], family: type[Spec], where: str) -> None:
     names = [f.name for f in fields(family)]
     for name in options:
         if name not in names:
@@ -197,9 +204,7 @@ def _check_options(options: Mapping[str, Any], family: type[Spec], where: str) -
 
 
 def behaviour_terms(spec: Spec) -> tuple[Behaviour, ...]:
-    if not isinstance(spec, LogitSpec) or spec.behaviour is None:
-        return ()
-    return tuple(map(as_term, spec.behaviour if isinstance(spec.behaviour, tuple) else (spec.behaviour,)))
+    return tuple(map(as_term, _several(getattr(spec, "behaviour", None), "behaviour")))
 
 
 def checked_nodes(nodes: Any) -> int:
@@ -255,23 +260,15 @@ def _interactions(value: Any) -> tuple[tuple[str, ...], ...]:
     return tuple(terms.values())
 
 
-def spec_from_dict(
-    record: Mapping[str, Any], families: Sequence[type[Spec]] = (LogLinearSpec, LogitSpec)
-) -> Any:
-    """The model that `to_dict` stored, as one of the classes in `families`. Nothing in it is run."""
-    options = dict(named_items(record, "a stored model"))
-    version = whole_number(options.pop("version", _VERSION), "a stored model's version")
-    if version > _VERSION:
-        raise InputError(f"the model is stored in version {version}, which needs a newer lccr_fast")
-    known = {family.family: family for family in families}
-    family = known[one_of(options.pop("model", None), list(known), "model")]
-    _check_options(options, family, "the stored model")
-    try:
-        for name in options.keys() & {"main", "behaviour"}:
-            options[name] = term_from_plain(options[name])
-    except RecursionError:
-        raise InputError("the stored model's behavioural terms are nested too deeply") from None
-    return family(**options)
+def _plain(value: Any) -> Any:
+    """An option's value as JSON's own types."""
+    if isinstance(value, Behaviour):
+        return {"kind": value.kind, **_plain(value.options)}
+    if isinstance(value, UserFunction):
+        return value.name
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
 def shorthand(name: str, *, heterogeneity: str = "classes") -> dict[str, Any]:

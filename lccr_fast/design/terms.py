@@ -1,37 +1,44 @@
-"""Behavioural terms as users write them: descriptions that do not yet know the number of occasions."""
+"""Every behavioural term: how users write it, and what it makes of a unit's past.
+
+A new term that users give by name, as "ever" is, needs one entry in `NAMED`. One that takes options needs a
+function like `lag`, a place in `_NUMBERS` or `_PARTITIONS`, a case in `_summarise`, and its export from
+lccr_fast/behaviour.py. Fitting, drawing, saving and the command line then work with no other change.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _limits
 from .._arguments import finite_number, named_items, one_of, sequence, text, true_or_false, whole_number
+from .._pickling import Record, Versioned
 from ..errors import InputError
-from .options import FrozenMap
+from . import pasts
+from .frozen_map import FrozenMap
+from .pasts import PastSummary, UserFunction
+from .table import Automaton, WeightedSum
 
-NAMED = ("ever", "previous", "count", "repeat", "proportion", "memory", "binary")
-_PARTITIONS = ("markov", "cut", "crossed", "partition", "tied")
+# Each gives the summary for J occasions. In a step, y is 1 for a capture.
+NAMED: dict[str, Callable[[int], PastSummary]] = {
+    "ever": lambda J: pasts.numeric(J, 0, lambda ever, y: ever | y),
+    "previous": lambda J: pasts.numeric(J, 0, lambda _, y: y),
+    "count": lambda J: pasts.numeric(J, 0, lambda count, y: count + y),
+    "repeat": lambda J: pasts.numeric(J, 0, lambda count, y: min(count + y, 2), lambda count: count == 2),
+    "proportion": lambda J: pasts.weighted(np.ones(J), np.arange(J, dtype=float)),
+    "memory": lambda J: _memory(J, 1),
+    "binary": lambda J: pasts.weighted(2.0 ** np.arange(J), np.ones(J)),
+}
 
 
 @dataclass(frozen=True, repr=False)
-class UserFunction:
-    """A user's function of the past. A model read from a file has only its name."""
-
-    name: str
-    call: Callable[[tuple[int, ...]], Any] | None = field(default=None, hash=False)
-
-    def __repr__(self) -> str:
-        return self.name
-
-
-@dataclass(frozen=True, repr=False)
-class Behaviour:
+class Behaviour(Versioned):
     """A way in which earlier captures change the next. The functions of `lccr_fast.behaviour` make these."""
 
     kind: str
@@ -45,80 +52,20 @@ class Behaviour:
             options["blocks"] = dict(zip(options.pop("labels"), options["blocks"], strict=True))
         return f"{self.kind}({', '.join(f'{key}={value!r}' for key, value in options.items())})"
 
+    def _record(self) -> Record:
+        options = dict(self.options)
+        if "function" in options:
+            options["function"] = options["function"].name, options["function"].call
+        return {"kind": self.kind, "options": options}
+
+    def _restore(self, record: Record, version: int) -> None:
+        options = dict(record["options"])
+        if "function" in options and version > 0:
+            options["function"] = UserFunction(*options["function"])
+        vars(self).update(kind=record["kind"], options=FrozenMap(options))
+
 
 TermLike: TypeAlias = str | Behaviour | Callable[[tuple[int, ...]], float]
-
-
-def _term(kind: str, **options: Any) -> Behaviour:
-    return Behaviour(kind, FrozenMap((key, value) for key, value in options.items() if value is not None))
-
-
-def as_term(value: Any, option: str = "behaviour") -> Behaviour:
-    if isinstance(value, Behaviour):
-        return value
-    if callable(value):
-        if any(value is constructor for constructor in _CONSTRUCTORS.values()):
-            raise InputError(f"{option} needs the result of a call: {value.__name__}(...)")
-        return summary(value)
-    return Behaviour(one_of(value, NAMED, option))
-
-
-def is_partition(term: Behaviour) -> bool:
-    return term.kind in _PARTITIONS
-
-
-def calls_user(term: Behaviour) -> bool:
-    return any(
-        isinstance(value, UserFunction) or (isinstance(value, Behaviour) and calls_user(value))
-        for value in term.options.values()
-    )
-
-
-def term_name(term: Behaviour) -> str:
-    """What the term is called in the names of its coefficients."""
-    options = term.options
-    if "name" in options or "column" in options:
-        return options.get("name", options.get("column"))
-    if "function" in options and options["function"].name.isidentifier():
-        return options["function"].name
-    if term.kind == "cut":
-        return term_name(options["term"])
-    return f"{term.kind}{options.get('order', '')}"
-
-
-def _order(value: Any, limit: int = _limits.LISTS) -> int:
-    order = whole_number(value, "order")
-    _limits.check_limit(order, limit, "occasions of memory")
-    return order
-
-
-def _function(function: Any) -> UserFunction:
-    if isinstance(function, UserFunction):
-        return function
-    if not callable(function):
-        raise InputError(f"function must be callable, not {function!r}")
-    return UserFunction(getattr(function, "__name__", type(function).__name__), function)
-
-
-def _name(name: Any) -> str | None:
-    return None if name is None else text(name, "name")
-
-
-def _pasts(block: Any) -> tuple[str, ...]:
-    pasts = sequence(block, "each block")
-    for past in pasts:
-        if not isinstance(past, str) or past.strip("01"):
-            raise InputError(f"a past is a string of 0 and 1, such as '' or '01', not {past!r}")
-    if not pasts:
-        raise InputError("a block of pasts is empty")
-    return tuple(map(str, pasts))
-
-
-def _of_the_past(value: Any, option: str) -> Behaviour:
-    term = as_term(value, option)
-    if term.kind == "subjective":
-        raise InputError(f"{option} cannot be a subjective term, which is not a function of the past")
-    return term
 
 
 def markov(order: int = 1, *, ever: bool = False) -> Behaviour:
@@ -186,7 +133,7 @@ def partition(
         items = named_items(blocks, "blocks")
     else:
         items = [(f"block{k}", block) for k, block in enumerate(sequence(blocks, "blocks"), 1)]
-    named = FrozenMap((label, _pasts(block)) for label, block in items)
+    named = FrozenMap((label, _block(block)) for label, block in items)
     owner: dict[str, str] = {}
     for label, block in named.items():
         for past in block:
@@ -206,7 +153,7 @@ def tied(
     Blocks may overlap. Each row of `matrix` has one 1 and one −1, and its columns are the 2^J − 1 pasts
     in the order "", "0", "1", "00", "01", …. `occasions`, which a matrix implies, must match the data.
     """
-    ties = tuple(_pasts(block) for block in sequence(blocks, "blocks"))
+    ties = tuple(_block(block) for block in sequence(blocks, "blocks"))
     if occasions is not None:
         occasions = whole_number(occasions, "occasions", 2)
     if matrix is not None:
@@ -245,39 +192,170 @@ def subjective(column: str, unseen: Sequence[float]) -> Behaviour:
     return _term("subjective", column=text(column, "column"), unseen=values)
 
 
-_CONSTRUCTORS: dict[str, Callable[..., Behaviour]] = {
-    make.__name__: make for make in (markov, lag, memory, cut, crossed, summary, partition, tied, subjective)
-}
+_NUMBERS = (lag, memory, summary, subjective)
+_PARTITIONS = (markov, cut, crossed, partition, tied)
+CONSTRUCTORS: dict[str, Callable[..., Behaviour]] = {make.__name__: make for make in _NUMBERS + _PARTITIONS}
 
 
-def to_plain(value: Any) -> Any:
-    """An option's value as JSON's own types."""
+def _summarise(term: Behaviour, n_lists: int, histories: NDArray[np.uint8] | None) -> PastSummary:
+    """What each kind of term means. A subjective one is no function of the past, and never comes here."""
+    match term.kind, term.options:
+        case "lag", {"order": order}:
+            return pasts.numeric(
+                n_lists, 0, lambda bits, y: (2 * bits + y) % 2**order, lambda bits: bits >> (order - 1)
+            )
+        case "memory", {"order": order}:
+            return _memory(n_lists, order)
+        case "markov", {"order": order}:
+            return _markov(n_lists, order, "ever" in term.options)
+        case "cut", {"term": inner, "at": points}:
+            order = inner.options.get("order", 1)
+            exact = inner.kind == "memory" and pasts.leading_digits(n_lists, order, points)
+            return pasts.cut(exact or resolve(inner, n_lists, histories), points)
+        case "crossed", {"first": first, "second": second}:
+            machines, labels = zip(*(_states(x, n_lists, histories) for x in (first, second)), strict=True)
+            return pasts.crossed(n_lists, machines, labels)
+        case "tied", options:
+            if (occasions := options.get("occasions", n_lists)) != n_lists:
+                raise InputError(f"the ties are for {occasions} occasions, but the data has {n_lists}")
+            return pasts.tied(n_lists, options.get("blocks", ()))
+        case "partition", {"labels": labels, "blocks": blocks}:
+            return pasts.listed(n_lists, dict(zip(labels, blocks, strict=True)))
+        case "partition" | "summary", {"function": function}:
+            return pasts.from_function(n_lists, function, is_partition(term), histories)
+    return NAMED[term.kind](n_lists)
+
+
+def _memory(n_lists: int, order: int) -> PastSummary:
+    powers = 2.0 ** (np.arange(n_lists) + order - 1)
+    return pasts.weighted(powers, powers - 1)
+
+
+def _markov(n_lists: int, order: int, ever: bool) -> PastSummary:
+    """The state is the last `order` occasions as bits, or −1 for a unit that is set apart as never caught."""
+    n_blocks = 2 ** min(order, n_lists - 1)
+    _limits.check_limit(n_blocks, _limits.COEFFICIENTS, "coefficients")
+
+    def step(bits: int, caught: int) -> int:
+        return bits if bits < 0 and not caught else (2 * max(bits, 0) + caught) % 2**order
+
+    def label(bits: int) -> str:
+        return "never" if bits < 0 else f"after{bits:0{order}b}"
+
+    return pasts.grouped(n_lists, -1 if ever else 0, step, label, map(label, range(-1, n_blocks)))
+
+
+def _states(
+    term: Behaviour, n_lists: int, histories: NDArray[np.uint8] | None
+) -> tuple[Automaton, list[str]]:
+    """The automaton of a term, and what each of its states is called in a crossed block's name."""
+    found = resolve(term, n_lists, histories)
+    if not isinstance(found.machine, Automaton):
+        raise InputError(f"crossed cannot follow {term!r}; give the blocks with partition(function)")
+    prefix, values = f"{term.kind}_" if term.options else term.kind, found.machine.values.tolist()
+    return found.machine, [found.blocks[int(x)].name if found.blocks else f"{prefix}{x:.15g}" for x in values]
+
+
+_summarise_once = lru_cache(maxsize=64)(_summarise)
+
+
+def resolve(term: Behaviour, n_lists: int, histories: NDArray[np.uint8] | None = None) -> PastSummary:
+    """The summary for `term`, valid at least for `histories`, or for every history without them."""
+    return _summarise(term, n_lists, histories) if calls_user(term) else _summarise_once(term, n_lists, None)
+
+
+def completed(term: Behaviour, summary: PastSummary) -> Automaton | WeightedSum:
+    """The machine of `summary` extended to every past, its blocks numbered as before."""
+    if not summary.partial:
+        return summary.machine
+    whole = resolve(term, summary.n_lists)
+    assert isinstance(whole.machine, Automaton)
+    if not summary.blocks:
+        return whole.machine
+    numbers = {block.name: number for number, block in enumerate(summary.blocks)}
+    for block in whole.blocks:
+        if block.name not in numbers:
+            raise InputError(
+                f"no observed past is in the block {block.name!r} of {term!r}, so it has no coefficient "
+                "and the model does not give every history a probability"
+            )
+    renumbered = np.array([numbers[block.name] for block in whole.blocks], dtype=float)
+    return Automaton(whole.machine.following, renumbered[whole.machine.values.astype(int)])
+
+
+def as_term(value: Any, option: str = "behaviour") -> Behaviour:
     if isinstance(value, Behaviour):
-        return {"kind": value.kind, **to_plain(value.options)}
-    if isinstance(value, UserFunction):
-        return value.name
-    if isinstance(value, Mapping):
-        return {key: to_plain(item) for key, item in value.items()}
-    return [to_plain(item) for item in value] if isinstance(value, tuple) else value
-
-
-def term_from_plain(value: Any) -> Any:
-    """Undo `to_plain` on a term or a list of terms, with every check that a new term gets."""
-    if isinstance(value, list):
-        return [term_from_plain(item) for item in value]
-    if not isinstance(value, Mapping):
         return value
-    options = dict(value)
-    kind = one_of(options.pop("kind", None), (*NAMED, *_CONSTRUCTORS), "a behavioural term's kind")
-    if kind not in _CONSTRUCTORS:
-        return Behaviour(kind)
-    for key in options.keys() & {"term", "first", "second"}:
-        options[key] = term_from_plain(options[key])
-    if "function" in options:
-        options["function"] = UserFunction(text(options["function"], "function"))
-    try:
-        if kind == "partition" and "labels" in options:
-            options["blocks"] = dict(zip(options.pop("labels"), options.get("blocks", ()), strict=True))
-        return _CONSTRUCTORS[kind](**options)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the stored {kind} term has the wrong options: {error}") from error
+    if callable(value):
+        if any(value is constructor for constructor in CONSTRUCTORS.values()):
+            raise InputError(f"{option} needs the result of a call: {value.__name__}(...)")
+        return summary(value)
+    return Behaviour(one_of(value, list(NAMED), option))
+
+
+def is_partition(term: Behaviour) -> bool:
+    return CONSTRUCTORS.get(term.kind) in _PARTITIONS
+
+
+def user_functions(term: Behaviour) -> list[UserFunction]:
+    """The user's functions inside a term, from left to right."""
+    if "function" in term.options:
+        return [term.options["function"]]
+    return [
+        f for inner in term.options.values() if isinstance(inner, Behaviour) for f in user_functions(inner)
+    ]
+
+
+def calls_user(term: Behaviour) -> bool:
+    return bool(user_functions(term))
+
+
+def term_name(term: Behaviour) -> str:
+    """What the term is called in the names of its coefficients."""
+    options = term.options
+    if "name" in options or "column" in options:
+        return options.get("name", options.get("column"))
+    if "function" in options and options["function"].name.isidentifier():
+        return options["function"].name
+    if term.kind == "cut":
+        return term_name(options["term"])
+    return f"{term.kind}{options.get('order', '')}"
+
+
+def _term(kind: str, **options: Any) -> Behaviour:
+    return Behaviour(kind, FrozenMap((key, value) for key, value in options.items() if value is not None))
+
+
+def _order(value: Any, limit: int = _limits.LISTS) -> int:
+    order = whole_number(value, "order")
+    _limits.check_limit(order, limit, "occasions of memory")
+    return order
+
+
+def _function(function: Any) -> UserFunction:
+    if isinstance(function, UserFunction):
+        return function
+    if not callable(function):
+        raise InputError(f"function must be callable, not {function!r}")
+    return UserFunction(getattr(function, "__name__", type(function).__name__), function)
+
+
+def _name(name: Any) -> str | None:
+    return None if name is None else text(name, "name")
+
+
+def _block(block: Any) -> tuple[str, ...]:
+    members = sequence(block, "each block")
+    for past in members:
+        if not isinstance(past, str) or past.strip("01"):
+            raise InputError(f"a past is a string of 0 and 1, such as '' or '01', not {past!r}")
+    if not members:
+        raise InputError("a block of pasts is empty")
+    return tuple(map(str, members))
+
+
+def _of_the_past(value: Any, option: str) -> Behaviour:
+    term = as_term(value, option)
+    if term.kind == "subjective":
+        raise InputError(f"{option} cannot be a subjective term, which is not a function of the past")
+    return term

@@ -1,11 +1,8 @@
-"""Arrays, capture data and models as strict JSON's own types, and back again."""
+"""Arrays and capture data as strict JSON's own types, and back again."""
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,10 +10,6 @@ import numpy as np
 from .._arguments import one_of, text
 from ..data import CaptureData, Contents, checks, contents_of, from_contents
 from ..data.recounted import Recounted, checked_weights
-from ..design import LogitSpec, Spec, bind
-from ..design.options import FrozenMap
-from ..design.spec import spec_from_dict
-from ..design.terms import Behaviour, UserFunction
 from ..errors import InputError
 
 _TYPES = (
@@ -39,7 +32,7 @@ def numbers(values: Any) -> Any:
     return cells.tolist()
 
 
-def _label(value: Any) -> Any:
+def plain_label(value: Any) -> Any:
     """A row's label or a category. What JSON has no type for, such as a date, is kept as its text."""
     value = value.item() if isinstance(value, np.number | np.bool_) else value
     return (
@@ -56,7 +49,7 @@ def data_record(data: CaptureData) -> dict[str, Any]:
     if isinstance(rows, range):
         rows = {"first": rows.start, "step": rows.step}
     elif rows is not None:
-        rows = rows.tolist() if rows.dtype.kind in "iu" else [_label(label) for label in rows]
+        rows = rows.tolist() if rows.dtype.kind in "iu" else [plain_label(label) for label in rows]
     return {
         "description": parts.description,
         "notes": list(parts.notes),
@@ -71,7 +64,7 @@ def data_record(data: CaptureData) -> dict[str, Any]:
 
 def _covariate_record(values: Any) -> dict[str, Any]:
     if checks.is_categorical(values):
-        levels = [_label(level) for level in values.categories]
+        levels = [plain_label(level) for level in values.categories]
         return {"levels": levels, "ordered": bool(values.ordered), "codes": values.codes.tolist()}
     kind = values.dtype.name if values.dtype.name in _TYPES else "float64"
     return {"type": kind, "values": numbers(values)}
@@ -111,86 +104,3 @@ def data_from(record: dict[str, Any]) -> CaptureData:
     if "new_counts" in record:
         return Recounted(data, checked_weights(record["new_counts"], data, "new_counts"))
     return data
-
-
-def _with_functions(spec: Any, change: Callable[[UserFunction], Callable[..., Any]]) -> Any:
-    """The model with each of a user's functions changed, in an order that depends only on the model."""
-
-    def walk(value: Any) -> Any:
-        if isinstance(value, UserFunction):
-            return UserFunction(value.name, change(value))
-        if isinstance(value, Behaviour):
-            changed = {key: walk(value.options[key]) for key in sorted(value.options)}
-            return Behaviour(value.kind, FrozenMap((key, changed[key]) for key in value.options))
-        return tuple(map(walk, value)) if isinstance(value, tuple) else value
-
-    if not isinstance(spec, LogitSpec):
-        return spec
-    return spec.replace(main=walk(spec.main), behaviour=walk(spec.behaviour))
-
-
-def _past_number(past: Sequence[int]) -> int:
-    """The place of a past in the order "", "0", "1", "00", "01", ..."""
-    return int("1" + "".join(map(str, past)), 2) - 1
-
-
-def _answer(value: Any) -> Any:
-    return [_answer(part) for part in value] if isinstance(value, tuple) and value else _label(value)
-
-
-def _as_returned(answer: Any) -> Any:
-    return tuple(map(_as_returned, answer)) if isinstance(answer, list) else answer
-
-
-@dataclass(eq=False)
-class _Answers:
-    """Stands in for a user's function of the past: code is never stored, only what it returned."""
-
-    by_past: dict[int, Any]
-    function: Callable[..., Any] | None = None
-
-    def __call__(self, past: tuple[int, ...]) -> Any:
-        number = _past_number(past)
-        if self.function is not None:
-            value = self.function(past)
-            self.by_past[number] = _answer(value)
-            return value
-        if number not in self.by_past:
-            raise LookupError("a saved fit has only this function's values for the pasts in its data")
-        return _as_returned(self.by_past[number])
-
-    def record(self) -> dict[str, Any]:
-        order = sorted(self.by_past)
-        pasts = None if order[-1] == len(order) - 1 else [bin(number + 1)[3:] for number in order]
-        return {"pasts": pasts, "values": [self.by_past[number] for number in order]}
-
-
-def function_records(spec: Spec, data: CaptureData) -> list[dict[str, Any]]:
-    """What each of the model's functions gives for every past, or else for those that the fit needs."""
-    found: list[_Answers] = []
-
-    def listen(function: UserFunction) -> _Answers:
-        found.append(_Answers({}, function.call))
-        return found[-1]
-
-    listening = _with_functions(spec, listen)
-    if found:
-        design = bind(listening, data)
-        with contextlib.suppress(InputError):  # too many pasts to list, for the original fit too
-            design.complete_table()
-    return [answers.record() for answers in found]
-
-
-def model_from(
-    record: dict[str, Any], functions: list[dict[str, Any]], families: Sequence[type[Spec]]
-) -> Any:
-    remaining = list(functions)
-
-    def recall(_: UserFunction) -> _Answers:
-        stored = remaining.pop(0)
-        places = (
-            range(len(stored["values"])) if stored["pasts"] is None else map(_past_number, stored["pasts"])
-        )
-        return _Answers(dict(zip(places, stored["values"], strict=True)))
-
-    return _with_functions(spec_from_dict(record, families), recall)

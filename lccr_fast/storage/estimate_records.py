@@ -14,14 +14,14 @@ import numpy as np
 
 from .. import _core
 from .._arguments import finite_number, one_of, text, true_or_false, whole_number
+from .._pickling import Record
 from ..design import Design, Spec, bind
 from ..errors import InputError
 from ..inference.coefficients import coefficients
 from ..inference.estimate import UNBOUNDED, Doubles, Estimate
 from ..inference.settings import Z_95, checked_settings
-from .data_records import data_from, data_record, function_records, model_from, numbers
-
-Record = dict[str, Any]
+from .data_records import data_from, data_record, numbers
+from .model_records import SavedFunction, function_records, spec_from_dict
 
 
 def estimate_record(estimate: Estimate) -> Record:
@@ -150,7 +150,7 @@ def _solution_from(record: Record, design: Design) -> tuple[_core.Solution, Doub
 def estimate_from(record: Record, families: Sequence[type[Spec]]) -> Estimate:
     """Raises InputError, or on a record of the wrong structure one of Python's own errors."""
     data, options, solver = data_from(record["data"]), dict(record["settings"]), record["solver"]
-    spec = model_from(record["model"], record["functions"], families)
+    spec = spec_from_dict(record["model"], families, [SavedFunction(x) for x in record["functions"]])
     design = bind(spec, data, nodes=options.pop("nodes"))
     estimator = one_of(options.pop("estimator"), ("mixture", "empirical-bayes"), "estimator")
     held, seed = options.pop("fixed_missed"), int(options.pop("random_state"))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 from collections.abc import Sequence
@@ -10,12 +9,13 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._pickling import Record
 from .._version import __version__
 from ..design import Spec
 from ..errors import InputError
 from ..inference.estimate import Estimate
 from ..readers import file_content
-from .estimate_records import Record, estimate_from, estimate_record
+from .estimate_records import estimate_from, estimate_record
 from .files import checked_target, write_whole
 
 _FORMAT = "lccr_fast.fit"
@@ -26,6 +26,8 @@ _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticErro
 
 def _checksum(record: Record) -> str:
     """Of the content and not its layout, so that re-indenting or new line endings do no harm."""
+    import hashlib  # it loads OpenSSL, which a fit that is never saved should not wait for
+
     content = {key: value for key, value in record.items() if key != "sha256"}
     return hashlib.sha256(json.dumps(content, sort_keys=True, allow_nan=False).encode()).hexdigest()
 

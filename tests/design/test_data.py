@@ -19,9 +19,10 @@ from test_models import chain, check, records
 from lccr_fast import behaviour as bh
 from lccr_fast import datasets
 from lccr_fast.data import CaptureData
-from lccr_fast.design import LogitSpec, LogLinearSpec, bind, spec_from_dict
+from lccr_fast.design import LogitSpec, LogLinearSpec, bind
 from lccr_fast.design.merging import merge
 from lccr_fast.errors import InputError, LimitError
+from lccr_fast.storage.model_records import spec_from_dict
 
 
 def survey(n=60):

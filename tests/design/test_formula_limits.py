@@ -5,8 +5,8 @@ import pytest
 
 import lccr_fast as lf
 from lccr_fast.design import bind
-from lccr_fast.design.formulas import Evaluator
-from lccr_fast.design.parsing import parse
+from lccr_fast.design.formula_evaluation import FormulaEvaluator
+from lccr_fast.design.formula_parsing import parse
 
 RNG = np.random.default_rng(0)
 ROWS = 6000
@@ -117,5 +117,5 @@ def test_allowed_terms_have_their_widths(formula, width):
 
 
 def _columns(formula):
-    evaluator = Evaluator(parse(formula, "covariates"), 3, DATA.covariates, {})
+    evaluator = FormulaEvaluator(parse(formula, "covariates"), 3, DATA.covariates, {})
     return [covariate.values for covariate in evaluator.evaluate(DATA.covariates, ROWS)]

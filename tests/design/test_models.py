@@ -1,6 +1,7 @@
 """Each kind of model against its probabilities written out directly, and the maps between coefficients."""
 
 import math
+import pickle
 from itertools import permutations
 
 import numpy as np
@@ -11,6 +12,7 @@ from oracle import all_histories, class_log_probabilities, log_probabilities
 from scipy.integrate import quad
 from scipy.special import expit, softmax
 
+from lccr_fast import Logit, LogLinear
 from lccr_fast import behaviour as bh
 from lccr_fast.data import CaptureData
 from lccr_fast.design import LogitSpec, LogLinearSpec, bind, bind_covariates, shorthand
@@ -295,3 +297,18 @@ def test_given_coefficients_need_no_histories():
     expected = [chain((1, 1, 0), lambda p, x=x: -0.7 + 0.02 * x + 0.5 * sum(p)) for x in covariates["x"]]
     assert np.exp(found) == pytest.approx(expected)
     assert design.rows.histories.shape == (3, 3)
+
+
+@pytest.mark.parametrize(
+    "thing",
+    [
+        LogLinear(2, interactions=["a:b"], covariates="t", occasion_covariates={"t": [1, 2]}, fixed={"t": 1}),
+        Logit(main=bh.crossed(bh.partition(digits), "ever"), behaviour=[binary, bh.cut(binary, 1), "count"]),
+        bh.summary(binary, name="own"),
+    ],
+)
+def test_a_pickle_names_no_private_class(thing):
+    content = pickle.dumps(thing)
+    assert b"FrozenMap" not in content and b"UserFunction" not in content
+    again = pickle.loads(content)
+    assert (again, hash(again), repr(again)) == (thing, hash(thing), repr(thing))

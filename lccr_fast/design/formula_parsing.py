@@ -12,7 +12,7 @@ from typing import Any
 from .. import _limits
 from .._arguments import first_line
 from ..errors import InputError, LimitError
-from .expressions import Factor, Reach, read_expression
+from .formula_grammar import Factor, Reach, read_expression
 
 _NAME = r"[A-Za-z_]\w*|`[^`]+`|1"
 

@@ -45,7 +45,7 @@ class _Value(NamedTuple):
     passed: tuple[str, ...] = ()  # columns whose cells come through as they are, and so may be text
 
 
-# Each parameter is name:kind, where the kind is the method of _Reader that checks its argument.
+# Each parameter is name:kind, where the kind is the method of _GrammarChecker that checks its argument.
 _SPLINE = "x:number df:size knots:series"
 _BOUNDS = "lower_bound:scalar upper_bound:scalar"
 _BASES = {
@@ -115,7 +115,7 @@ def read_expression(expression: str) -> Factor:
     aliases: dict[str, str] = {}
     taken = dict.fromkeys(re.findall(r"\w+", re.sub("`[^`]*`", " ", expression)))
     source = sanitize_variable_names(expression, taken, aliases)
-    return _Reader(aliases).factor(ast.parse(source, mode="eval").body)
+    return _GrammarChecker(aliases).factor(ast.parse(source, mode="eval").body)
 
 
 def _refusal(verb: str, what: ast.AST | str) -> ValueError:
@@ -136,7 +136,7 @@ def _constant(node: ast.AST, value: Any) -> _Value:
     return _Value(constant=value, is_text=isinstance(value, str))
 
 
-class _Reader:
+class _GrammarChecker:
     def __init__(self, aliases: dict[str, str]) -> None:
         self.aliases, self.reach = aliases, Reach.OWN_ROW
         self.columns: dict[str, None] = {}

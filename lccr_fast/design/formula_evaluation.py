@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .. import _limits
 from .._arguments import first_line, unknown_name
 from ..errors import InputError, LimitError
-from .parsing import Formula
+from .formula_parsing import Formula
 
 _MENDED = {"exp10": lambda x: np.power(10.0, x)}  # formulaic's own raises x to the tenth power
 
@@ -33,7 +33,7 @@ def for_core(values: NDArray[Any]) -> NDArray[Any]:
     return values if values.dtype in (np.float64, np.float32, np.uint8) else values.astype(np.float64)
 
 
-class Evaluator:
+class FormulaEvaluator:
     """A formula that remembers, from the first data it sees, its categories and its transforms' state."""
 
     def __init__(
