@@ -22,9 +22,9 @@ _HOMES = {
     "Problem": ".embedding",
     "get_include": ".embedding",
     "load": ".models",
-    "select": ".studies.selection",
-    "study": ".studies.monte_carlo",
-    "bootstrap": ".studies.bootstrap",
+    "select": ".studies",
+    "study": ".studies",
+    "bootstrap": ".studies",
 }
 
 __all__ = [

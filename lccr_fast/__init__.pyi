@@ -17,6 +17,6 @@ from .models import LogLinear as LogLinear
 from .models import load as load
 from .readers import read as read
 from .results import Fit as Fit
-from .studies.bootstrap import bootstrap as bootstrap
-from .studies.monte_carlo import study as study
-from .studies.selection import select as select
+from .studies import bootstrap as bootstrap
+from .studies import select as select
+from .studies import study as study

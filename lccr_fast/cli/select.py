@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: Options) -> Result:
     from ..report import plots
-    from ..studies.selection import select
+    from ..studies import select
 
     options, top = flags.given(arguments, _SEARCH + flags.FITTING), arguments.get("top", 10)
     for name in options.keys() & {"main", "behaviour"}:

@@ -54,8 +54,7 @@ def _values(text: str) -> list[Any]:
 
 
 def run(arguments: Options) -> Result:
-    from ..studies.monte_carlo import study
-    from ..studies.scenarios import Truth
+    from ..studies import Truth, study
 
     options = flags.given(arguments, _PASSED_ON + flags.FITTING)
     if "fit_likelihood" in arguments:

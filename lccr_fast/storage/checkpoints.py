@@ -3,6 +3,8 @@
 Version 1 is a NumPy .npz archive of plain arrays. "header" is UTF-8 JSON with the format, version, seed, and
 the study's identity. For scenario k, "replicates_k" holds the numbers of the finished replicates and
 "records_k" their rows, whose first fields the header names.
+
+A study is known by a hash of its identity, so what goes into an identity may not change.
 """
 
 from __future__ import annotations
@@ -13,19 +15,22 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
+from ..design import Design
+from ..design.spec import behaviour_terms
+from ..design.terms import Behaviour, calls_user
 from ..errors import InputError
-from ..inference.estimate import Doubles
-from ..storage.files import checked_target, write_whole
-from .identities import Identity
+from ..inference.estimate import Doubles, Estimate
+from .files import checked_target, write_whole
 
 _FORMAT = "lccr_fast checkpoint"
 _VERSION = 1
+# What reading a damaged archive can raise.
 _DAMAGE = (
     OSError,
     ValueError,
@@ -41,8 +46,54 @@ _DAMAGE = (
 Finished = tuple[np.ndarray, Doubles]  # the replicates' numbers, and their records
 
 
+class StudyIdentity(NamedTuple):
+    """What makes two runs the same study."""
+
+    exact: Any  # JSON's own types
+    marks: list[float]  # computed numbers, whose last digits may differ between machines
+
+
+def digest(arrays: Mapping[str, Any]) -> str:
+    """Of named arrays or Categoricals, whatever their type of number and their order."""
+    hasher = hashlib.sha256()
+    for name in sorted(name for name, values in arrays.items() if values is not None):
+        values = arrays[name]
+        numbers = np.asarray(getattr(values, "codes", values), "<f8")
+        labels = [str(label) for label in getattr(values, "categories", ())]
+        hasher.update(json.dumps([name, numbers.shape, labels]).encode())
+        hasher.update(np.where(np.isnan(numbers), np.nan, numbers).astype("<f8").tobytes())
+    return hasher.hexdigest()
+
+
+def model_identity(design: Design) -> Any:
+    """A user's function is known by its answers, since its name says nothing."""
+    spec = design.spec
+    answers: dict[str, Any] = {}
+    if any(isinstance(term, Behaviour) and calls_user(term) for term in (spec.main, *behaviour_terms(spec))):
+        for number, summary in enumerate(design.table.summaries):
+            answers |= {f"{number}.{name}": values for name, values in vars(summary).items()}
+    options = {name: value for name, value in spec.to_dict().items() if name != "version"}
+    return [options, design.nodes, digest(answers)]
+
+
+def settings_identity(settings: _core.Settings) -> Any:
+    names = ("likelihood", "method", "information", "held_missed", "n_starts", "most_steps", "seed")
+    return [*(getattr(settings, name) for name in names), settings.penalty > 0, settings.start is not None]
+
+
+def estimate_identity(estimate: Estimate) -> StudyIdentity:
+    data = estimate.data
+    records = [
+        data.lists,
+        digest({"histories": data.histories, "counts": data.counts}),
+        digest(data.covariates),
+    ]
+    fitting = [model_identity(estimate.design), settings_identity(estimate.settings), estimate.estimator]
+    return StudyIdentity([records, fitting], [estimate.solution.loglik])
+
+
 class Checkpoint:
-    def __init__(self, path: Any, identities: Sequence[Identity], widths: Sequence[int]) -> None:
+    def __init__(self, path: Any, identities: Sequence[StudyIdentity], widths: Sequence[int]) -> None:
         self.name, self._widths = checked_target(path, True), widths
         exact = json.dumps([identity.exact for identity in identities], sort_keys=True)
         self._study = hashlib.sha256(exact.encode()).hexdigest()

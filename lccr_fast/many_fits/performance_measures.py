@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from ..inference.estimate import Doubles
-from .records import Columns, flag_bits, limits, trouble
+from .replicates import NONE_MISSED, Fields, limits, trouble
 
 
 def deviation(values: Doubles) -> float:
@@ -48,21 +48,19 @@ def _named(**pairs: tuple[float, float]) -> dict[str, float]:
     return {name + end: x for name, pair in pairs.items() for end, x in zip(("", "_mcse"), pair, strict=True)}
 
 
-def counts(columns: Columns) -> dict[str, Any]:
-    bits = flag_bits(columns)
+def counts(fields: Fields) -> dict[str, Any]:
+    bits = fields["flags"].astype(np.intp)
     return {
         "replicates": len(bits),
-        **trouble(columns),
-        "infinite": np.count_nonzero(np.isinf(columns["N"]) | np.isinf(columns["se"])),
+        **trouble(fields),
+        "infinite": np.count_nonzero(np.isinf(fields["N"]) | np.isinf(fields["se"])),
         **{name: np.count_nonzero(bits >> k & 1) for k, name in enumerate(_core.FLAGS)},
     }
 
 
-def accuracy(columns: Columns, finite_only: bool) -> dict[str, float]:
+def accuracy(fields: Fields, finite_only: bool) -> dict[str, float]:
     """Of the replicates that have an estimate. `finite_only` affects the means, and never the medians."""
-    errors, se = (
-        values[columns["failure"] == 0] for values in (columns["N"] - columns["true_N"], columns["se"])
-    )
+    errors, se = (values[fields["failure"] == 0] for values in (fields["N"] - fields["true_N"], fields["se"]))
     medians = _named(median_bias=_median(errors)) | {"median_se": _median(se)[0]}
     if finite_only:
         finite = np.isfinite(errors) & np.isfinite(se)
@@ -71,25 +69,25 @@ def accuracy(columns: Columns, finite_only: bool) -> dict[str, float]:
     if sd < math.inf:
         sd_mcse = _root(sd**2, _mean((errors - errors.mean()) ** 2)[1])[1]
     return {
-        "mean_n": float(columns["n"].mean()),
-        "mean_true_N": float(columns["true_N"].mean()),
+        "mean_n": float(fields["n"].mean()),
+        "mean_true_N": float(fields["true_N"].mean()),
         **_named(bias=_mean(errors), rmse=_root(*_mean(errors**2)), sd=(sd, sd_mcse), mean_se=_mean(se)),
         **medians,
     }
 
 
-def coverage(columns: Columns, method: str, z: float) -> dict[str, float]:
+def coverage(fields: Fields, method: str, z: float) -> dict[str, float]:
     """Shares of all the replicates. One that failed neither covers nor misses on a side."""
-    truth, (lower, upper) = columns["true_N"], limits(columns, method, z)
+    truth, (lower, upper) = fields["true_N"], limits(fields, method, z)
     if method == "profile" and np.isnan(lower).all():  # only the deviance at the true N is known
-        outside = columns["deviance"] > z * z
-        too_low, too_high = outside & (columns["N"] < truth), outside & (columns["N"] >= truth)
+        outside = fields["deviance"] > z * z
+        too_low, too_high = outside & (fields["N"] < truth), outside & (fields["N"] >= truth)
     else:
-        too_low, too_high = upper < truth - 1e-6, lower > truth + 1e-6
+        too_low, too_high = upper < truth - NONE_MISSED, lower > truth + NONE_MISSED
     widths = (upper - lower)[~np.isnan(lower)]
     return {
         **_named(
-            coverage=share((columns["failure"] == 0) & ~too_low & ~too_high),
+            coverage=share((fields["failure"] == 0) & ~too_low & ~too_high),
             too_low=share(too_low),
             too_high=share(too_high),
             median_width=_median(widths),

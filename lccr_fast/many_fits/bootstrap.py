@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,54 +12,38 @@ import numpy as np
 
 from .. import _core, _limits
 from .._arguments import check_keywords, one_of
+from .._pickling import Record, Versioned
 from ..errors import InputError
 from ..inference.estimate import Doubles, Estimate
 from ..inference.settings import normal_quantile
-from ..results import Fit
-from . import records, summaries
-from .identities import Identity
-from .running import RUN_OPTIONS, run
-from .scenarios import Scenario, analysis_of, reported
+from ..storage.checkpoints import StudyIdentity
+from .model_search import ModelSearch
+from .performance_measures import deviation
+from .replicates import FAILURES, REFUSED, fields_of, fill, min_replicates, notes, trouble, upper_quantile
+from .sampling import Sampler
+from .scenarios import Scenario, analysis_of, user_coefficients
+from .workers import RUN_OPTIONS, run
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .selection import Selection
-
-__all__ = ["Bootstrap", "bootstrap"]
-
 
 def bootstrap(
-    fit: Fit | Selection, kind: str = "nonparametric", *, replicates: int = 2000, **running: Any
+    estimate: Estimate,
+    kind: str,
+    replicates: int,
+    running: dict[str, Any],
+    search: ModelSearch | None,
+    names: Sequence[str],
 ) -> Bootstrap:
-    """Fit the model again to data like its own, for standard errors and percentile intervals.
-
-    Parameters
-    ----------
-    fit : Fit, or the result of `select`
-        With a selection, every replicate repeats the search and takes the N of its own best model.
-    kind : {"nonparametric", "parametric"}
-        Resample the n units seen, or draw whole populations of the estimated size from the fitted model.
-    **running
-        random_state, n_threads, executor, checkpoint and progress, as in `study`.
-    """
-    check_keywords(running, RUN_OPTIONS, bootstrap)
+    """With a `search`, `estimate` is of its best model, and `names` are of all the models that it tried."""
+    check_keywords(running, ("kind", "replicates", *RUN_OPTIONS), bootstrap)
     resamples = one_of(kind, ("nonparametric", "parametric"), "kind") == "nonparametric"
-    selection = None
-    if not isinstance(fit, Fit):
-        from .selection import Selection
-
-        if not isinstance(fit, Selection):
-            raise InputError(f"fit must be a Fit or the result of select, not {type(fit).__name__}")
-        selection, fit = fit, fit.best
-    estimate, manner = fit._estimate, "resample" if resamples else "population"
-    scenario = Scenario(estimate, [analysis_of(estimate)], manner=manner, wanted=("theta",))
-    seed, (rows,) = run(
-        [scenario if selection is None else _Searches(scenario, selection)], replicates, running
-    )
-    return Bootstrap(
-        estimate, kind, seed, rows, None if selection is None else list(selection.table["model"])
-    )
+    sampler = Sampler(estimate, "resample" if resamples else "population")
+    scenario = Scenario(sampler, [analysis_of(estimate)], ("theta",))
+    job = scenario if search is None else _RepeatedSearch(scenario, search, names)
+    seed, (records,) = run([job], replicates, running)
+    return Bootstrap(estimate, kind, seed, records, None if search is None else list(names))
 
 
 def _code(name: str) -> int:
@@ -66,46 +51,46 @@ def _code(name: str) -> int:
     return zlib.crc32(name.encode())
 
 
-class _Searches:
+class _RepeatedSearch:
     """Replicates that each repeat a model search. The code of the best model follows the record."""
 
     width = len(_core.RECORD) + 1
 
-    def __init__(self, scenario: Scenario, selection: Selection) -> None:
-        self._scenario, self._selection = scenario, selection
+    def __init__(self, scenario: Scenario, search: ModelSearch, names: Sequence[str]) -> None:
+        self._scenario, self._search, self._names = scenario, search, names
 
     def run(self, seed: int, first: int, stop: int, n_threads: int) -> Doubles:
-        rows = np.full((stop - first, self.width), np.nan)
-        for index, record in enumerate(rows, first):
-            records.fill(record, n=0, flags=0, failure=records.FAILURES.index("nobody_seen"))
+        records = np.full((stop - first, self.width), np.nan)
+        for index, record in enumerate(records, first):
+            fill(record, n=0, flags=0, failure=FAILURES.index("nobody_seen"))
             try:
-                data = self._scenario.data(seed, index)
-                records.fill(record, n=data.n, failure=records.REFUSED)
-                again = self._selection.repeat(data, n_threads=n_threads)
+                data = self._scenario.sampler.data(seed, index)
+                fill(record, n=data.n, failure=REFUSED)
+                ranked, estimates = self._search.run(data, n_threads, progress=False)
             except InputError:
                 continue
-            best = again.best
-            records.fill(record, N=best.N, se=best.N_se, flags=best._estimate.solution.flags, failure=0)
-            record[-1] = _code(again.table["model"].iloc[0])
-        return rows
+            model, row = next(iter(ranked.items()))
+            fill(record, N=row.N, se=row.N_se, flags=estimates[model].solution.flags, failure=0)
+            record[-1] = _code(self._search.space.name(model))
+        return records
 
-    def identity(self) -> Identity:
+    def identity(self) -> StudyIdentity:
         exact, marks = self._scenario.identity()
-        return Identity([exact, self._selection.criterion, sorted(self._selection.table["model"])], marks)
+        return StudyIdentity([exact, self._search.criterion, sorted(self._names)], marks)
 
 
 def _percentiles(values: Doubles, level: float) -> tuple[float, float]:
     """A replicate that failed counts against both limits."""
     normal_quantile(level)
     share = (1 + level) / 2
-    if len(values) < (least := records.least_replicates(share)):
+    if len(values) < (least := min_replicates(share)):
         raise InputError(
             f"an interval at level {level} needs at least {least:,} replicates, not {len(values):,}"
         )
-    return -records.upper_quantile(-values, share), records.upper_quantile(values, share)
+    return -upper_quantile(-values, share), upper_quantile(values, share)
 
 
-class Bootstrap:
+class Bootstrap(Versioned):
     """A fit's bootstrap replicates. Made by `bootstrap`; print it for a summary."""
 
     kind: str
@@ -117,14 +102,21 @@ class Bootstrap:
     flagged: int
 
     def __init__(
-        self, estimate: Estimate, kind: str, seed: int, rows: Doubles, models: list[str] | None
+        self, estimate: Estimate, kind: str, seed: int, records: Doubles, models: list[str] | None
     ) -> None:
-        self._estimate, self._rows, self._models = estimate, rows, models
-        self._columns = records.columns_of(rows)
+        self._estimate, self._records, self._models = estimate, records, models
+        self._fields = fields_of(records)
         self.kind, self.random_state, self.N = kind, seed, estimate.N
-        self.failed, self.flagged = records.trouble(self._columns).values()
+        self.failed, self.flagged = trouble(self._fields).values()
         # Resampling holds n still, which a new study would not.
         self._holds_n = kind == "nonparametric" and estimate.settings.held_missed is None
+
+    def _record(self) -> Record:
+        replicates = {"seed": self.random_state, "records": self._records, "models": self._models}
+        return {"estimate": self._estimate, "kind": self.kind, **replicates}
+
+    def _restore(self, record: Record, version: int) -> None:
+        Bootstrap.__init__(self, **record)
 
     @property
     def n_variance(self) -> float:
@@ -134,22 +126,19 @@ class Bootstrap:
     @property
     def N_se(self) -> float:
         """The root of the replicates' variance plus `n_variance`. It is inf if any replicate's N is."""
-        estimates = self._columns["N"][self._columns["failure"] == 0]
-        return math.sqrt(summaries.deviation(estimates) ** 2 + self.n_variance)
+        estimates = self._fields["N"][self._fields["failure"] == 0]
+        return math.sqrt(deviation(estimates) ** 2 + self.n_variance)
 
     def confint(self, level: float = 0.95) -> tuple[float, float]:
         """The percentile interval of N, never below n.
 
         Each nonparametric replicate is first scaled to a binomial number seen, which adds `n_variance`.
         """
-        estimates, n = self._columns["N"], self._estimate.n
+        estimates, n = self._fields["N"], self._estimate.n
         if self._holds_n:
             size = round(min(self.N, _limits.TOTAL_COUNT))
-            estimates = (
-                estimates
-                * np.maximum(_core.binomials(size, n / size, self.random_state, len(estimates)), 1)
-                / n
-            )
+            seen = np.maximum(_core.binomials(size, n / size, self.random_state, len(estimates)), 1)
+            estimates = estimates * seen / n
         lower, upper = _percentiles(estimates, level)
         return max(lower, float(n)), max(upper, float(n))
 
@@ -158,17 +147,14 @@ class Bootstrap:
         """A row for each: n, N, se, flags, failure, and after a search the best `model`."""
         import pandas as pd
 
-        cells: dict[str, Any] = {name: self._columns[name] for name in ("n", "N", "se")}
+        cells: dict[str, Any] = {name: self._fields[name] for name in ("n", "N", "se")}
         if self._models is not None:
             names = {_code(name): name for name in self._models}
             cells["model"] = [
-                None if np.isnan(k) else names.get(int(k), "(another)") for k in self._rows[:, -1]
+                None if np.isnan(k) else names.get(int(k), "(another)") for k in self._records[:, -1]
             ]
-        return (
-            pd.DataFrame(cells | records.notes(self._columns))
-            .astype({"n": np.int64})
-            .rename_axis("replicate")
-        )
+        table = pd.DataFrame(cells | notes(self._fields))
+        return table.astype({"n": np.int64}).rename_axis("replicate")
 
     @cached_property
     def _coefficients(self) -> Doubles:
@@ -176,22 +162,21 @@ class Bootstrap:
             raise InputError(
                 "the replicates of a search are of different models, so they share no coefficients"
             )
-        fitted, thetas = self._estimate, self._rows[:, len(_core.RECORD) :].copy()
+        fitted, thetas = self._estimate, self._records[:, len(_core.RECORD) :].copy()
         if fitted.design.table.n_classes > 1:
-            for row in np.flatnonzero(self._columns["failure"] == 0):
+            for row in np.flatnonzero(self._fields["failure"] == 0):
                 moved = fitted.solution._replace(theta=thetas[row])
                 again = Estimate(fitted.data, fitted.design, fitted.settings, moved, problem=fitted.problem)
                 thetas[row] = again.ordered().theta
-        return reported(fitted.design, thetas)
+        return user_coefficients(fitted.design, thetas)
 
     @property
     def params(self) -> pd.DataFrame:
         """Each replicate's coefficients, with its classes put in order by the same rule as the fit's."""
         import pandas as pd
 
-        return pd.DataFrame(self._coefficients, columns=self._estimate.design.names, copy=True).rename_axis(
-            "replicate"
-        )
+        table = pd.DataFrame(self._coefficients, columns=self._estimate.design.names, copy=True)
+        return table.rename_axis("replicate")
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each coefficient: the fit's estimate, and the replicates' bias, se and percentile limits.
@@ -202,23 +187,22 @@ class Bootstrap:
         import pandas as pd
 
         fitted, rows = self._estimate, []
-        for own, values in zip(
-            reported(fitted.design, fitted.ordered().theta), self._coefficients.T, strict=True
-        ):
-            known = values[self._columns["failure"] == 0]
+        estimates = user_coefficients(fitted.design, fitted.ordered().theta)
+        for own, values in zip(estimates, self._coefficients.T, strict=True):
+            known = values[self._fields["failure"] == 0]
             bias = known.mean() - own if len(known) else math.nan
-            rows.append((own, bias, summaries.deviation(known), *_percentiles(values, level)))
+            rows.append((own, bias, deviation(known), *_percentiles(values, level)))
         columns = ["estimate", "bias", "se", "lower", "upper"]
         return pd.DataFrame(rows, index=fitted.design.names, columns=columns).rename_axis("coefficient")
 
     def __str__(self) -> str:
-        count, what = len(self._rows), "" if self._models is None else " of the model search"
+        count, what = len(self._records), "" if self._models is None else " of the model search"
         lines = [
             f"{self.kind.capitalize()} bootstrap{what}: {count:,} replicates, {self.failed:,} failed, "
-            f"{self.flagged:,} flagged, {np.isinf(self._columns['N']).sum():,} with an infinite N",
+            f"{self.flagged:,} flagged, {np.isinf(self._fields['N']).sum():,} with an infinite N",
             f"N {self.N:,.1f}, se {self.N_se:,.1f}",
         ]
-        if count >= records.least_replicates(0.975):
+        if count >= min_replicates(0.975):
             lines[1] += ", 95% percentile interval {:,.1f} to {:,.1f}".format(*self.confint())
         if self._models is not None:
             chosen = self.replicates["model"].value_counts().head(5)
@@ -226,6 +210,5 @@ class Bootstrap:
         return "\n".join(lines)
 
     def __repr__(self) -> str:
-        return (
-            f"<Bootstrap: {len(self._rows):,} {self.kind} replicates, N={self.N:,.1f}, se={self.N_se:,.1f}>"
-        )
+        count = len(self._records)
+        return f"<Bootstrap: {count:,} {self.kind} replicates, N={self.N:,.1f}, se={self.N_se:,.1f}>"

@@ -1,42 +1,27 @@
-"""Checkpoints, interruptions, executors and a Dask cluster: every way to run gives the same replicates."""
+"""A checkpoint resumes its own study to the same result, and is never harmed by another."""
 
 import errno
 import io
 import json
-import multiprocessing
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from paths import REFERENCE
+from small_study import MODEL, TRUTH, assert_same, n_saved, study
 
 import lccr_fast as lf
-from lccr_fast.studies import Truth, running, scenarios
+from lccr_fast.many_fits import scenarios, workers
+from lccr_fast.studies import Truth
 
-MODEL = lf.Logit(main="same", behaviour="ever", covariates="x")
-TRUTH = Truth(MODEL, [-1, 0.5, 0.4], lists=4, covariates={"x": [0.0, 1.0, 2.0]})
 STORED = REFERENCE / "checkpoint_v1.npz"  # ten replicates of `study()`. Never remake it.
-
-
-def study(**options):
-    return lf.study(**{"truth": TRUTH, "N": [100, 300], "replicates": 40} | options)
-
-
-def assert_same(one, other):
-    pd.testing.assert_frame_equal(one.replicates, other.replicates, check_exact=True)
-
-
-def n_saved(path):
-    with np.load(path, allow_pickle=False) as archive:
-        return sum(len(archive[name]) for name in archive if name.startswith("replicates"))
 
 
 @pytest.fixture
@@ -140,7 +125,7 @@ def test_a_full_disk_keeps_the_last_good_checkpoint(tmp_path, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(running, "_SAVE_SECONDS", 0)
+        patch.setattr(workers, "_SAVE_SECONDS", 0)
         patch.setattr(os, "fsync", fills_up)
         with pytest.raises(lf.InputError, match=r"No space left.*last good checkpoint"):
             study(checkpoint=path, n_threads=1)
@@ -177,51 +162,3 @@ def test_a_stopped_process_resumes_to_the_same_result(tmp_path, name):
     exec(SLOW, namespace)
     assert count > 0
     assert_same(namespace["study"](path, count + 5), namespace["study"](None, count + 5))
-
-
-def test_executors_give_the_same_replicates():
-    fit = MODEL.fit(study(replicates=1).data(0, N=300))
-    for pool in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))):
-        with pool:
-            assert_same(study(executor=pool), study())
-            assert_same(fit.bootstrap(replicates=9, executor=pool), fit.bootstrap(replicates=9))
-
-
-def test_an_executor_s_error_is_raised_after_saving(tmp_path):
-    class Failing(ThreadPoolExecutor):
-        submitted = 0
-
-        def submit(self, task):
-            self.submitted += 1
-            return super().submit(task if self.submitted != 30 else lambda: 1 / 0)
-
-    with Failing(1) as pool, pytest.raises(ZeroDivisionError):
-        study(executor=pool, checkpoint=tmp_path / "run")
-    assert 29 <= n_saved(tmp_path / "run") < 80
-    assert_same(study(checkpoint=tmp_path / "run"), study())
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-def test_a_dask_cluster_outlives_a_killed_worker(monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    add, batches = running._Ledger.add, []
-
-    def kills_a_worker(ledger, batch):
-        batches.append(batch)
-        if len(batches) == 10:
-            os.kill(victim, signal.SIGKILL)
-        add(ledger, batch)
-
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
-    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options)
-    with cluster, distributed.Client(cluster, set_as_default=False) as client, monkeypatch.context() as patch:
-        victim = min(client.run(os.getpid).values())
-        patch.setattr(running._Ledger, "add", kills_a_worker)
-        result = study(replicates=2000, executor=client)
-        assert victim not in client.run(os.getpid).values()
-    assert len(batches) > 100
-    assert_same(result, study(replicates=2000))

@@ -8,15 +8,21 @@ keeps its own area from reaching 1, so it makes a limit infinite when, and only 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..inference.estimate import Doubles, Estimate
+from ..inference.settings import normal_quantile
+from .model_search import in_threads
+from .replicates import lognormal_spread
 
 _POINTS = 16  # between the estimate and each limit
-_TIE = 1e-12
+_NEGLIGIBLE = 1e-3  # of a tail's area: the total weight of the models whose profiles are not traced
+_APART = 1e-6  # keeps r strictly to one side of 0 or z, where a flat profile would tie with it
+_TIE = 1e-12  # the same for a mean of areas, which rounding could put on either side of its target
+_FAR_PAST = 2.5  # this far past z, what is left of a tail is too small to trace
 
 
 class SignedRoot(NamedTuple):
@@ -27,7 +33,7 @@ class SignedRoot(NamedTuple):
 
 
 def _farthest(n: float) -> float:
-    """The x past which the engine calls a limit infinite."""
+    """The x past which the core calls a limit infinite."""
     return math.log(1e6 * max(n, 100) ** 2)
 
 
@@ -52,7 +58,7 @@ def _side(estimate: Estimate, centre: float, limit: float, end: float, z: float)
         values, top = estimate.problem.profile(estimate.settings, estimate.solution, np.expm1(part[order]))
         roots = np.append(roots, np.sqrt(np.clip(2 * (top - values[np.argsort(order)]), 0, 1e4)))
         past_limit = closed and abs(x[len(roots) - 1] - centre) > abs(limit - centre)
-        if len(roots) == len(x) or (past_limit and roots[-1] > z + 2.5):
+        if len(roots) == len(x) or (past_limit and roots[-1] > z + _FAR_PAST):
             break
     x = x[: len(roots)]
     # The model's own limit was found with fresh starts, so it overrules the trace.
@@ -60,25 +66,25 @@ def _side(estimate: Estimate, centre: float, limit: float, end: float, z: float)
         apart = np.abs(x - limit) > 1e-3 * abs(x[0] - centre)
         x, roots = x[apart], roots[apart]
         place = np.count_nonzero(np.abs(x - centre) < abs(limit - centre))
-        roots[place:] = np.maximum(roots[place:], z + 1e-6)
+        roots[place:] = np.maximum(roots[place:], z + _APART)
         x, roots = np.insert(x, place, limit), np.insert(roots, place, z)
     else:
-        roots = np.minimum(roots, z - 1e-6)
+        roots = np.minimum(roots, z - _APART)
     return SignedRoot(x, np.minimum.accumulate(roots[::-1])[::-1])
 
 
 def _lognormal(estimate: Estimate, far: float) -> SignedRoot:
     missed, se = estimate.N - estimate.n, estimate.solution.missed_se
     if missed == math.inf:
-        return SignedRoot(np.array([0, far]), np.full(2, -1e-6))
+        return SignedRoot(np.array([0, far]), np.full(2, -_APART))
     if se == math.inf:
-        return SignedRoot(np.log1p(missed) + np.array([-1e-9, 0]), np.array([-1e-6, 0]))
-    spread = math.sqrt(math.log1p((se / missed) ** 2)) if missed > 1e-6 else 0
+        return SignedRoot(np.log1p(missed) + np.array([-1e-9, 0]), np.array([-_APART, 0]))
+    spread = float(lognormal_spread(missed, se))
     r = np.linspace(-9, 9, 3601)
     return SignedRoot(np.log1p(missed * np.exp(max(spread, 1e-9) * r)), r)
 
 
-def signed_root(estimate: Estimate, z: float) -> SignedRoot:
+def _signed_root(estimate: Estimate, z: float) -> SignedRoot:
     """The curve of one model. It passes through that model's own limits at the normal quantile `z`."""
     far = _farthest(estimate.n)
     if estimate.settings.likelihood == "class-conditional":
@@ -89,13 +95,13 @@ def signed_root(estimate: Estimate, z: float) -> SignedRoot:
         beyond = _grid(x[0], x[0] + 2, far)
         values, top = estimate.problem.profile(estimate.settings, estimate.solution, np.expm1(beyond))
         r = np.append(r[::-1], np.minimum(np.sqrt(np.maximum(2 * (top - values), 0)), z))
-        return SignedRoot(np.append(x[::-1], beyond), -np.maximum(np.minimum.accumulate(r), 1e-6))
+        return SignedRoot(np.append(x[::-1], beyond), -np.maximum(np.minimum.accumulate(r), _APART))
     centre = math.log1p(estimate.solution.missed)
     above = _side(estimate, centre, upper, max(far, centre + 1), z)
     below = _side(estimate, centre, lower, 0, z) if centre > 0 else SignedRoot(np.empty(0), np.empty(0))
     return SignedRoot(
         np.concatenate([below.x[::-1], [centre], above.x]),
-        np.concatenate([-np.maximum(below.r[::-1], 1e-6), [0], above.r]),
+        np.concatenate([-np.maximum(below.r[::-1], _APART), [0], above.r]),
     )
 
 
@@ -103,7 +109,7 @@ def _area(r: float) -> float:
     return 0.5 * math.erfc(-r / math.sqrt(2))
 
 
-def missed_at(curves: Sequence[SignedRoot], weights: Sequence[float], r: float) -> float:
+def _missed_at(curves: Sequence[SignedRoot], weights: Sequence[float], r: float) -> float:
     """The number missed at which the mean tail area is Φ(r). Of a flat stretch, it is the outer end."""
     target = (_area(r) + (_TIE if r > 0 else -_TIE)) * sum(weights)
 
@@ -121,3 +127,14 @@ def missed_at(curves: Sequence[SignedRoot], weights: Sequence[float], r: float) 
         middle = (low + high) / 2
         low, high = (low, middle) if reached(middle) else (middle, high)
     return math.expm1(high)
+
+
+def model_average(
+    estimate_at: Callable[[int], Estimate], weights: Doubles, level: float, n_threads: int
+) -> tuple[float, ...]:
+    """The lower limit, median and upper limit of N. `estimate_at` gives a model's estimate by its rank."""
+    z, from_here_on = normal_quantile(level), np.cumsum(weights[::-1])[::-1]
+    kept = list(weights[from_here_on > _NEGLIGIBLE * (1 - level) / 2])
+    estimates = [estimate_at(rank) for rank in range(len(kept))]
+    curves = list(in_threads(lambda estimate, _: _signed_root(estimate, z), estimates, n_threads))
+    return tuple(estimates[0].n + _missed_at(curves, kept, r) for r in (-z, 0, z))

@@ -10,19 +10,19 @@ import numpy as np
 
 from .._arguments import check_keywords, whole_number
 from ..errors import InputError
-from ..inference.estimate import Doubles
+from ..inference.estimate import Doubles, Estimate
 from ..inference.settings import normal_quantile
-from ..results import Fit
-from . import records, summaries
-from .monte_carlo import Study, study
-from .running import RUN_OPTIONS
-from .scenarios import estimate_of
+from .monte_carlo import Study, run_cases
+from .performance_measures import coverage
+from .plain_records import VersionedFields
+from .replicates import NONE_MISSED, Fields, lognormal_spread, min_replicates, trouble, upper_quantile
+from .workers import RUN_OPTIONS
 
-__all__ = ["CoverageCheck", "check_coverage"]
+_MIN_Z = 1e-3  # the search for a limit needs a cut-off above 0
 
 
 @dataclass(frozen=True)
-class CoverageCheck:
+class CoverageCheck(VersionedFields):
     """How a fit's interval behaves in populations like the fitted one. Print it for a summary."""
 
     level: float
@@ -60,34 +60,28 @@ class CoverageCheck:
         return "\n".join(lines)
 
 
-def _lognormal_deviances(columns: records.Columns) -> Doubles:
+def _lognormal_deviances(fields: Fields) -> Doubles:
     """The z² at which each log-normal interval would just reach the truth."""
-    missed, true_missed = columns["N"] - columns["n"], columns["true_N"] - columns["n"]
+    missed, true_missed = fields["N"] - fields["n"], fields["true_N"] - fields["n"]
     with np.errstate(all="ignore"):
-        z = np.log(missed / true_missed) / records.lognormal_spread(columns)
-    return np.where((columns["se"] == np.inf) | (np.abs(missed - true_missed) <= 1e-6), 0, z * z)
+        z = np.log(missed / true_missed) / lognormal_spread(missed, fields["se"])
+    return np.where((fields["se"] == np.inf) | (np.abs(missed - true_missed) <= NONE_MISSED), 0, z * z)
 
 
 def check_coverage(
-    fit: Fit, level: float = 0.95, *, replicates: int = 2000, N: int | None = None, **running: Any
+    estimate: Estimate, level: float, replicates: int, N: int | None, running: dict[str, Any]
 ) -> CoverageCheck:
-    """Simulate from `fit`, count how often its kind of interval covers, and calibrate the cut-off.
-
-    The populations have size `N`, by default the estimate. The model is taken to be right. The other
-    options are random_state, n_threads, executor, checkpoint and progress, as in `study`.
-    """
-    estimate, z = estimate_of(fit), normal_quantile(level)
-    check_keywords(running, RUN_OPTIONS, check_coverage)
+    z = normal_quantile(level)
+    check_keywords(running, ("level", "replicates", "N", *RUN_OPTIONS), check_coverage)
     if estimate.settings.held_missed is not None:
         raise InputError("a fit with N fixed has no interval to check")
-    whole_number(replicates, "replicates", records.least_replicates(level))
-    nominal = estimate.interval(z)  # first, since it may move the estimate to a higher maximum
-    size = None if N is None else [N]
-    result = study(fit, size, replicates=replicates, level=level, profile="coverage", **running)
-    columns = result._cases[0].columns
-    deviances = columns["deviance"] if fit.interval_method == "profile" else _lognormal_deviances(columns)
-    cutoff = records.upper_quantile(deviances, level)
-    shares = summaries.coverage(columns, fit.interval_method, z)
+    whole_number(replicates, "replicates", min_replicates(level))
+    truths, sizes = {repr(estimate.design.spec): estimate}, None if N is None else [N]
+    seed, (case,) = run_cases(truths, sizes, replicates, running, level=level, profile="coverage")
+    method = "lognormal" if case.likelihood == "class-conditional" else "profile"
+    deviances = case.fields["deviance"] if method == "profile" else _lognormal_deviances(case.fields)
+    cutoff, shares = upper_quantile(deviances, level), coverage(case.fields, method, z)
+    unbounded = float(estimate.n), math.inf
     return CoverageCheck(
         level=level,
         coverage=shares["coverage"],
@@ -96,11 +90,9 @@ def check_coverage(
         too_high=shares["too_high"],
         cutoff=cutoff,
         nominal_cutoff=z * z,
-        interval=estimate.interval(max(math.sqrt(cutoff), 1e-3))
-        if cutoff < math.inf
-        else (float(fit.n), math.inf),
-        nominal_interval=nominal,
+        interval=estimate.interval(max(math.sqrt(cutoff), _MIN_Z)) if cutoff < math.inf else unbounded,
+        nominal_interval=estimate.interval(z),
         replicates=replicates,
-        **records.trouble(columns),
-        study=result,
+        **trouble(case.fields),
+        study=Study([case], level, "coverage", seed),
     )

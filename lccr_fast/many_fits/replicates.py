@@ -1,8 +1,9 @@
-"""Reads the rows of numbers that replicates give."""
+"""The record of a replicate: a row of numbers, with the fields of `_core.RECORD` for each model."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from ..inference.estimate import Doubles
 
 FAILURES = (*_core.FAILURES, "refused")
 REFUSED = FAILURES.index("refused")  # a fit made in Python raised an InputError
+NONE_MISSED = 1e-6  # a number of units that is 0 but for rounding
 
-Columns = dict[str, Doubles]
+Fields = dict[str, Doubles]  # each with a value for every replicate
 
 
-def columns_of(records: Doubles, number: int = 0) -> Columns:
+def fields_of(records: Doubles, number: int = 0) -> Fields:
     """The fields of one of a scenario's models, by name."""
     return dict(zip(_core.RECORD, records.T[number * len(_core.RECORD) :], strict=False))
 
@@ -25,24 +27,20 @@ def fill(record: Doubles, **fields: float) -> None:
         record[_core.RECORD.index(name)] = value
 
 
-def flag_bits(columns: Columns) -> np.ndarray:
-    return columns["flags"].astype(np.intp)
-
-
-def notes(columns: Columns) -> dict[str, np.ndarray]:
+def notes(fields: Fields) -> dict[str, np.ndarray]:
     """Each replicate's flags and failure as text, which is empty where there is none."""
     names = sorted(enumerate(_core.FLAGS), key=lambda pair: pair[1])
     texts = [", ".join(name for k, name in names if bits >> k & 1) for bits in range(2 ** len(names))]
     return {
-        "flags": np.array(texts, object)[flag_bits(columns)],
-        "failure": np.array(FAILURES, object)[columns["failure"].astype(np.intp)],
+        "flags": np.array(texts, object)[fields["flags"].astype(np.intp)],
+        "failure": np.array(FAILURES, object)[fields["failure"].astype(np.intp)],
     }
 
 
-def trouble(*fits: Columns) -> dict[str, int]:
+def trouble(*fits: Fields) -> dict[str, int]:
     """How many replicates failed, and how many were flagged, in any of their fits."""
     return {
-        name: int(np.any([columns[field] > 0 for columns in fits], axis=0).sum())
+        name: int(np.any([fields[field] > 0 for fields in fits], axis=0).sum())
         for name, field in (("failed", "failure"), ("flagged", "flags"))
     }
 
@@ -55,26 +53,25 @@ def upper_quantile(values: Doubles, share: float) -> float:
     return float(np.sort(np.where(np.isnan(values), np.inf, values))[max(rank, 1) - 1])
 
 
-def least_replicates(share: float) -> int:
+def min_replicates(share: float) -> int:
     """The fewest that `upper_quantile` needs."""
     return max(1, math.ceil(share / (1 - share) - 1e-6))
 
 
-def lognormal_spread(columns: Columns) -> Doubles:
+def lognormal_spread(missed: Any, se: Any) -> Doubles:
     """The standard deviation of the log of the number missed, as `Fit.confint` takes it."""
-    missed, se = columns["N"] - columns["n"], columns["se"]
     with np.errstate(all="ignore"):
-        spread = np.where(missed <= 1e-6, 0, np.sqrt(np.log1p((se / missed) ** 2)))
+        spread = np.where(missed <= NONE_MISSED, 0, np.sqrt(np.log1p(np.divide(se, missed) ** 2)))
     return np.where(se == np.inf, np.inf, spread)
 
 
-def limits(columns: Columns, method: str, z: float) -> tuple[Doubles, Doubles]:
+def limits(fields: Fields, method: str, z: float) -> tuple[Doubles, Doubles]:
     """The limits of each replicate by a `method` of `Fit.confint`."""
     if method == "profile":
-        return columns["lower"], columns["upper"]
-    n, missed, se = columns["n"], columns["N"] - columns["n"], columns["se"]
+        return fields["lower"], fields["upper"]
+    n, missed, se = fields["n"], fields["N"] - fields["n"], fields["se"]
     with np.errstate(all="ignore"):
-        factor = np.exp(z * lognormal_spread(columns))
+        factor = np.exp(z * lognormal_spread(missed, se))
         lower, upper = (
             (missed - z * se, missed + z * se) if method == "wald" else (missed / factor, missed * factor)
         )

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import sys
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
@@ -17,30 +16,27 @@ from .._arguments import true_or_false, whole_number
 from ..errors import InputError
 from ..inference.estimate import Doubles
 from ..inference.settings import seed_from, thread_count
-from .checkpoints import Checkpoint, Finished
-from .identities import Identity
+from ..storage.checkpoints import Checkpoint, Finished, StudyIdentity
+from .progress import progress_bar
 
-_MOST_NUMBERS = 2**28  # in all the records of a run: 2 GB
-_BATCH_SECONDS = 0.5
-_MOST_BATCH = 20_000
-_TASKS = 256  # what a run is cut into for an executor, and how many wait there at once
-_MOST_TASK = 1000
-_SAVE_SECONDS = 1.0
 RUN_OPTIONS = ("random_state", "n_threads", "executor", "checkpoint", "progress")
 
+_MAX_NUMBERS = 2**28  # in all the records of a run: 2 GB
+_BATCH_SECONDS = 0.5  # long enough that Python's share is small, and short enough for a progress bar
+_MAX_BATCH = 20_000
+_TASKS = 256  # what a run is cut into for an executor, and how many wait there at once
+_MAX_TASK = 1000  # replicates, which are lost if their worker is
+_SAVE_SECONDS = 1.0
+_WORK_PER_SAVE = 20  # times the last save's duration, so that a slow disk takes at most 5% of the run
 
-class Job(Protocol):
+
+class ReplicateJob(Protocol):
     """Replicates, each a row of `width` numbers that depends only on the seed and its index."""
 
     width: int
 
     def run(self, seed: int, first: int, stop: int, n_threads: int) -> Doubles: ...
-    def identity(self) -> Identity: ...
-
-
-class Results(NamedTuple):
-    seed: int
-    records: list[Doubles]  # for each job, a row for each replicate
+    def identity(self) -> StudyIdentity: ...
 
 
 class _Batch(NamedTuple):
@@ -52,7 +48,7 @@ class _Batch(NamedTuple):
 class _Ledger:
     """The records so far. A checkpoint's replicates past the number asked for are carried along."""
 
-    def __init__(self, jobs: Sequence[Job], replicates: int, earlier: Sequence[Finished]) -> None:
+    def __init__(self, jobs: Sequence[ReplicateJob], replicates: int, earlier: Sequence[Finished]) -> None:
         self.records = [np.full((replicates, job.width), np.nan) for job in jobs]
         self.done = np.zeros((len(jobs), replicates), bool)
         self._beyond = [(np.empty(0, np.int64), np.empty((0, job.width))) for job in jobs]
@@ -78,24 +74,26 @@ class _Ledger:
         ]
 
 
-def _here(jobs: Sequence[Job], ledger: _Ledger, seed: int, n_threads: int) -> Generator[_Batch, None, None]:
-    """Batches grow until each takes about half a second, so Python's share is small at any speed."""
+def _here(
+    jobs: Sequence[ReplicateJob], ledger: _Ledger, seed: int, n_threads: int
+) -> Generator[_Batch, None, None]:
+    """Batches grow until each takes about `_BATCH_SECONDS`."""
     for job, first, stop in ledger.gaps():
         size = n_threads
         while first < stop:
             began, end = time.monotonic(), min(first + size, stop)
             yield _Batch(job, first, jobs[job].run(seed, first, end, n_threads))
             growth = min(_BATCH_SECONDS / max(time.monotonic() - began, 1e-6), 8)
-            first, size = end, min(max(int(size * growth), n_threads), _MOST_BATCH)
+            first, size = end, min(max(int(size * growth), n_threads), _MAX_BATCH)
 
 
 def _on_executor(
-    jobs: Sequence[Job], ledger: _Ledger, seed: int, n_threads: int, executor: Any
+    jobs: Sequence[ReplicateJob], ledger: _Ledger, seed: int, n_threads: int, executor: Any
 ) -> Generator[_Batch, None, None]:
     from concurrent.futures import FIRST_COMPLETED, wait
 
-    size = min(int(np.count_nonzero(~ledger.done)) // _TASKS + n_threads, _MOST_TASK)
-    tasks: Iterator[tuple[int, int, int]] = (
+    size = min(int(np.count_nonzero(~ledger.done)) // _TASKS + n_threads, _MAX_TASK)
+    tasks = (
         (job, start, min(start + size, stop))
         for job, first, stop in ledger.gaps()
         for start in range(first, stop, size)
@@ -124,40 +122,31 @@ def _as_executor(executor: Any) -> Any:
     return executor
 
 
-def _progress_bar(stack: ExitStack, progress: bool | None, ledger: _Ledger) -> Callable[[int], Any]:
-    on_terminal = getattr(sys.stderr, "isatty", bool)()
-    if not (on_terminal if progress is None else progress):
-        return int
-    from tqdm import tqdm
-
-    bar = tqdm(
-        total=ledger.done.size, initial=int(ledger.done.sum()), unit=" replicates", delay=0 if progress else 2
-    )
-    return stack.enter_context(bar).update
-
-
 def _collect(
-    batches: Iterator[_Batch], ledger: _Ledger, tick: Callable[[int], Any], save: Callable[[], None]
+    batches: Generator[_Batch, None, None], ledger: _Ledger, bar: Any, save: Callable[[], None]
 ) -> None:
     due, unsaved = time.monotonic() + _SAVE_SECONDS, False
     try:
         for batch in batches:
             ledger.add(batch)
             unsaved = True
-            tick(len(batch.records))
+            if bar is not None:
+                bar.update(len(batch.records))
             if (began := time.monotonic()) > due:
                 unsaved = False
                 save()
-                due = time.monotonic() + max(_SAVE_SECONDS, 20 * (time.monotonic() - began))
+                due = time.monotonic() + max(_SAVE_SECONDS, _WORK_PER_SAVE * (time.monotonic() - began))
     finally:
         if unsaved:
             save()
 
 
-def run(jobs: Sequence[Job], replicates: Any, options: Mapping[str, Any]) -> Results:
-    """The options are `study`'s random_state, n_threads, executor, checkpoint and progress."""
+def run(
+    jobs: Sequence[ReplicateJob], replicates: Any, options: Mapping[str, Any]
+) -> tuple[int, list[Doubles]]:
+    """The seed, and each job's records. The `options` are the `RUN_OPTIONS` of `study`."""
     replicates, widths = whole_number(replicates, "replicates"), [job.width for job in jobs]
-    _limits.check_limit(min(replicates, 10**30), _MOST_NUMBERS // sum(widths), "replicates")
+    _limits.check_limit(min(replicates, 10**30), _MAX_NUMBERS // sum(widths), "replicates")
     random_state, n_threads = options.get("random_state", 0), options.get("n_threads")
     executor, progress = options.get("executor"), options.get("progress")
     executor = None if executor is None else _as_executor(executor)
@@ -180,6 +169,10 @@ def run(jobs: Sequence[Job], replicates: Any, options: Mapping[str, Any]) -> Res
         batches = _here(jobs, ledger, seed, n_threads)
     else:
         batches = _on_executor(jobs, ledger, seed, n_threads, executor)
-    with ExitStack() as stack:
-        _collect(stack.enter_context(closing(batches)), ledger, _progress_bar(stack, progress, ledger), save)
-    return Results(seed, ledger.records)
+    counts = {"total": ledger.done.size, "initial": int(ledger.done.sum())}
+    with (
+        closing(batches),
+        progress_bar(progress, **counts, unit=" replicates", delay=0 if progress else 2) as bar,
+    ):
+        _collect(batches, ledger, bar, save)
+    return seed, ledger.records

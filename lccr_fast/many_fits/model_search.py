@@ -1,0 +1,136 @@
+"""Fits the models of a search on a pool of threads, and ranks and weights them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data import CaptureData
+from ..design import Spec
+from ..errors import InputError
+from ..inference.estimate import Doubles, Estimate, estimate
+from ..inference.settings import normal_quantile
+from .progress import progress_bar
+from .search_space import SearchSpace
+
+_FAR_BEHIND = 30  # a difference in the criterion that leaves a weight of 3e-7
+
+
+class ModelRow(NamedTuple):
+    """One model's row of the table."""
+
+    n_params: int | None = None
+    loglik: float = math.nan
+    aic: float = math.nan
+    bic: float = math.nan
+    N: float = math.nan
+    N_se: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    flags: str = "failed"
+    error: str = ""
+
+    def score(self, criterion: str) -> float:
+        return math.inf if self.error or "unidentified" in self.flags else getattr(self, criterion)
+
+
+def in_threads(job: Callable[[Any, int], Any], items: Sequence[Any], n_threads: int) -> Iterator[Any]:
+    """`job(item, threads)` for each item, in order. Threads go to the jobs only if there are too few jobs."""
+    if n_threads == 1 or len(items) < 2:
+        yield from (job(item, n_threads) for item in items)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool, each = ThreadPoolExecutor(n_threads), max(1, n_threads // len(items))
+    # Jobs that save and restore the warning filters at the same time could leave them changed.
+    with warnings.catch_warnings():
+        try:
+            yield from pool.map(lambda item: job(item, each), items)
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a long fit
+            raise
+        pool.shutdown()
+
+
+class ModelSearch(NamedTuple):
+    """All that decides a selection apart from its data."""
+
+    space: SearchSpace
+    criterion: str
+    level: float
+    fit_options: dict[str, Any]
+
+    def fit(self, model: Spec, data: CaptureData, n_threads: int) -> Estimate:
+        return estimate(model, data, n_threads=n_threads, **self.fit_options)
+
+    def _attempt(self, model: Spec, data: CaptureData, n_threads: int) -> tuple[ModelRow, Estimate | None]:
+        try:
+            fitted = self.fit(model, data, n_threads)
+            flags, limits = ", ".join(sorted(fitted.flags())), fitted.interval(normal_quantile(self.level))
+        except (ValueError, ArithmeticError, MemoryError) as error:
+            return ModelRow(error=str(error) or type(error).__name__), None
+        k, loglik, se = fitted.design.n_free, fitted.solution.loglik, fitted.solution.missed_se
+        aic, bic = -2 * loglik + 2 * k, -2 * loglik + math.log(data.n) * k
+        return ModelRow(k, loglik, aic, bic, fitted.N, se, *limits, flags), fitted
+
+    def run(
+        self, data: CaptureData, n_threads: int, progress: bool | None
+    ) -> tuple[dict[Spec, ModelRow], dict[Spec, Estimate]]:
+        """Every model's row, best first, and its estimate unless that is both large and far behind."""
+        rows: dict[Spec, ModelRow] = {}
+        estimates: dict[Spec, Estimate] = {}
+
+        def release_large_estimates() -> None:
+            least = min(row.score(self.criterion) for row in rows.values())
+            for model in [model for model, fitted in estimates.items() if fitted.problem.is_large]:
+                if rows[model].score(self.criterion) > least + _FAR_BEHIND:
+                    del estimates[model]
+
+        def scores(models: list[Spec]) -> list[float]:
+            new = [model for model in dict.fromkeys(models) if model not in rows]
+            if bar is not None:
+                bar.total += len(new)
+                bar.refresh()
+            attempts = in_threads(lambda model, threads: self._attempt(model, data, threads), new, n_threads)
+            for model, (row, fitted) in zip(new, attempts, strict=True):
+                rows[model] = row
+                if fitted is not None:
+                    estimates[model] = fitted
+                    if fitted.problem.is_large:
+                        release_large_estimates()
+                if bar is not None:
+                    bar.update()
+            return [rows[model].score(self.criterion) for model in models]
+
+        with progress_bar(progress, total=0, desc="Fitting", unit="model") as bar:
+            self.space.explore(data.lists, scores)
+        return self._ranked(rows), estimates
+
+    def _ranked(self, rows: dict[Spec, ModelRow]) -> dict[Spec, ModelRow]:
+        """The identified models by their criterion, then the unidentified, then any that failed."""
+
+        def rank(model: Spec) -> tuple[float, float]:
+            row = rows[model]
+            return row.score(self.criterion), math.inf if row.error else getattr(row, self.criterion)
+
+        models = sorted(rows, key=rank)
+        best, last = rows[models[0]], rows[models[-1]]
+        if best.error:
+            raise InputError(f"no model could be fitted; for {self.space.name(models[0])}: {best.error}")
+        if best.score(self.criterion) == math.inf:
+            raise InputError(
+                "none of the models that could be fitted identifies N; try fewer classes or terms"
+                + (f". One failed: {last.error}" if last.error else "")
+            )
+        return {model: rows[model] for model in models}
+
+    def deltas_and_weights(self, ranked: Sequence[ModelRow]) -> tuple[Doubles, Doubles]:
+        """How far each model's criterion is behind the best, and its share of Σ exp(−delta / 2)."""
+        scores = np.array([row.score(self.criterion) for row in ranked])
+        deltas = scores - scores[0]
+        odds = np.exp(-0.5 * deltas)
+        return deltas, odds / odds.sum()

@@ -1,0 +1,71 @@
+"""Where the data of replicates comes from."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+from ..data import CaptureData
+from ..design import Spec
+from ..errors import InputError
+from ..inference import drawing
+from ..inference.estimate import Estimate
+from .plain_records import VersionedFields
+
+
+@dataclass(frozen=True, eq=False)
+class Truth(VersionedFields):
+    """A population to study that comes from coefficients and not from a fit.
+
+    The arguments are those of the model's `simulate`: `params` by name or in order, the lists' names or their
+    number, and `covariates` as a table or as a function of (N, a NumPy generator) that returns one.
+    """
+
+    model: Spec
+    params: Any
+    _: KW_ONLY
+    lists: Any
+    covariates: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Spec):
+            raise InputError(f"model must be a LogLinear or a Logit, not {type(self.model).__name__}")
+        object.__setattr__(self, "lists", drawing.named_lists(self.lists))
+
+
+class Sampler:
+    """Draws data from a fit or a `Truth`.
+
+    `manner` is "population" (N units, seen or not), "seen" (as many units seen in each stratum as the data
+    has), "resample" (n of the data's units, with replacement) or "observed" (the data itself).
+    """
+
+    def __init__(self, origin: Estimate | Truth, manner: str = "population", N: int | None = None) -> None:
+        self.origin, self.manner, self.N = origin, manner, N
+        self.generates_covariates = isinstance(origin, Truth) and callable(origin.covariates)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The core's objects do not pickle, so each worker makes them again."""
+        return Sampler, (self.origin, self.manner, self.N)
+
+    def _sources(self, seed: int, index: int) -> drawing.Sources:
+        origin = self.origin
+        if isinstance(origin, Truth):
+            return drawing.model_sources(
+                origin.model, origin.params, self.N, origin.lists, origin.covariates, seed, index
+            )
+        if self.manner in ("resample", "observed"):
+            return drawing.observed_sources(origin, resample=self.manner == "resample")
+        return drawing.fitted_sources(origin, self.N, given_seen=self.manner == "seen")
+
+    @cached_property
+    def first_sources(self) -> drawing.Sources:
+        """They serve every replicate, unless a function generates the covariates."""
+        return self._sources(0, 0)
+
+    def sources(self, seed: int, index: int) -> drawing.Sources:
+        return self._sources(seed, index) if self.generates_covariates else self.first_sources
+
+    def data(self, seed: int, index: int) -> CaptureData:
+        return self.sources(seed, index).data(seed, index)

@@ -1,0 +1,187 @@
+"""The result of a model search: ranked fits, and their average."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arguments import unknown_name, whole_number
+from .._pickling import Record, Versioned
+from ..data.capture import CaptureData, require_data
+from ..errors import InputError
+from ..inference.settings import normal_quantile, thread_count
+from ..many_fits.averaging import model_average
+from ..many_fits.model_search import ModelRow, ModelSearch
+from ..many_fits.search_space import SearchSpace
+from . import Fit, estimate_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Selection(Versioned):
+    """Ranked models and their average. Made by `select`."""
+
+    data: CaptureData
+    """The data that the models were fitted to."""
+    models: tuple[Any, ...]
+    """The models in the order of `table`: best first, then the unidentified, then any that failed."""
+
+    def __init__(self, search: ModelSearch, data: CaptureData, n_threads: Any, progress: Any) -> None:
+        self._search, self.data, self._n_threads = search, data, thread_count(n_threads)
+        ranked, estimates = search.run(data, self._n_threads, progress)
+        self.models, self._rows = tuple(ranked), list(ranked.values())
+        self._names = [search.space.name(model) for model in self.models]
+        self._fits = {model: Fit(estimate) for model, estimate in estimates.items()}
+        self._averages: dict[float, tuple[float, ...]] = {}  # by normal quantile
+
+    def _record(self) -> Record:
+        return {
+            "search": self._search._asdict() | {"space": self._search.space._asdict()},
+            "data": self.data,
+            "n_threads": self._n_threads,
+            "models": self.models,
+            "rows": [row._asdict() for row in self._rows],
+            "names": self._names,
+            "fits": dict(self._fits),
+            "averages": dict(self._averages),
+        }
+
+    def _restore(self, record: Record, version: int) -> None:
+        self._search = ModelSearch(**record["search"] | {"space": SearchSpace(**record["search"]["space"])})
+        self.data, self._n_threads, self.models = record["data"], record["n_threads"], record["models"]
+        self._rows = [ModelRow(**row) for row in record["rows"]]
+        self._names, self._fits, self._averages = record["names"], record["fits"], record["averages"]
+
+    @property
+    def criterion(self) -> str:
+        """What ranks and weights the models: "aic" or "bic"."""
+        return self._search.criterion
+
+    @property
+    def level(self) -> float:
+        """The level of the table's intervals."""
+        return self._search.level
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each model that was tried.
+
+        The columns are model, classes, n_params, loglik, aic, bic, delta, weight, N, N_se, lower, upper,
+        flags and error. A model that is unidentified or failed has no delta, and weight 0.
+        """
+        import pandas as pd
+
+        table = pd.DataFrame(self._rows, columns=ModelRow._fields).astype({"n_params": "Int64"})
+        deltas, weights = self._search.deltas_and_weights(self._rows)
+        table.insert(0, "model", self._names)
+        table.insert(1, "classes", [model.classes for model in self.models])
+        table.insert(6, "delta", np.where(deltas < math.inf, deltas, np.nan))
+        table.insert(7, "weight", weights)
+        return table
+
+    @property
+    def best(self) -> Fit:
+        """The fit of the identified model with the lowest criterion. Its interval ignores the search."""
+        return self.fit(0)
+
+    def fit(self, model: int | str) -> Fit:
+        """The fit of one model, by its row number or name in `table`. One that failed raises its error."""
+        if isinstance(model, str):
+            if model not in self._names:
+                raise unknown_name(model, self._names, "model of the table", "model")
+            model = self._names.index(model)
+        if whole_number(model, "model", 0) >= len(self.models):
+            raise InputError(
+                f"model must be a row of the table, from 0 to {len(self.models) - 1}, not {model}"
+            )
+        chosen = self.models[model]
+        if chosen not in self._fits:
+            self._fits[chosen] = Fit(self._search.fit(chosen, self.data, self._n_threads))
+        return self._fits[chosen]
+
+    def _average(self, level: float) -> tuple[float, ...]:
+        z = normal_quantile(level)
+        if z not in self._averages:
+            _, weights = self._search.deltas_and_weights(self._rows)
+            self._averages[z] = model_average(
+                lambda k: estimate_of(self.fit(k)), weights, level, self._n_threads
+            )
+        return self._averages[z]
+
+    @property
+    def N(self) -> float:
+        """The model-averaged estimate: the size at which the weighted tail areas of the profiles are 1/2.
+
+        It is a median, so it is infinite only if the models that leave N open have enough weight.
+        """
+        return self._average(self.level)[1]
+
+    @property
+    def N_mean(self) -> float:
+        """The weighted mean of the models' estimates. It is inf if any model with weight has N = inf."""
+        _, weights = self._search.deltas_and_weights(self._rows)
+        return float(sum(w * row.N for w, row in zip(weights, self._rows, strict=True) if w > 0))
+
+    def confint(self, level: float | None = None) -> tuple[float, float]:
+        """The model-averaged tail-area interval, by default at the table's level. It may end at inf."""
+        lower, _, upper = self._average(self.level if level is None else level)
+        return lower, upper
+
+    def repeat(
+        self, data: CaptureData, *, n_threads: int | None = None, progress: bool | None = False
+    ) -> Selection:
+        """The same search on other data. A stepwise search takes its own steps there."""
+        require_data(data)
+        if data.lists != self.data.lists:
+            raise InputError(f"data must have the lists {self.data.lists}, not {data.lists}")
+        return Selection(self._search, data, n_threads, progress)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Each model's N and interval, best first. Needs Matplotlib."""
+        from ..report.plots import models
+
+        return models(self.table, ax=ax)
+
+    def summary(self, rows: int = 10) -> str:
+        """Text with the best `rows` models, every failure, and the average."""
+        table, (lower, upper) = self.table, self.confint()
+        shown = table.head(whole_number(rows, "rows"))
+        width = shown["model"].str.len().max()
+        head = f"{'AIC':>10} {'BIC':>10} {'weight':>6} {'N':>10} {'lower':>10} {'upper':>10}"
+        lines = [
+            f"{len(table):,} models of {self.data.n:,} units seen, ranked by {self.criterion.upper()}",
+            "",
+            f"{'model':<{width}} {head}  flags",
+        ]
+        for name, weight, row in zip(shown["model"], shown["weight"], self._rows, strict=False):
+            point = "-" if "unidentified" in row.flags else f"{row.N:,.1f}"
+            numbers = f"{row.aic:10.1f} {row.bic:10.1f} {weight:6.3f} {point:>10}"
+            numbers += f" {row.lower:10,.1f} {row.upper:10,.1f}"
+            lines.append(f"{name:<{width}} {' ' * len(head) if row.error else numbers}  {row.flags}".rstrip())
+        if rest := len(table) - len(shown):
+            lines.append(
+                f"and {rest:,} more, with weight {table['weight'].iloc[len(shown) :].sum():.3f} in all"
+            )
+        lines.append("")
+        if unidentified := table["flags"].str.contains("unidentified").sum():
+            lines.append(f"Unidentified, and so given no weight: {unidentified:,} of the models.")
+        named_rows = zip(self._names, self._rows, strict=True)
+        lines += [f"Failed: {name}: {row.error}" for name, row in named_rows if row.error]
+        lines.append(
+            f"Model-averaged N {self.N:,.1f}, {100 * self.level:g}% interval {lower:,.1f} to {upper:,.1f}"
+        )
+        return "\n".join(lines)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<Selection of {len(self.models):,} models, best by {self.criterion}: {self._names[0]}>"
+
+
+def search_of(selection: Selection) -> ModelSearch:
+    """The search that made a selection, for the layers above this one."""
+    return selection._search
