@@ -13,6 +13,9 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..report.exports import full_record, headline_record
+from ..report.pages import report_page
+from ..report.summary import FitSummary, summarise
+from ..results import estimate_of
 from ..storage.files import write_whole
 from . import flags
 from .console import working
@@ -22,8 +25,6 @@ from .output import Result, add_output_flags, plot_flag, records_of, save_plot
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..report.summary import Summary
 
 _PLOTS = ["profile", "overlaps", "capture-probabilities", "residuals"]
 _FITTING = [
@@ -60,7 +61,7 @@ def run(arguments: Options) -> Result:
         fit = flags.fitted(arguments, _FITTING)
     level, overwrite = arguments.get("level", 0.95), "overwrite" in arguments
     with working("Finding the interval", "quiet" in arguments):
-        summary = fit._summary(level, arguments.get("interval"))
+        summary = summarise(estimate_of(fit), fit, level, arguments.get("interval"))
         parts = fit.population(arguments["by"], level) if "by" in arguments else None
     summary = summary._replace(explanations={k: with_flags(text) for k, text in summary.explanations.items()})
 
@@ -68,9 +69,7 @@ def run(arguments: Options) -> Result:
     options = {"level": level} if kind in ("profile", "capture-probabilities") else {}
     save_plot(lambda: getattr(fit, f"plot_{kind.replace('-', '_')}")(**options), arguments)
     if "report" in arguments:
-        from ..results.reporting import report
-
-        write_whole(arguments["report"], report(fit, summary), overwrite)
+        write_whole(arguments["report"], report_page(summary, fit), overwrite)
     if "save" in arguments:
         fit.save(arguments["save"], overwrite=overwrite)
     if parts is not None:
@@ -79,7 +78,7 @@ def run(arguments: Options) -> Result:
     return Result(summary.text, lambda: full_record(summary), lambda: (list(row), [list(row.values())]))
 
 
-def _with_parts(summary: Summary, parts: pd.DataFrame) -> Result:
+def _with_parts(summary: FitSummary, parts: pd.DataFrame) -> Result:
     """A part's labels are kept apart from its numbers, since a covariate may be called n or N."""
     labels, numbers = records_of(parts.index.to_frame()), records_of(parts)
     pairs = list(zip(labels, numbers, strict=True))

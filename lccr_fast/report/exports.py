@@ -12,10 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from ..data import contents_of
-from .summary import Summary
+from .summary import FitSummary
 
 RESULTS_VERSION = 1
+_HEADLINE = (
+    "n",
+    "N",
+    "N_se",
+    "lower",
+    "upper",
+    "level",
+    "interval_method",
+    "loglik",
+    "aic",
+    "bic",
+    "n_params",
+)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -56,43 +68,16 @@ def csv_text(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
     return "".join(lines)
 
 
-def headline_record(summary: Summary) -> dict[str, Any]:
+def headline_record(summary: FitSummary) -> dict[str, Any]:
     """The results that fit in one row."""
-    estimate = summary.estimate
-    return {
-        "n": estimate.n,
-        "N": estimate.N,
-        "N_se": estimate.solution.missed_se,
-        "lower": summary.lower,
-        "upper": summary.upper,
-        "level": summary.level,
-        "interval_method": "fixed" if summary.is_fixed else summary.interval_method,
-        "loglik": estimate.solution.loglik,
-        "aic": summary.aic,
-        "bic": summary.bic,
-        "n_params": estimate.design.n_free,
-        "flags": list(summary.explanations),
-        "lists": estimate.data.lists,
-    }
+    numbers = {key: getattr(summary, key) for key in _HEADLINE}
+    return numbers | {"flags": list(summary.explanations), "lists": summary.lists}
 
 
-def full_record(summary: Summary) -> dict[str, Any]:
-    estimate, table = summary.estimate, summary.coefficients
-    coefficients = zip(table.names, table.values, table.errors, table.notes, strict=True)
-    return headline_record(summary) | {
-        "explanations": summary.explanations,
-        "counts": contents_of(estimate.data).count_column,
-        "covariates": estimate.design.covariate_names,
-        "notes": contents_of(estimate.data).notes,
-        "model": estimate.design.spec.to_dict(),
-        "likelihood": estimate.settings.likelihood,
-        "method": estimate.settings.method,
-        "information": estimate.settings.information,
-        "penalty": estimate.settings.penalty > 0,
-        "estimator": estimate.estimator,
-        "instruction_set": estimate.isa,
-        "coefficients": [
-            {"name": name, "estimate": None if note == "infinite" else value, "se": se, "note": note}
-            for name, value, se, note in coefficients
-        ],
-    }
+def full_record(summary: FitSummary) -> dict[str, Any]:
+    coefficients = [
+        {"name": name, "estimate": None if note == "infinite" else value, "se": se, "note": note}
+        for name, value, se, note in summary.coefficients
+    ]
+    details = {"explanations": summary.explanations, **summary.options, "coefficients": coefficients}
+    return headline_record(summary) | details

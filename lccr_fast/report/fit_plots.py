@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..inference.settings import normal_quantile
 from . import canvas
 from .canvas import BLUE, COLOURS, GREY, PALE, RED
-from .summary import Summary
+from .summary import FitSummary
 from .wording import percent, shortened, size, span
 
 if TYPE_CHECKING:
@@ -23,15 +23,16 @@ if TYPE_CHECKING:
 
     from ..inference.goodness import GoodnessOfFit
 
-_MOST_TICKS = 30
+_MAX_TICKS = 30
 _RESIDUAL_TITLES = {"history": "history", "captures": "number of captures", "pair": "pair of lists"}
 _MARKERS = "osD^v"
 
 
-def profile(curve: pd.DataFrame, summary: Summary, ax: Any) -> Figure:
+def profile(summary: FitSummary, curve: pd.DataFrame, ax: Any) -> Figure:
+    """`curve` is `Fit.profile()`."""
     ax = canvas.axes(ax)
     N, deviance = curve["N"].to_numpy(), curve["deviance"].to_numpy()
-    cut, estimate, level = normal_quantile(summary.level) ** 2, summary.estimate.N, percent(summary.level)
+    cut, estimate, level = normal_quantile(summary.level) ** 2, summary.N, percent(summary.level)
     canvas.population_axis(ax, N[0] - 0.01 * min(N[-1] - N[0], N[0]), N[-1])
     interval = f"{level} interval {span(summary.lower, summary.upper)}"
     ax.axvspan(summary.lower, min(summary.upper, N[-1]), color=BLUE, alpha=0.12, linewidth=0, label=interval)
@@ -42,7 +43,7 @@ def profile(curve: pd.DataFrame, summary: Summary, ax: Any) -> Figure:
     elif math.isinf(estimate):
         heading = "N has no finite estimate: the fit improves for ever"
     else:
-        heading = f"Profile likelihood of N, from {size(summary.estimate.n)} seen"
+        heading = f"Profile likelihood of N, from {size(summary.n)} seen"
         ax.plot([estimate], [0], "o", color=BLUE, clip_on=False, label=f"estimate {size(estimate)}")
     if math.isinf(summary.upper):
         note = {"xytext": (-4, 5), "textcoords": "offset points", "ha": "right", "color": GREY}
@@ -61,18 +62,18 @@ def _logit_limits(p: np.ndarray, se: np.ndarray, z: float) -> tuple[np.ndarray, 
     return p / (p + (1 - p) * factor), p / (p + (1 - p) / factor)
 
 
-def probabilities(table: pd.DataFrame, shares: np.ndarray, summary: Summary, ax: Any) -> Figure:
-    """`table` is `capture_probabilities()`, and `shares` are the classes' weights."""
+def probabilities(summary: FitSummary, table: pd.DataFrame, weights: pd.DataFrame, ax: Any) -> Figure:
+    """`table` is `Fit.capture_probabilities()`, and `weights` is `Fit.class_weights()`."""
     lists = [shortened(name, 24) for name in table.index.unique("list")]
     pasts = list(table.index.unique("past")) if "past" in table.index.names else [""]
-    n_classes = len(table.index.unique("class"))
+    shares, n_classes = weights["estimate"].to_numpy(), len(weights)
     # Nobody has been caught before the first occasion, which leaves gaps in the table.
     whole = table.reindex(list(product(*map(table.index.unique, table.index.names))))
     values, errors = (whole[name].to_numpy().reshape(-1, len(lists)) for name in ("estimate", "se"))
-    endless = math.isinf(summary.estimate.N)
-    undetermined = summary.is_unidentified or endless
-    lower, upper = _logit_limits(values, errors + (np.nan if endless else 0), normal_quantile(summary.level))
-    slanted = max(map(len, lists)) * min(len(lists), _MOST_TICKS) > 60
+    infinite = math.isinf(summary.N)
+    undetermined = summary.is_unidentified or infinite
+    lower, upper = _logit_limits(values, errors + (np.nan if infinite else 0), normal_quantile(summary.level))
+    slanted = max(map(len, lists)) * min(len(lists), _MAX_TICKS) > 60
     height = 4.2 + 0.05 * slanted * max(map(len, lists)) + 0.2 * (min(len(values), 12) // 2)
     ax = canvas.axes(ax, min(max(7, 0.45 * len(lists)), 11), height)
     for k, (past, h) in enumerate((past, h) for past in pasts for h in range(n_classes)):
@@ -87,7 +88,7 @@ def probabilities(table: pd.DataFrame, shares: np.ndarray, summary: Summary, ax:
         }
         ax.vlines(x, lower[k], upper[k], color=colour, linewidth=1.2)
         ax.plot(x, values[k], _MARKERS[h % len(_MARKERS)], label=", ".join(names) or None, **style)
-    step = math.ceil(len(lists) / _MOST_TICKS)
+    step = math.ceil(len(lists) / _MAX_TICKS)
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     ax.set_xticks(range(0, len(lists), step), lists[::step], **slant, **canvas.verbatim())
     top = min(1.08 * np.nanmax([values, upper]), 1)
@@ -127,7 +128,9 @@ def _history_names(histories: Sequence[str], lists: Sequence[str]) -> list[str]:
     return [shortened(name, 44) for name in named]
 
 
-def residuals(check: GoodnessOfFit, lists: Sequence[str], by: str | None, most: int, ax: Any) -> Figure:
+def residuals(
+    check: GoodnessOfFit, lists: Sequence[str], ax: Any = None, by: str | None = None, most: int = 31
+) -> Figure:
     if one_of(by, (None, *_RESIDUAL_TITLES), "by") is None:
         by = "history" if len(lists) <= 6 or check.by_captures is None else "captures"
     table = getattr(check, f"by_{by}")

@@ -13,10 +13,10 @@ from .wording import shortened, size
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_LISTS = 60
+_MAX_LISTS = 60
 
 
-def commonest_histories(data: CaptureData) -> tuple[np.ndarray, np.ndarray]:
+def _commonest_histories(data: CaptureData) -> tuple[np.ndarray, np.ndarray]:
     """The distinct histories, packed 8 lists to a byte, and their counts from the largest down."""
     packed = np.ascontiguousarray(np.packbits(data.histories, axis=1))
     distinct, which = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)
@@ -30,9 +30,9 @@ def overlaps(data: CaptureData, ax: Any = None, *, most: int = 30) -> Figure:
     from . import canvas
 
     require_data(data)
-    packed, all_counts = commonest_histories(data)
+    packed, all_counts = _commonest_histories(data)
     counts = all_counts[: whole_number(most, "most")]
-    lists = [shortened(name, 28) for name in data.lists[:_MOST_LISTS]]
+    lists = [shortened(name, 28) for name in data.lists[:_MAX_LISTS]]
     on = np.unpackbits(packed[: len(counts)], axis=1, count=len(lists)).astype(bool)
     totals = [np.sum(column if data.counts is None else data.counts @ column) for column in data.histories.T]
     row_inches = 0.26 if len(lists) <= 12 else 0.17

@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import base64
+import math
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
-from typing import NamedTuple
+from typing import Any, Protocol
 
-from .summary import COEFFICIENT_SIDES, Facts, Summary
+from .._arguments import text
+from .._version import __version__
+from ..data import CaptureData
+from ..errors import InputError
+from ..inference.estimate import Estimate
+from ..storage.files import checked_target, write_whole
+from .summary import COEFFICIENT_SIDES, Facts, FitNumbers, FitSummary, summarise
+from .wording import decimal, size
 
 _NOTEBOOK_ROWS = 60
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "matplotlib")
@@ -32,23 +40,33 @@ _CAUTION = (
 )
 
 
-class Section(NamedTuple):
-    heading: str
-    parts: list[str]  # HTML
+class FitViews(FitNumbers, Protocol):
+    """The tables and plots that a report shows beside the summary. `Fit` has these."""
+
+    @property
+    def data(self) -> CaptureData: ...
+    def chao(self) -> Any: ...
+    def class_weights(self) -> Any: ...
+    def goodness_of_fit(self) -> Any: ...
+    def plot_profile(self, *, level: float) -> Any: ...
+    def plot_overlaps(self) -> Any: ...
+    def plot_capture_probabilities(self, *, level: float) -> Any: ...
 
 
-def paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
+def _paragraph(words: str) -> str:
+    return f"<p>{escape(words)}</p>"
 
 
-def preformatted(text: str) -> str:
-    return f"<pre>{escape(text)}</pre>"
+def _picture(name: str, draw: Callable[[], Any], caption: str) -> str:
+    """A plot that this fit or this installation cannot have gives way to a sentence that says why."""
+    try:
+        from .canvas import rendered
 
-
-def picture(png: bytes, caption: str) -> str:
-    source = "data:image/png;base64," + base64.b64encode(png).decode()
-    image = f'<img src="{source}" alt="{escape(caption.partition(". ")[0])}">'
-    return f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"
+        source = "data:image/png;base64," + base64.b64encode(rendered(draw(), "png")).decode()
+    except (InputError, ImportError) as error:
+        return _paragraph(f"{name}: not drawn, because {error}.")
+    image = f'<img src="{source}" alt="{escape(name)}">'
+    return f"<figure>{image}<figcaption>{escape(f'{name}. {caption}')}</figcaption></figure>"
 
 
 def _row(cells: Sequence[str], tags: Iterable[str], sides: str) -> str:
@@ -59,45 +77,43 @@ def _row(cells: Sequence[str], tags: Iterable[str], sides: str) -> str:
     return f"<tr>{''.join(inner)}</tr>"
 
 
-def table(rows: Sequence[Sequence[str]], sides: str) -> str:
+def _table(rows: Sequence[Sequence[str]], sides: str) -> str:
     """The first row has the headings."""
     body = "\n".join(_row(row, ["td"] * len(sides), sides) for row in rows[1:])
     return f"<table><thead>{_row(rows[0], ['th'] * len(sides), sides)}</thead><tbody>\n{body}</tbody></table>"
 
 
-def facts(pairs: Facts) -> str:
+def _facts(pairs: Facts) -> str:
     return "<table>" + "\n".join(_row(pair, ("th", "td"), "<<") for pair in pairs) + "</table>"
 
 
-def _verdict(summary: Summary) -> list[str]:
+def _verdict(summary: FitSummary) -> list[str]:
     box = '<p style="border-left:4px solid #D55E00;padding:0.2em 0.8em">'
-    flags = [f"{box}<b>{escape(flag)}</b>: {escape(text)}</p>" for flag, text in summary.explanations.items()]
+    flags = [f"{box}<b>{escape(flag)}</b>: {escape(why)}</p>" for flag, why in summary.explanations.items()]
     return [
         f'<p style="font-size:1.2em"><b>{escape(summary.headline())}</b></p>',
-        *(flags or [paragraph("Flags: none.")]),
+        *(flags or [_paragraph("Flags: none.")]),
     ]
 
 
-def fragment(summary: Summary) -> str:
+def fragment(summary: FitSummary) -> str:
     rows = summary.coefficient_rows()
     parts = [
         *_verdict(summary),
-        facts(summary.inputs() + summary.measures()),
-        table(rows[: _NOTEBOOK_ROWS + 1], COEFFICIENT_SIDES),
+        _facts(summary.inputs + summary.measures()),
+        _table(rows[: _NOTEBOOK_ROWS + 1], COEFFICIENT_SIDES),
     ]
     if len(rows) > _NOTEBOOK_ROWS + 1:
         parts.append(
-            paragraph(f"The first {_NOTEBOOK_ROWS} of {len(rows) - 1:,} coefficients; tidy() has all.")
+            _paragraph(f"The first {_NOTEBOOK_ROWS} of {len(rows) - 1:,} coefficients; tidy() has all.")
         )
-    parts.append(paragraph(summary.provenance()))
+    parts.append(_paragraph(summary.provenance))
     # These classes stop a notebook from typesetting what lies between two $ in users' names.
     return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 
 
 def _versions() -> Facts:
-    from importlib.metadata import PackageNotFoundError, version
-
-    from .._version import __version__
+    from importlib.metadata import PackageNotFoundError, version  # slow to import
 
     found = [("lccr_fast", __version__), ("Python", platform.python_version())]
     for name in _LIBRARIES:
@@ -108,22 +124,80 @@ def _versions() -> Facts:
     return found
 
 
-def page(summary: Summary, title: str, opening: list[str], sections: list[Section]) -> str:
-    """One file that fetches nothing and runs nothing. `opening` follows N, and `sections` the model."""
-    seed = f"The seed of the starts was {summary.estimate.settings.seed}."
-    everything = [
-        Section("Estimate", [*_verdict(summary), facts(summary.measures()), *opening, paragraph(_CAUTION)]),
-        Section("Model", [facts(summary.inputs())]),
-        *sections,
-        Section("Coefficients", [table(summary.coefficient_rows(), COEFFICIENT_SIDES)]),
-        Section("Software", [paragraph(f"{summary.provenance()} {seed}"), facts(_versions())]),
+def _classes(summary: FitSummary, fit: FitViews) -> list[str]:
+    if summary.options["model"].get("classes", 1) == 1:
+        return []
+    rows = [
+        (str(h), decimal(share), "undetermined" if math.isnan(se) else decimal(se))
+        for h, share, se in fit.class_weights().itertuples()
     ]
+    return [_table([("Class", f"share of {summary.weighed}", "se"), *rows], "<>>")]
+
+
+def _checks(summary: FitSummary, fit: FitViews) -> list[str]:
+    bound = fit.chao()
+    chao = _paragraph(
+        f"Chao's lower bound, from the {size(bound.f1)} units seen once and the {size(bound.f2)} seen "
+        f"twice, is {size(bound.N)}."
+    )
+    try:
+        check = fit.goodness_of_fit()
+    except InputError as error:
+        return [chao, _paragraph(f"There is no test of fit, because {error}.")]
+
+    def draw() -> Any:
+        from .fit_plots import residuals
+
+        return residuals(check, summary.lists)
+
+    caption = "A bar to the right marks more units than the model expects, and one to the left fewer."
+    return [chao, _picture("Residuals", draw, caption), f"<pre>{escape(str(check))}</pre>"]
+
+
+def _sections(summary: FitSummary, fit: FitViews) -> dict[str, list[str]]:
+    profile = _picture(
+        "The profile likelihood",
+        lambda: fit.plot_profile(level=summary.level),
+        "The profile interval spans the sizes at which the curve is under the cut-off.",
+    )
+    overlaps = _picture(
+        "The overlaps of the lists",
+        fit.plot_overlaps,
+        "Each bar counts the units on the marked lists and no other. Each list's total is in brackets.",
+    )
+    chances = _picture(
+        "Capture probabilities",
+        lambda: fit.plot_capture_probabilities(level=summary.level),
+        "They are averaged over any covariates.",
+    )
+    provenance = f"{summary.provenance} The seed of the starts was {summary.seed}."
+    return {
+        "Estimate": [*_verdict(summary), _facts(summary.measures()), profile, _paragraph(_CAUTION)],
+        "Model": [_facts(summary.inputs)],
+        "Data": [f"<pre>{escape(fit.data.describe())}</pre>", overlaps],
+        "Chances of capture": [chances, *_classes(summary, fit)],
+        "Checks": _checks(summary, fit),
+        "Coefficients": [_table(summary.coefficient_rows(), COEFFICIENT_SIDES)],
+        "Software": [_paragraph(provenance), _facts(_versions())],
+    }
+
+
+def report_page(summary: FitSummary, fit: FitViews, title: str = "Estimate of population size") -> str:
+    """One file that fetches nothing and runs nothing."""
+    title = escape(text(title, "title"))
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{escape(title)}</h1>",
-        *(line for heading, parts in everything for line in (f"<h2>{escape(heading)}</h2>", *parts)),
-        "</body>\n</html>\n",
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
     ]
-    return "\n".join(lines)
+    for heading, parts in _sections(summary, fit).items():
+        lines += [f"<h2>{heading}</h2>", *parts]
+    return "\n".join([*lines, "</body>\n</html>\n"])
+
+
+def write_report(
+    estimate: Estimate, fit: FitViews, path: Any, title: str, level: float, overwrite: bool
+) -> None:
+    checked_target(path, overwrite)
+    write_whole(path, report_page(summarise(estimate, fit, level), fit, title), overwrite)

@@ -1,15 +1,16 @@
-"""What a fit's summary says, and its form as plain text."""
+"""A fit's summary: plain values gathered once from an estimate, and their wording."""
 
 from __future__ import annotations
 
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from ..data import CaptureData, contents_of
-from ..inference.coefficients import Coefficients
+from ..inference.coefficients import coefficients
 from ..inference.estimate import Estimate
+from ..inference.explanations import explanations
 from .wording import Text, aligned, decimal, listed, p_value, percent, printable, size, span
 
 _WIDTH = 100
@@ -20,36 +21,53 @@ COEFFICIENT_SIDES = "<>>>><"
 Facts = list[tuple[str, str]]
 
 
-class Summary(NamedTuple):
-    """The numbers that a fit reports, at one level of confidence."""
-
-    estimate: Estimate
-    level: float
-    interval_method: str
-    lower: float
-    upper: float
-    aic: float
-    bic: float
-    explanations: dict[str, str]
-    coefficients: Coefficients
+class FitNumbers(Protocol):
+    """What a summary needs beyond the estimate. `Fit` has these."""
 
     @property
-    def is_fixed(self) -> bool:
-        return self.estimate.settings.held_missed is not None
+    def aic(self) -> float: ...
+    @property
+    def bic(self) -> float: ...
+    @property
+    def interval_method(self) -> str: ...
+    def confint(self, level: float, *, method: str | None) -> tuple[float, float]: ...
+
+
+class FitSummary(NamedTuple):
+    """All that the text, the pages, the plots and the JSON say of a fit, at one level of confidence."""
+
+    n: float
+    N: float
+    N_se: float
+    lower: float
+    upper: float
+    level: float
+    interval_method: str  # "fixed" if N was given
+    loglik: float
+    aic: float
+    bic: float
+    n_params: int
+    lists: tuple[str, ...]
+    explanations: dict[str, str]  # by flag, the gravest first
+    coefficients: list[tuple[str, float, float, str]]  # name, estimate, se and note
+    options: dict[str, Any]  # the columns, the model and the settings, under their keys in the JSON
+    inputs: Facts  # the same in words
+    provenance: str
+    seed: int
 
     @property
     def is_unidentified(self) -> bool:
-        return "unidentified" in self.explanations and not self.is_fixed
+        return "unidentified" in self.explanations and self.interval_method != "fixed"
 
     @property
     def weighed(self) -> str:
         """What the class weights are shares of."""
-        return "those seen" if self.estimate.settings.likelihood == "class-conditional" else "N"
+        return "those seen" if self.options["likelihood"] == "class-conditional" else "N"
 
     def headline(self) -> str:
         """N and its interval. Where the data cannot tell one N from another, there is no point."""
-        N, se = self.estimate.N, self.estimate.solution.missed_se
-        if self.is_fixed:
+        N, se = self.N, self.N_se
+        if self.interval_method == "fixed":
             return f"N = {size(N, int(N % 1 > 0))}, fixed and not estimated"
         kind = f"{percent(self.level)} interval {span(self.lower, self.upper)}"
         interval = f"{kind} ({_INTERVALS[self.interval_method]})"
@@ -59,86 +77,111 @@ class Summary(NamedTuple):
             return f"N has no finite estimate: {interval}"
         return f"N = {size(N)}, se {size(se, int(se < 100))}, {interval}"
 
-    def inputs(self) -> Facts:
-        """Which columns were used as what, and the model."""
-        estimate = self.estimate
-        data, design, settings = estimate.data, estimate.design, estimate.settings
-        facts = columns_used(data, design.covariate_names)
-        facts.append(("Model", printable(repr(design.spec))))
-        facts.append(("Likelihood", f"{settings.likelihood}, maximised by {_METHODS[settings.method]}"))
-        return facts + list(self._unusual_settings())
-
-    def _unusual_settings(self) -> Iterator[tuple[str, str]]:
-        estimate, settings = self.estimate, self.estimate.settings
-        if settings.penalty:
-            bound = size(estimate.n + settings.penalty_from)
-            yield "Penalty", f"on N above Chao's bound of {bound}; it is part of the log-likelihood"
-        if settings.information != "observed":
-            yield "Information", f"standard errors come from the {settings.information} information"
-        if estimate.estimator != "mixture":
-            yield "Estimator", "empirical Bayes, at each unit's posterior mean shift"
-        if estimate.design.nodes:
-            yield "Quadrature", f"{estimate.design.nodes} Gauss-Hermite nodes"
-
     def measures(self) -> Facts:
-        estimate = self.estimate
-        facts = [("Seen", f"n = {size(estimate.n)}")]
-        if math.isfinite(estimate.N) and not self.is_unidentified:
-            missed = estimate.N - estimate.n
-            facts.append(("Missed", f"{size(missed)}, or {100 * missed / estimate.N:.1f}% of N"))
-        free = estimate.design.n_free
+        facts = [("Seen", f"n = {size(self.n)}")]
+        if math.isfinite(self.N) and not self.is_unidentified:
+            missed = self.N - self.n
+            facts.append(("Missed", f"{size(missed)}, or {100 * missed / self.N:.1f}% of N"))
         return [
             *facts,
-            ("Log-likelihood", f"{round(estimate.solution.loglik, 4) + 0.0:.4f}"),
-            ("AIC", f"{self.aic:.2f}, with {free} free coefficient{'s' * (free != 1)}"),
+            ("Log-likelihood", f"{round(self.loglik, 4) + 0.0:.4f}"),
+            ("AIC", f"{self.aic:.2f}, with {self.n_params} free coefficient{'s' * (self.n_params != 1)}"),
             ("BIC", f"{self.bic:.2f}"),
         ]
 
     def coefficient_rows(self) -> list[tuple[str, ...]]:
         """The headings, then a row for each coefficient."""
-        table = self.coefficients
         rows: list[tuple[str, ...]] = [("Coefficient", "estimate", "se", "z", "p", "")]
-        for name, value, se, note in zip(table.names, table.values, table.errors, table.notes, strict=True):
+        for name, value, se, note in self.coefficients:
             z = value / se if se > 0 else math.nan
             shown = f"{math.copysign(math.inf, value):+}" if note == "infinite" else decimal(value)
             test = ("", "") if math.isnan(z) else (f"{z:.2f}", p_value(math.erfc(abs(z) / math.sqrt(2))))
             rows.append((printable(name), shown, decimal(se), *test, note))
         return rows
 
-    def provenance(self) -> str:
-        starts, steps = len(self.estimate.solution.starts), self.estimate.solution.iterations
-        search = f"{steps:,} iteration{'s' * (steps != 1)}" + f", best of {starts:,} starts" * (starts > 1)
-        return f"Computed with the {self.estimate.isa} instruction set ({search})."
-
     def text(self) -> Text:
+        flags = [(f"Flag {flag}", sentence) for flag, sentence in self.explanations.items()]
         blocks = [
             ["Capture-recapture estimate of population size"],
-            labelled(self.inputs()),
+            labelled(self.inputs),
             [self.headline()],
-            labelled(
-                list(self.explanations.items()) or [("Flags", "none")], "Flag " * bool(self.explanations)
-            ),
+            labelled(flags or [("Flags", "none")]),
             labelled(self.measures()),
             aligned(self.coefficient_rows(), COEFFICIENT_SIDES),
-            [self.provenance()],
+            [self.provenance],
         ]
         return Text("\n\n".join(map("\n".join, blocks)))
 
 
-def labelled(facts: Facts, prefix: str = "") -> list[str]:
-    """A label and its wrapped text for each fact."""
-    margin = max(16, *(len(prefix + label) + 2 for label, _ in facts))
-    return [
-        textwrap.fill(
-            printable(text),
-            _WIDTH,
-            initial_indent=f"{prefix + label:{margin}}",
-            subsequent_indent=" " * margin,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        for label, text in facts
-    ]
+def summarise(
+    estimate: Estimate, fit: FitNumbers, level: float = 0.95, method: str | None = None
+) -> FitSummary:
+    method, sentences = method or fit.interval_method, explanations(estimate)
+    lower, upper = fit.confint(level, method=method)
+    if (level, method) != (0.95, fit.interval_method):
+        # The flags are those of the usual interval, which these sentences quote.
+        for flag in sentences.keys() & {"unidentified", "unbounded", "rival_optimum"}:
+            sentences[flag] += f" (This is said of the 95% {fit.interval_method} interval.)"
+        if math.isinf(upper):
+            sentences.setdefault(
+                "unbounded", "This interval has no upper limit, though the usual 95% one has."
+            )
+    table, solution = coefficients(estimate), estimate.solution
+    starts, steps = len(solution.starts), solution.iterations
+    search = f"{steps:,} iteration{'s' * (steps != 1)}" + f", best of {starts:,} starts" * (starts > 1)
+    return FitSummary(
+        n=estimate.n,
+        N=estimate.N,
+        N_se=solution.missed_se,
+        lower=lower,
+        upper=upper,
+        level=level,
+        interval_method=method if estimate.settings.held_missed is None else "fixed",
+        loglik=solution.loglik,
+        aic=fit.aic,
+        bic=fit.bic,
+        n_params=estimate.design.n_free,
+        lists=estimate.data.lists,
+        explanations=sentences,
+        coefficients=list(zip(table.names, table.values, table.errors, table.notes, strict=True)),
+        options=_options(estimate),
+        inputs=list(_inputs(estimate)),
+        provenance=f"Computed with the {estimate.isa} instruction set ({search}).",
+        seed=estimate.settings.seed,
+    )
+
+
+def _options(estimate: Estimate) -> dict[str, Any]:
+    contents, settings = contents_of(estimate.data), estimate.settings
+    return {
+        "counts": contents.count_column,
+        "covariates": estimate.design.covariate_names,
+        "notes": contents.notes,
+        "model": estimate.design.spec.to_dict(),
+        "likelihood": settings.likelihood,
+        "method": settings.method,
+        "information": settings.information,
+        "penalty": settings.penalty > 0,
+        "estimator": estimate.estimator,
+        "instruction_set": estimate.isa,
+    }
+
+
+def _inputs(estimate: Estimate) -> Iterator[tuple[str, str]]:
+    """Which columns were used as what, the model, and any setting that is not the usual one."""
+    design, settings = estimate.design, estimate.settings
+    yield from columns_used(estimate.data, design.covariate_names)
+    yield "Model", printable(repr(design.spec))
+    yield "Likelihood", f"{settings.likelihood}, maximised by {_METHODS[settings.method]}"
+    if settings.penalty:
+        bound = size(estimate.n + settings.penalty_from)
+        yield "Penalty", f"on N above Chao's bound of {bound}; it is part of the log-likelihood"
+    if settings.information != "observed":
+        yield "Information", f"standard errors come from the {settings.information} information"
+    if estimate.estimator != "mixture":
+        yield "Estimator", "empirical Bayes, at each unit's posterior mean shift"
+    if design.nodes:
+        yield "Quadrature", f"{design.nodes} Gauss-Hermite nodes"
 
 
 def columns_used(data: CaptureData, modelled: Sequence[str] | None = None) -> Facts:
@@ -153,3 +196,19 @@ def columns_used(data: CaptureData, modelled: Sequence[str] | None = None) -> Fa
     if unused := [name for name in data.covariates if name not in used]:
         facts.append(("Not used", listed(unused)))
     return facts + [("Note", printable(note)) for note in contents_of(data).notes]
+
+
+def labelled(facts: Facts) -> list[str]:
+    """A label and its wrapped text for each fact."""
+    margin = max(16, *(len(label) + 2 for label, _ in facts))
+    return [
+        textwrap.fill(
+            printable(text),
+            _WIDTH,
+            initial_indent=f"{label:{margin}}",
+            subsequent_indent=" " * margin,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for label, text in facts
+    ]

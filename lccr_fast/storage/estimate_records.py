@@ -25,7 +25,7 @@ from .model_records import SavedFunction, function_records, spec_from_dict
 
 
 def estimate_record(estimate: Estimate) -> Record:
-    lower, upper = estimate.interval()  # first, because it may move the fit
+    lower, upper = estimate.interval()
     design, settings, solution = estimate.design, estimate.settings, estimate.solution
     table = coefficients(estimate)
     headline = {"N": estimate.N, "N_se": solution.missed_se, "lower": lower, "upper": upper}
