@@ -15,6 +15,8 @@ from ..errors import InputError
 
 Doubles = NDArray[np.float64]
 
+MAX_CURVE_POINTS = 10**6  # each point of a profile is a fit
+
 
 def whole(value: Any, argument: str, least: int = 1) -> int:
     """R has no separate integers, so 2.0 and 1e4 count."""
@@ -65,22 +67,25 @@ def option_list(value: Any, argument: str, known: Sequence[str]) -> dict[str, An
     return options
 
 
-class Columns(NamedTuple):
+class RMatrix(NamedTuple):
     """R's W or X. `values` is (rows, d), or (rows, d, J) where it varies by list."""
 
+    given: Any
     values: Doubles
     names: tuple[str, ...] | None
-
-    def named(self, stem: str) -> tuple[str, ...]:
-        return self.names or numbered(stem, self.values.shape[1])
 
 
 def numbered(stem: str, count: int) -> tuple[str, ...]:
     return tuple(f"{stem}{k}" for k in range(1, count + 1))
 
 
-def read_columns(value: Any, argument: str, n_lists: int | None = None) -> Columns | None:
-    """A vector, matrix, Series, frame or dictionary of columns. With `n_lists` it may vary by list."""
+def read_matrix(
+    value: Any, argument: str, n_lists: int | None = None, rows_of: tuple[str, int] | None = None
+) -> RMatrix | None:
+    """A vector, matrix, Series, frame or dictionary of columns. With `n_lists` it may vary by list.
+
+    `rows_of` is the argument that sets the number of rows, and that number.
+    """
     if value is None:
         return None
     if isinstance(value, Mapping):
@@ -98,27 +103,25 @@ def read_columns(value: Any, argument: str, n_lists: int | None = None) -> Colum
     if 0 in values.shape or values.shape[2:] not in ((), (n_lists,)):
         shapes = "(strata, covariates)" + f" or (strata, covariates, {n_lists})" * bool(n_lists)
         raise InputError(f"{argument} must be a vector or have the shape {shapes}, not {values.shape}")
+    if rows_of and len(values) != rows_of[1]:
+        raise InputError(f"{argument} has {len(values):,} rows, but {rows_of[0]} needs {rows_of[1]:,}")
     if not all(isinstance(name, str) for name in names):
-        return Columns(values, None)
+        return RMatrix(value, values, None)
     checks.check_distinct(names, argument)
-    return Columns(values, tuple(names))
+    return RMatrix(value, values, tuple(names))
 
 
-def check_rows(columns: Columns | None, argument: str, n_rows: int, reason: str) -> None:
-    if columns is not None and len(columns.values) != n_rows:
-        raise InputError(f"{argument} has {len(columns.values):,} rows, but {reason} needs {n_rows:,}")
-
-
-def rows_like(given: Any, columns: Columns | None, rows: Any) -> Any:
+def take_rows(matrix: RMatrix | None, rows: Any) -> Any:
     """Some rows of W or X, in the form in which it was given, so that its names carry over."""
-    if columns is None:
+    if matrix is None:
         return None
+    given, values, names = matrix
     if hasattr(given, "iloc"):
         return given.iloc[rows].reset_index(drop=True)
     if isinstance(given, Mapping):
-        return {name: np.asarray(values)[rows] for name, values in given.items()}
-    if columns.names and columns.values.ndim == 2:
+        return {name: np.asarray(column)[rows] for name, column in given.items()}
+    if names and values.ndim == 2:
         import pandas as pd
 
-        return pd.DataFrame(columns.values[rows], columns=list(columns.names))
+        return pd.DataFrame(values[rows], columns=list(names))
     return np.atleast_1d(np.asarray(given))[rows]

@@ -8,36 +8,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from ..design.spec import behaviour_terms
-from ..design.table import Rows
-from ..design.terms import resolve
-from ..inference.settings import compiled
-from .arguments import Doubles, read_columns, whole
-from .model import Model
+from ..models import Logit
+from .arguments import Doubles, read_matrix, whole
+from .engine import export, values_along
+from .lccr_model import LCCRModel
+from .pickles import RResult
 from .tables import check_size, histories_at, sq
 
-_BATCH_ROWS = 2**18
+_BATCH_ROWS = 2**18  # bounds the core's working arrays, which are several times the size of Q
 
 
-def export(model: Model, coefficients: Doubles, *names: str, rows: Rows | None = None) -> list[Doubles]:
-    """The engine's arrays for each stratum, or for other `rows`."""
-    design = model.design
-    problem = _core.Problem(compiled(design.table), rows or design.rows)
-    return problem.export(design.theta_from(coefficients), names)
-
-
-def class_probabilities(model: Model, coefficients: Doubles) -> Doubles:
+def class_probabilities(model: LCCRModel, coefficients: Doubles) -> Doubles:
     """R's Q, as (strata, 2^J, H)."""
-    n_lists, n_classes = model.n_lists, model.n_classes
+    n_lists, n_classes = model.n_lists, model.native.classes
     check_size(n_lists, model.n_strata * n_classes, "Q")
     # With equal class weights, q_h(y) = H z_h p(y) for the posterior z, and no small weight is divided by.
     equal_weights = np.concatenate([np.zeros(model.n_beta), coefficients[model.n_beta :]])
     cells = np.empty((model.n_strata << n_lists, n_classes))
     for first in range(0, len(cells), _BATCH_ROWS):
         stratum, column = np.divmod(np.arange(first, min(first + _BATCH_ROWS, len(cells))), 2**n_lists)
-        rows = model.design.rows_for(model.covariates_at(stratum), histories_at(column, n_lists))
-        posterior, log_p = export(model, equal_weights, "posterior", "log_p", rows=rows)
+        at = model.covariates_at(stratum), histories_at(column, n_lists)
+        posterior, log_p = export(model.design, equal_weights, ("posterior", "log_p"), *at)
         cells[first : first + _BATCH_ROWS] = (n_classes * posterior * np.exp(log_p)).T
     return cells.reshape(model.n_strata, 2**n_lists, n_classes)
 
@@ -48,24 +39,24 @@ def _past_numbers(n_lists: int) -> NDArray[np.intp]:
     return (np.arange(2**n_lists)[:, None] >> (n_lists - occasions)) + 2**occasions - 1
 
 
-def design_array(model: Model) -> Doubles:
+def design_array(model: LCCRModel) -> Doubles:
     """R's M, as (histories or pasts, λ, H, strata)."""
-    n_lists, design = model.n_lists, model.design
-    labels = design.labels[model.n_beta :]
-    check_size(n_lists, len(labels) * model.n_classes * model.n_strata, "M")
+    n_lists, native, lists = model.n_lists, model.native, model.design.lists
+    labels = model.design.labels[model.n_beta :]
+    check_size(n_lists, len(labels) * native.classes * model.n_strata, "M")
     histories = sq(n_lists)
-    if model.is_logit:
+    if isinstance(native, Logit):
         # A past's logit has the terms of one occasion, where a history has those of each list that it is on.
         uses = np.eye(n_lists).repeat(2 ** np.arange(n_lists), axis=0)
         lag = np.zeros((len(uses), 1))
-        for term in behaviour_terms(model.native):
-            lag[_past_numbers(n_lists), 0] = resolve(term, n_lists).along(histories.astype(np.uint8))
+        if native.behaviour is not None:
+            lag[_past_numbers(n_lists), 0] = values_along(native.behaviour, histories.astype(np.uint8))
     else:
-        uses = histories.astype(np.float64)
+        uses, all_pairs = histories.astype(np.float64), native.interactions
 
-    array = np.zeros((len(uses), len(labels), model.n_classes, model.n_strata))
+    array = np.zeros((len(uses), len(labels), native.classes, model.n_strata))
     for k, label in enumerate(labels):
-        reached = uses if label.list is None else uses * [name == label.list for name in design.lists]
+        reached = uses if label.list is None else uses * [name == label.list for name in lists]
         column = reached.sum(axis=1, keepdims=True)
         if label.covariate is not None:
             values = model.covariates[label.covariate]
@@ -73,9 +64,9 @@ def design_array(model: Model) -> Doubles:
         elif label.block == "behaviour":
             column = column * lag
         elif label.block == "interaction":
-            pairs = [[*map(design.lists.index, label.term)]] if label.term else design.table.interactions
+            pairs = [[*map(lists.index, pair)] for pair in ([label.term] if label.term else all_pairs)]
             column = histories[:, np.array(pairs)].prod(axis=2).sum(axis=1, keepdims=True)
-        for h in range(model.n_classes) if label.latent_class is None else [label.latent_class]:
+        for h in range(native.classes) if label.latent_class is None else [label.latent_class]:
             array[:, k, h] = column
     return array
 
@@ -96,7 +87,7 @@ def matrix_logit(J: int) -> LogitMatrices:
 
 
 @dataclass(frozen=True, eq=False)
-class DesignMatrices:
+class DesignMatrices(RResult):
     """`M` is (histories or pasts, λ, H, strata), and `par_list` names its second axis."""
 
     M: Doubles
@@ -105,11 +96,11 @@ class DesignMatrices:
     B: Doubles | None = None
 
 
-def _design_matrices(J: int, X: Any, **options: Any) -> DesignMatrices:
-    n_lists = whole(J, "J", 2)
-    columns = read_columns(X, "X", n_lists)
-    model = Model(n_lists, 1 if columns is None else len(columns.values), None, columns, **options)
-    logits = matrix_logit(n_lists) if model.is_logit else ()
+def _design_matrices(family: str, given: dict[str, Any]) -> DesignMatrices:
+    n_lists = whole(given["J"], "J", 2)
+    X = read_matrix(given["X"], "X", n_lists)
+    model = LCCRModel.from_arguments(given | {"model": family}, n_lists, len(X.values) if X else 1, None, X)
+    logits = matrix_logit(n_lists) if family == "logit" else ()
     return DesignMatrices(design_array(model), model.names("lambda"), *logits)
 
 
@@ -123,9 +114,7 @@ def design_matrix_loglin(
     free_biv: str = "no",
 ) -> DesignMatrices:
     """The log-linear model's `M`: in class h and stratum i, q is proportional to exp(M[:, :, h, i] @ λ)."""
-    return _design_matrices(
-        J, X, H=H, model="loglin", main=main, free_cov=free_cov, biv=biv, free_biv=free_biv
-    )
+    return _design_matrices("loglin", locals())
 
 
 def design_matrix_logit(
@@ -138,6 +127,4 @@ def design_matrix_logit(
     free_flag: str = "no",
 ) -> DesignMatrices:
     """The recursive model's `M`, `A` and `B`: M[:, :, h, i] @ λ is the logit of capture after each past."""
-    return _design_matrices(
-        J, X, H=H, model="logit", main=main, free_cov=free_cov, flag=flag, free_flag=free_flag
-    )
+    return _design_matrices("logit", locals())

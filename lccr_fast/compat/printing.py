@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import InputError
 from ..inference.settings import normal_quantile
-from .estimation import Estimates
-from .intervals import Interval
-from .lbrecap import DROP, CompleteRecapture, Recapture
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .bbrecapture_results import CI_DROP, CompleteRecapture, Recapture
+from .lccr_results import LCCRFit, LCCRInterval
 
 
 class _Printed(str):
@@ -22,34 +18,28 @@ class _Printed(str):
         return ""
 
 
-def _table(columns: dict[str, Any], index: Any = ("",)) -> str:
+def _table(columns: dict[Any, Any], index: Any = ("",)) -> str:
     import pandas as pd
 
     kept = {name: values for name, values in columns.items() if values is not None}
     return pd.DataFrame(kept, index=list(index)).to_string(float_format=lambda value: f"{value:.7g}")
 
 
-def _coefficients(values: pd.Series, errors: pd.Series | None) -> str:
-    columns: dict[str, Any] = {"est.": values.to_numpy()}
-    if errors is not None:
-        ratios = (values / errors).to_numpy()
-        p_values = [math.erfc(abs(ratio) / math.sqrt(2)) for ratio in ratios]
-        columns |= {"s.e.": errors.to_numpy(), "t-test": ratios, "p-value": p_values}
-    return _table(columns, values.index)
-
-
-def _estimates(est: Estimates) -> list[str]:
+def _estimates(est: LCCRFit) -> list[str]:
+    table = est.fit.tidy()[["estimate", "se", "z", "p"] if est.se_out else ["estimate"]]
+    table = table.rename(columns={"estimate": "est.", "se": "s.e.", "z": "t-test", "p": "p-value"})
+    weights, captures = table[: len(est.beta)].to_dict("list"), table[len(est.beta) :].to_dict("list")
     return [
         f"Latent class model {est.model!r} with H = {est.H}, by {est.fit.likelihood} likelihood",
         _table({"LogLik": est.lk, "np": est.np, "AIC": est.AIC, "BIC": est.BIC, "dev": est.dev}),
         "Population size:\n" + _table({"est.": est.N, "s.e.": est.seN}, ["N"]),
-        *(["Class weights:\n" + _coefficients(est.beta, est.sebeta)] if len(est.beta) else []),
-        "Capture given the class:\n" + _coefficients(est.lambda_, est.selambda),
+        *(["Class weights:\n" + _table(weights, est.beta.index)] if len(est.beta) else []),
+        "Capture given the class:\n" + _table(captures, est.lambda_.index),
         *(f"{flag}: {sentence}" for flag, sentence in est.fit.explanations.items()),
     ]
 
 
-def _interval(ci: Interval) -> list[str]:
+def _interval(ci: LCCRInterval) -> list[str]:
     return [
         "Profile-likelihood interval for the population size",
         _table({"level": ci.level, "N": ci.Nh, "lower": ci.conf[0], "upper": ci.conf[1]}),
@@ -64,11 +54,11 @@ def _recapture(result: Recapture) -> list[str]:
     return [title, _table({"N_hat": result.N_hat, "lower": lower, "upper": upper, "AIC": result.AIC})]
 
 
-def summary(x: Estimates | Interval | Recapture) -> str:
+def summary(x: LCCRFit | LCCRInterval | Recapture) -> str:
     """Print a result of `estLCCR`, `estLCCRcon`, `confint` or `LBRecap`, as R does, and return the text."""
-    if isinstance(x, Estimates):
+    if isinstance(x, LCCRFit):
         paragraphs = _estimates(x)
-    elif isinstance(x, Interval):
+    elif isinstance(x, LCCRInterval):
         paragraphs = _interval(x)
     elif isinstance(x, Recapture):
         paragraphs = _recapture(x)
@@ -81,25 +71,21 @@ def summary(x: Estimates | Interval | Recapture) -> str:
     return text
 
 
-def plot(ci: Interval | CompleteRecapture, *, ax: Any = None) -> Any:
+def plot(ci: LCCRInterval | CompleteRecapture, *, ax: Any = None) -> Any:
     """Draw the profile of N with its limits, and return the Matplotlib axes.
 
     `ci` is a result of `confint`, or of `LBRecap` with `output="complete"`.
     """
     marks: tuple[float, ...]
-    if isinstance(ci, Interval):
-        sizes, curve, label, marks = ci.Nv, ci.lkv, "log-likelihood", (ci.Nh, *ci.conf)
+    label = "log-likelihood"
+    if isinstance(ci, LCCRInterval):
+        sizes, curve, marks = ci.Nv, ci.lkv, (ci.Nh, *ci.conf)
         cutoff = ci.lkh - normal_quantile(ci.level) ** 2 / 2
         if (deviance := ci.devv) is not None:
             curve, label, cutoff = deviance, "deviance", deviance[0] + 2 * (ci.lkv[0] - cutoff)
     elif isinstance(ci, CompleteRecapture):
-        sizes, curve, label, marks = (
-            ci.N_range.astype(float),
-            ci.log_lik,
-            "log-likelihood",
-            (ci.N_hat, *ci.CI),
-        )
-        cutoff = ci.npar - ci.AIC / 2 - DROP
+        sizes, curve, marks = ci.N_range.astype(float), ci.log_lik, (ci.N_hat, *ci.CI)
+        cutoff = ci.npar - ci.AIC / 2 - CI_DROP
     else:
         raise InputError(
             f"ci must be a result of confint, or of LBRecap with output='complete', not {type(ci).__name__}"

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from .. import _limits
 from ..data import checks
-from ..design.merging import distinct, key_columns
 from ..errors import InputError
-from .arguments import Doubles, check_frequencies, check_rows, numbers, read_columns, rows_like, whole
+from .arguments import Doubles, check_frequencies, numbers, read_matrix, take_rows, whole
 
 
 def check_size(n_lists: int, cells_per_history: float, what: str) -> None:
@@ -75,14 +74,13 @@ class Aggregated(NamedTuple):
 
 def aggr_data(Y: Any, W: Any = None, X: Any = None) -> Aggregated:
     """Add up the rows of `Y` that have the same covariates. Strata come in the order of their first rows."""
+    import pandas as pd
+
     table, n_lists = read_table(Y)
-    weights, captures = read_columns(W, "W"), read_columns(X, "X", n_lists)
-    check_rows(weights, "W", len(table), "Y")
-    check_rows(captures, "X", len(table), "Y")
-    keys = key_columns(c.values.reshape(len(table), -1) for c in (weights, captures) if c is not None)
-    groups = distinct(keys or [np.zeros(len(table))], None)
-    order = np.argsort(groups.first_record)
-    totals = np.zeros((len(order), table.shape[1]))
-    np.add.at(totals, np.argsort(order)[groups.of_record], table)
-    first = groups.first_record[order]
-    return Aggregated(totals, rows_like(W, weights, first), rows_like(X, captures, first))
+    matrices = read_matrix(W, "W", None, ("Y", len(table))), read_matrix(X, "X", n_lists, ("Y", len(table)))
+    keys = [key for matrix in matrices if matrix for key in matrix.values.reshape(len(table), -1).T]
+    strata = pd.DataFrame(table, copy=False).groupby(keys or np.zeros(len(table)), sort=False)
+    first_rows = strata.head(1).index.to_numpy()
+    return Aggregated(
+        strata.sum().to_numpy(copy=True), *(take_rows(matrix, first_rows) for matrix in matrices)
+    )

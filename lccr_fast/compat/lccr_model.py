@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,19 +15,21 @@ from ..data.messages import warn
 from ..design import Design, Label, bind_covariates
 from ..errors import InputError
 from ..models import Logit, LogLinear
-from .arguments import Columns, Doubles, finite_numbers, numbered, whole
+from .arguments import Doubles, RMatrix, finite_numbers, numbered, whole
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MAIN = {"LC": "free", "same": "same", "Rasch": "rasch"}
+# The native value for each of R's. The first is R's default.
 _BY_LIST = {"no": None, "class": "class", "resp": "list", "both": "both"}
-_BY_TERM = {"no": None, "class": "class", "int": "term", "both": "both"}
-_FLAG = {"no": None, "prev": "previous", "sum": "count", "atleast": "ever"}
-
-
-def _native(value: Any, choices: Mapping[str, Any], argument: str) -> Any:
-    return choices[one_of(value, list(choices), argument)]
+_NATIVE_VALUES: dict[str, dict[str, Any]] = {
+    "main": {"LC": "free", "same": "same", "Rasch": "rasch"},
+    "free_cov": _BY_LIST,
+    "free_biv": {"no": None, "class": "class", "int": "term", "both": "both"},
+    "flag": {"no": None, "prev": "previous", "sum": "count", "atleast": "ever"},
+    "free_flag": _BY_LIST,
+}
+MODEL_ARGUMENTS = ("H", "model", "biv", *_NATIVE_VALUES)
 
 
 def _pairs(biv: Any, n_lists: int) -> list[tuple[str, ...]]:
@@ -40,57 +43,53 @@ def _pairs(biv: Any, n_lists: int) -> list[tuple[str, ...]]:
     return [tuple(f"y{number:.0f}" for number in pair) for pair in pairs]
 
 
-class Model:
+@dataclass(eq=False)
+class LCCRModel:
     """One of LCCR's models, with the covariates of its strata.
 
     Natively the lists are y1, y2, … and the covariates W1, W2, … and X1, X2, …, whatever R calls them.
     """
 
     native: LogLinear | Logit
+    n_lists: int
+    n_strata: int
+    covariates: dict[str, Doubles]
+    r_names: dict[str, str]  # what R calls each covariate
 
-    def __init__(
-        self,
-        n_lists: int,
-        n_strata: int,
-        W: Columns | None,
-        X: Columns | None,
-        *,
-        H: Any,
-        model: str,
-        main: str,
-        free_cov: str,
-        biv: Any = None,
-        free_biv: str = "no",
-        flag: str = "no",
-        free_flag: str = "no",
-    ) -> None:
+    @classmethod
+    def from_arguments(
+        cls, given: Mapping[str, Any], n_lists: int, n_strata: int, W: RMatrix | None, X: RMatrix | None
+    ) -> LCCRModel:
+        """`given` has those of `MODEL_ARGUMENTS` that the R function takes."""
         checks.check_list_count(n_lists)
-        self.n_lists, self.n_strata, self.n_classes = n_lists, n_strata, whole(H, "H")
-        self.is_logit = one_of(model, ("loglin", "logit"), "model") == "logit"
-        self.covariates: dict[str, Doubles] = {}
-        self._r_names: dict[str, str] = {}
-        shared = {
-            "main": _native(main, _MAIN, "main"),
-            "membership": self._formula(W, "W", "W"),
-            "covariates": self._formula(X, "X", "cov" if self.is_logit else "X"),
-            "covariates_by": _native(free_cov, _BY_LIST, "free_cov"),
-        }
-        pairs, pairs_by = _pairs(biv, n_lists), _native(free_biv, _BY_TERM, "free_biv")
-        lag, lag_by = _native(flag, _FLAG, "flag"), _native(free_flag, _BY_LIST, "free_flag")
-        if self.is_logit:
-            self.native = Logit(self.n_classes, behaviour=lag, behaviour_by=lag_by, **shared)
-        else:
-            self.native = LogLinear(self.n_classes, interactions=pairs, interactions_by=pairs_by, **shared)
-        if pairs if self.is_logit else lag:
-            warn(f"{'biv' if self.is_logit else 'flag'} has no effect with model={model!r}")
+        classes = whole(given["H"], "H")
+        is_logit = one_of(given["model"], ("loglin", "logit"), "model") == "logit"
+        main, covariates_by, pairs_by, lag, lag_by = (
+            values[one_of(given.get(argument, next(iter(values))), list(values), argument)]
+            for argument, values in _NATIVE_VALUES.items()
+        )
+        options = {"main": main, "covariates_by": covariates_by}
+        covariates: dict[str, Doubles] = {}
+        r_names: dict[str, str] = {}
+        for matrix, option, stem, r_stem in [
+            (W, "membership", "W", "W"),
+            (X, "covariates", "X", "cov" if is_logit else "X"),
+        ]:
+            if matrix:
+                names = numbered(stem, matrix.values.shape[1])
+                covariates.update(zip(names, matrix.values.swapaxes(0, 1), strict=True))
+                r_names.update(zip(names, matrix.names or numbered(r_stem, len(names)), strict=True))
+                options[option] = " + ".join(names)
 
-    def _formula(self, columns: Columns | None, stem: str, r_stem: str) -> str | None:
-        if columns is None:
-            return None
-        names = numbered(stem, columns.values.shape[1])
-        self.covariates.update(zip(names, columns.values.swapaxes(0, 1), strict=True))
-        self._r_names.update(zip(names, columns.named(r_stem), strict=True))
-        return " + ".join(names)
+        pairs = _pairs(given.get("biv"), n_lists)
+        if pairs if is_logit else lag:
+            warn(f"{'biv' if is_logit else 'flag'} has no effect with model={given['model']!r}")
+        native = (
+            Logit(classes, behaviour=lag, behaviour_by=lag_by, **options)
+            if is_logit
+            else LogLinear(classes, interactions=pairs, interactions_by=pairs_by, **options)
+        )
+        return cls(native, n_lists, n_strata, covariates, r_names)
 
     def covariates_at(self, strata: Any) -> dict[str, Doubles]:
         return {name: values[strata] for name, values in self.covariates.items()}
@@ -99,9 +98,6 @@ class Model:
     def design(self) -> Design:
         """The model on one row for each stratum."""
         return bind_covariates(self.native, self.n_lists, self.covariates, self.n_strata)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "design"}
 
     @property
     def n_beta(self) -> int:
@@ -115,7 +111,7 @@ class Model:
     def _name(self, label: Label) -> str:
         latent_class = None if label.latent_class is None else f"class{label.latent_class + 1}"
         number = "" if label.list is None else label.list[1:]
-        response, covariate = number and f"resp{number}", self._r_names.get(label.covariate or "")
+        response, covariate = number and f"resp{number}", self.r_names.get(label.covariate or "")
         rest: dict[str, list[str | None]] = {
             "weight": [covariate or "int"],
             "shift": [],

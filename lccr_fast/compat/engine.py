@@ -1,0 +1,33 @@
+"""What R's results need from the engine, beyond the public methods of `Fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from ..design import Design
+from ..design.terms import as_term, resolve
+from ..inference.settings import compiled
+from ..results import Fit, estimate_of
+from .arguments import Doubles
+
+
+def export(design: Design, coefficients: Doubles, names: Sequence[str], *at: Any) -> list[Doubles]:
+    """The core's arrays for any coefficients: on the design's rows, or `at` covariates and histories."""
+    problem = _core.Problem(compiled(design.table), design.rows_for(*at) if at else design.rows)
+    return problem.export(design.theta_from(coefficients), names)
+
+
+def profile_at(fit: Fit, missed: Any) -> Doubles:
+    """The profile log-likelihood at rising numbers missed. `Fit.profile` would find an interval first."""
+    estimate = estimate_of(fit)
+    return estimate.problem.profile(estimate.settings, estimate.solution, np.asarray(missed, np.float64))[0]
+
+
+def values_along(term: Any, histories: NDArray[np.uint8]) -> Doubles:
+    """A behavioural term's value before each occasion of each history."""
+    return resolve(as_term(term), histories.shape[1]).along(histories)
