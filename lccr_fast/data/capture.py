@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._pickling import Record, Versioned
-from ..errors import InputError
+from ..errors import InputError, mention, suggest
 from . import checks
 from .contents import Contents, checked_contents
 from .description import describe_contents
@@ -96,7 +96,11 @@ class CaptureData(Versioned):
         elif not hasattr(covariates, "items"):
             raise InputError("covariates must map names to arrays, as in covariates={'age': age}")
         contents = Contents(histories, lists, counts, covariates, description=str(description))
-        return object.__new__(cls)._keep(checked_contents(contents))
+        return cls._of(checked_contents(contents))
+
+    @classmethod
+    def _of(cls, contents: Contents) -> CaptureData:
+        return object.__new__(cls)._keep(contents)
 
     def _keep(self, contents: Contents) -> CaptureData:
         """Take over checked contents."""
@@ -163,7 +167,7 @@ class CaptureData(Versioned):
         mask = checks.as_array(mask, "mask")
         if mask.dtype != bool or mask.shape != self.histories.shape[:1]:
             raise InputError(f"mask must have one True or False for each of the {len(self.histories):,} rows")
-        return object.__new__(type(self))._keep(self._contents.subset(mask))
+        return self._of(self._contents.subset(mask))
 
     def require_complete(self, names: Iterable[str]) -> None:
         """Raise an InputError unless these covariates exist and have a finite value in every row."""
@@ -180,8 +184,9 @@ class CaptureData(Versioned):
             raise InputError(
                 f"covariate {show(name)} is {'infinite' if cell == cell else 'missing'} in {place} "
                 f"({plural(self._contents.units(missing), 'unit')} in all). Leaving out a seen unit "
-                f"lowers N, so fill the gaps, or accept that with drop_missing={show_all([name])}"
-                " in read() or with data.drop_missing()"
+                "lowers N, so fill the gaps, or accept that with "
+                + suggest(drop_missing=[name])
+                + mention(" in read() or with data.drop_missing()")
             )
 
     def drop_missing(self, names: Iterable[str]) -> CaptureData:
@@ -189,13 +194,13 @@ class CaptureData(Versioned):
 
         An estimate from what remains is of the units whose values would be recorded, and so is lower than N.
         """
-        masks = {name: checks.gaps(self.covariates[name]) for name in self._covariate_names(names)}
-        found = {name: mask for name, mask in masks.items() if mask is not None}
+        names = self._covariate_names(names)
+        found = {name: mask for name in names if (mask := checks.gaps(self.covariates[name])) is not None}
         if not found:
             return self
         missing = np.logical_or.reduce(list(found.values()))
         note = f"left out {plural(self._contents.units(missing), 'unit')} with no value of {show_all(found)}"
-        data = object.__new__(type(self))._keep(self._contents.subset(~missing).noting(note))
+        data = self._of(self._contents.subset(~missing).noting(note))
         warn(f"{note}; N will not count them, nor the unseen units like them")
         return data
 
@@ -251,4 +256,4 @@ def contents_of(data: CaptureData) -> Contents:
 
 def from_contents(contents: Contents) -> CaptureData:
     """Data from contents that have not been checked yet."""
-    return object.__new__(CaptureData)._keep(checked_contents(contents))
+    return CaptureData._of(checked_contents(contents))

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, option_name, suggest
 from . import checks
 from .cell_text import any_number, fold, tidy
 from .contents import Contents
 from .covariates import gather_covariates, warn_of_case
 from .guessing import Doubts, ask_about_captured
 from .histories import list_columns
-from .messages import plural, show, show_all, suggest, warn
+from .messages import as_given, plural, show, warn
 from .name_order import natural_order, numbered_series
 from .raw_table import RawTable, TextColumn
 from .roles import FIND, Roles
@@ -22,11 +22,12 @@ from .roles import FIND, Roles
 
 def contents_by_capture(table: RawTable, roles: Roles, doubts: Doubts) -> Contents:
     if roles.counts not in (FIND, None) or roles.varying:
-        raise InputError("counts and varying do not apply to a table with one row per capture")
+        both = option_name("counts") + " and " + option_name("varying")
+        raise InputError(both + " do not apply to a table with one row per capture")
     checks.check_distinct([roles.unit, roles.occasion, roles.captured], "unit, occasion and captured")
     unit, occasion = _complete(table, roles.unit), _complete(table, roles.occasion)
     lists, on = _occasions(table, roles, occasion, doubts)
-    who, _ = pd.factorize(unit.codes)
+    who, _ = pd.factorize(unit.codes)  # each row's unit, as `on` is its list
     units = len(unit.levels)
     free = [name for name in table.columns if name not in (roles.unit, roles.occasion, roles.captured)]
     captured = roles.captured
@@ -44,30 +45,16 @@ def contents_by_capture(table: RawTable, roles: Roles, doubts: Doubts) -> Conten
         table.notes.append(f"merged {plural(repeats, 'repeated capture')} on one occasion (first in {place})")
         warn(table.notes[-1])
 
-    found: dict[str, Any] = {}
     missed = np.ones(len(who), bool)
     missed[hit] = False
     order = np.lexsort((on, missed, who))  # each unit's first capture leads its rows
-    starts = np.searchsorted(who[order], np.arange(units))
-    grid = np.lexsort((on, who)) if len(who) == histories.size else None
-    if grid is not None and not np.array_equal((who * len(lists) + on)[grid], np.arange(len(who))):
-        grid = None
-    for name, values in gather_covariates(table, roles, free, lists).items():
-        if (steady := _steady(values, who, order[starts])) is not None:
-            found[name] = steady
-        elif grid is not None and not checks.is_categorical(values):
-            found[name] = values[grid].reshape(histories.shape)
-        elif f"{name}_first" not in table.columns:
-            found[f"{name}_first"] = values[order[starts]]
-            table.notes.append(
-                f"{show(name)} changes within units; {show(name + '_first')} is its first value"
-            )
-        else:
-            table.notes.append(f"column {show(name)} is not used: it changes within units")
+    firsts = order[np.searchsorted(who[order], np.arange(units))]
+    by_row = gather_covariates(table, roles, free, lists)
+    found = _by_unit(table, by_row, who, on, firsts, histories.shape)
     summary = f"One row per capture: unit {show(roles.unit)}, occasion {show(roles.occasion)}"
     summary += f", captured {show(captured)}" if captured else ""
     return Contents(
-        histories, lists, None, found, checks.labels_at(table.labels, order[starts]), description=summary
+        histories, lists, None, found, checks.labels_at(table.labels, firsts), description=summary
     )
 
 
@@ -90,12 +77,9 @@ def _occasions(
         lists = _ordered(table, name, text.levels, doubts)
     position = {_key(on): j for j, on in enumerate(lists)}
     if len(position) < len(lists):
-        raise InputError(f"lists={show_all(lists)} names one occasion twice")
+        raise InputError(as_given("lists", lists) + " names one occasion twice")
     if any(unknown := [_key(level) not in position for level in text.levels]):
-        row = text.where(unknown).argmax()
-        raise InputError(
-            f"{table.place(name, row)}: {show(text.cell(row))} is not among {suggest(lists=lists)}"
-        )
+        raise table.bad_cell(name, text.where(unknown), "is not among " + suggest(lists=lists))
     return lists, np.array([position[_key(level)] for level in text.levels])[text.codes]
 
 
@@ -111,7 +95,8 @@ def _ordered(table: RawTable, name: str, levels: list[str], doubts: Doubts) -> l
     if np.isfinite(values).all():
         steps = np.diff(np.sort(values))
         if np.any(steps == 1) and np.any(steps > 1):
-            warn(f"column {show(name)} skips a number; name all occasions in lists=[...] if one saw no unit")
+            advice = "name all occasions in " + suggest(lists=[...]) + " if one saw no unit"
+            warn(f"column {show(name)} skips a number; " + advice)
         return [levels[j] for j in np.argsort(values)]
     given = table.categories.get(name)
     if given is not None and given.ordered:
@@ -123,6 +108,32 @@ def _ordered(table: RawTable, name: str, levels: list[str], doubts: Doubts) -> l
         return levels
     table.notes.append("the lists are in alphabetical order; lists=[...] gives another")
     return sorted(levels, key=fold)
+
+
+def _by_unit(
+    table: RawTable,
+    by_row: dict[str, Any],
+    who: np.ndarray,
+    on: np.ndarray,
+    firsts: np.ndarray,
+    shape: tuple[int, ...],
+) -> dict[str, Any]:
+    """Covariates by unit. One that changes is by unit and list if every pair has a row, or else its first."""
+    found: dict[str, Any] = {}
+    grid = np.lexsort((on, who)) if len(who) == shape[0] * shape[1] else None
+    if grid is not None and not np.array_equal((who * shape[1] + on)[grid], np.arange(len(who))):
+        grid = None
+    for name, values in by_row.items():
+        if (steady := _steady(values, who, firsts)) is not None:
+            found[name] = steady
+        elif grid is not None and not checks.is_categorical(values):
+            found[name] = values[grid].reshape(shape)
+        elif (first := f"{name}_first") not in table.columns:
+            found[first] = values[firsts]
+            table.notes.append(f"{show(name)} changes within units; {show(first)} is its first value")
+        else:
+            table.notes.append(f"column {show(name)} is not used: it changes within units")
+    return found
 
 
 def _steady(values: Any, who: np.ndarray, firsts: np.ndarray) -> Any:

@@ -6,16 +6,16 @@ Large arrays are looked at in blocks, so that a check needs no temporary of thei
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _limits
-from ..errors import InputError, LimitError
-from .messages import show
+from ..errors import InputError, LimitError, option_name
+from .messages import as_given, show
 
-BLOCK_ROWS = 1 << 15
+BLOCK_ROWS = 1 << 15  # the temporaries of a block stay in the cache
 FEW_CELLS = 1024  # below this, Python's own loops beat the cost of calling NumPy
 COPIED_BYTES = 1 << 20  # arrays up to this size are copied; larger ones are shared with the caller
 
@@ -33,6 +33,10 @@ def labels_at(labels: RowLabels, rows: np.ndarray) -> Any:
     if isinstance(labels, range):
         return labels.start + labels.step * rows
     return rows if labels is None else labels[rows]
+
+
+def blocks(rows: int) -> Iterator[slice]:
+    return (slice(start, start + BLOCK_ROWS) for start in range(0, rows, BLOCK_ROWS))
 
 
 def frozen(array: np.ndarray) -> np.ndarray:
@@ -70,6 +74,13 @@ def as_numbers(array: np.ndarray, what: str, labels: RowLabels) -> np.ndarray:
     return numbers
 
 
+def numbers_by_row(values: Any, rows: int, what: str, labels: RowLabels) -> np.ndarray:
+    given = as_array(values, what)
+    if given.shape != (rows,):
+        raise InputError(f"{what} must have one value for each of the {rows:,} rows, not shape {given.shape}")
+    return as_numbers(given, what, labels)
+
+
 def check_list_count(count: int) -> None:
     if count < 2:
         raise InputError(f"at least two lists are needed, but the data has {count}")
@@ -86,10 +97,12 @@ def list_names(lists: Any, count: int) -> tuple[str, ...]:
     if lists is None:
         return _NUMBERED[:count]
     if isinstance(lists, (str, set, frozenset)) or not hasattr(lists, "__iter__"):
-        raise InputError(f"lists={show(lists)} must be a sequence with one name for each list")
+        raise InputError(as_given("lists", lists) + " must be a sequence with one name for each list")
     names = tuple(map(str, lists))
     if len(names) != count:
-        raise InputError(f"lists has {len(names)} names, but the histories have {count} lists")
+        raise InputError(
+            option_name("lists") + f" has {len(names)} names, but the histories have {count} lists"
+        )
     check_distinct(names, "lists")
     return names
 
@@ -102,13 +115,13 @@ def check_histories(array: np.ndarray, lists: Sequence[str], labels: RowLabels) 
         if not bits.tobytes().strip(b"\0\1") if bits.size < FEW_CELLS else bits.max() <= 1:
             return bits
     bits = np.empty(array.shape, np.uint8)
-    for start in range(0, len(array), BLOCK_ROWS):
-        block = array[start : start + BLOCK_ROWS]
-        bits[start : start + BLOCK_ROWS] = ones = block == 1
+    for rows in blocks(len(array)):
+        block = array[rows]
+        bits[rows] = ones = block == 1
         if np.count_nonzero(ones) != np.count_nonzero(block):
             row, column = np.argwhere(~ones & (block != 0))[0]
             raise InputError(
-                f"list {show(lists[column])}, {row_name(labels, start + row)}: "
+                f"list {show(lists[column])}, {row_name(labels, rows.start + row)}: "
                 f"{show(block[row, column])} is not 0 or 1"
             )
     return bits
@@ -124,19 +137,16 @@ def seen_rows(bits: np.ndarray) -> np.ndarray | None:
         seen = np.logical_or.reduce(flags, axis=1)
     else:  # NumPy reduces a short axis one row at a time, which is slow
         seen = np.zeros(rows, bool)
-        for start in range(0, rows, BLOCK_ROWS):
-            part = seen[start : start + BLOCK_ROWS]
-            for column in flags[start : start + BLOCK_ROWS].T:
+        for block in blocks(rows):
+            part = seen[block]
+            for column in flags[block].T:
                 part |= column
     return None if np.count_nonzero(seen) == rows else seen
 
 
 def check_counts(values: Any, rows: int, seen: np.ndarray | None, what: str, labels: RowLabels) -> np.ndarray:
     """The counts as contiguous float64. The count of an all-zero history may be missing, and is then 0."""
-    given = as_array(values, what)
-    if given.shape != (rows,):
-        raise InputError(f"{what} must have one value for each of the {rows:,} rows, not shape {given.shape}")
-    given = as_numbers(given, what, labels)
+    given = numbers_by_row(values, rows, what, labels)
     counts = np.ascontiguousarray(given, dtype=np.float64)
     if seen is not None:
         counts = np.where(np.isnan(counts) & ~seen, 0.0, counts)
@@ -144,12 +154,12 @@ def check_counts(values: Any, rows: int, seen: np.ndarray | None, what: str, lab
         few = counts.tolist()
         if all(map(float.is_integer, few)) and min(few) >= 0 and max(few) < _limits.TOTAL_COUNT:
             return counts
-    for start in range(0, rows, BLOCK_ROWS):
-        block = counts[start : start + BLOCK_ROWS]
+    for part in blocks(rows):
+        block = counts[part]
         bad = np.floor(np.abs(block)) != block
         bad |= block >= _limits.TOTAL_COUNT
         if np.count_nonzero(bad):
-            for row in start + np.flatnonzero(bad):
+            for row in part.start + np.flatnonzero(bad):
                 _check_count(given[row].item(), f"{what}, {row_name(labels, row)}")
     return counts
 
@@ -186,9 +196,8 @@ def check_covariate(values: Any, name: str, shape: tuple[int, ...]) -> Any:
             from .frames import plain_column
 
             # NumPy would turn the NaN in ["a", nan] into text.
-            values = plain_column(
-                np.array(given, object) if isinstance(given, (list, tuple)) else values, what
-            )
+            values = np.array(given, object) if isinstance(given, (list, tuple)) else values
+            values = plain_column(values, what)
     if values.shape != shape[:1] and values.shape != shape:
         raise InputError(
             f"{what} has shape {values.shape}; it must be {shape[:1]}, by unit, or {shape}, by unit and list"
@@ -213,9 +222,7 @@ def gaps(values: Any) -> np.ndarray | None:
     if is_categorical(values):
         missing = values.codes < 0
         return missing if missing.any() else None
-    if values.dtype.kind != "f" or all(
-        np.isfinite(values[start : start + BLOCK_ROWS]).all() for start in range(0, len(values), BLOCK_ROWS)
-    ):
+    if values.dtype.kind != "f" or all(np.isfinite(values[rows]).all() for rows in blocks(len(values))):
         return None
     missing = ~np.isfinite(values)
     return missing if missing.ndim == 1 else missing.any(axis=1)

@@ -44,11 +44,9 @@ def checked_contents(contents: Contents) -> Contents:
     """Check and convert every array, and leave out the rows that can have no part in a fit."""
     histories, lists, counts, given, labels, count_column, notes, description = contents
     histories = checks.as_array(histories, "histories")
-    if histories.ndim != 2:
-        raise InputError(
-            f"histories must have a row per unit and a column per list, not shape {histories.shape}"
-        )
-    lists = checks.list_names(lists, histories.shape[1])
+    if len(shape := histories.shape) != 2:
+        raise InputError(f"histories must have a row per unit and a column per list, not shape {shape}")
+    lists = checks.list_names(lists, shape[1])
     if len(histories) == 0:
         raise InputError("the data has no units: it has no rows")
     histories = checks.check_histories(histories, lists, labels)
@@ -60,7 +58,7 @@ def checked_contents(contents: Contents) -> Contents:
     for name, values in given.items():
         if str(name) in lists or str(name) in covariates:
             raise InputError(f"covariate {show(name)} has the name of a list or of another covariate")
-        covariates[str(name)] = checks.check_covariate(values, name, histories.shape)
+        covariates[str(name)] = checks.check_covariate(values, name, shape)
     contents = Contents(histories, lists, counts, covariates, labels, count_column, notes, description)
 
     keep = seen

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, option_name, suggest
 from . import checks
 from .cell_text import any_number, fold
 from .frames import categorical
 from .guessing import is_identifier, may_name_units
-from .messages import show, show_all, suggest, warn
+from .messages import show, show_all, warn
 from .name_order import natural_order
 from .raw_table import RawTable, TextColumn
 from .roles import Roles, names_in
@@ -31,7 +31,9 @@ def varying_columns(table: RawTable, varying: Any) -> dict[str, list[str]]:
     for stem in names_in(varying, "varying") or ():
         found = [name for name in table.columns if re.fullmatch(rf"{re.escape(stem)}[ ._]?\d+", name)]
         if len(found) < 2:
-            raise InputError(f"varying: there are no numbered columns such as {show(stem + '1')}")
+            raise InputError(
+                option_name("varying") + f": there are no numbered columns such as {show(stem + '1')}"
+            )
         groups[stem] = natural_order(found) or found
     return groups
 
@@ -47,34 +49,31 @@ def gather_covariates(
             if all(f"{stem}[{on}]" in free for on in lists):
                 groups.setdefault(stem, [f"{stem}[{on}]" for on in lists])
     grouped = [name for columns in groups.values() for name in columns]
-    for name in (*(roles.covariates or ()), *(roles.categorical or ()), *grouped):
+    for name in (*roles.kept, *grouped):
         if name not in free:
             raise InputError(f"column {show(name)} cannot be a covariate, as it has another use")
     single = [name for name in free if name not in grouped]
     if roles.covariates is not None:
-        wanted = [*roles.covariates, *(roles.categorical or ())]
-        if unused := [name for name in single if name not in wanted]:
+        if unused := [name for name in single if name not in roles.kept]:
             table.notes.append(f"columns not used: {show_all(unused)}")
-        single = [name for name in single if name in wanted]
+        single = [name for name in single if name in roles.kept]
     found = {name: _covariate(table, name, roles, single) for name in single}
     for name, columns in groups.items():
         if len(columns) != len(lists) or name in found:
-            raise InputError(
-                f"varying: {show(name)} needs a name of its own and {len(lists)} columns, one a list"
-            )
+            fault = f": {show(name)} needs a name of its own and {len(lists)} columns, one a list"
+            raise InputError(option_name("varying") + fault)
         found[name] = np.column_stack([table.numbers(column) for column in columns])
         table.notes.append(f"covariate {show(name)} is made of the columns {show_all(columns)}")
     return found
 
 
 def _covariate(table: RawTable, name: str, roles: Roles, kept: list[str]) -> Any:
-    column = table.columns[name]
-    as_categories = name in (roles.categorical or ())
+    column, categories = table.columns[name], roles.categorical or ()
     if name in table.categories:
         values = table.categories[name]
         gaps = [level for level in values.categories if fold(str(level)) in table.style.missing]
         return values.remove_categories(gaps) if gaps else values
-    if as_categories:
+    if name in categories:
         if not isinstance(column, TextColumn) or all(
             table.style.is_gap(level) or any_number(level) is not None for level in column.levels
         ):
@@ -84,25 +83,17 @@ def _covariate(table: RawTable, name: str, roles: Roles, kept: list[str]) -> Any
         # The reader packs 0 and 1 into bytes, which would overflow in a formula.
         return values.astype(np.int64) if values.dtype == np.uint8 and not table.typed else values
     elif table.mostly_numbers(name):
-        others = [other for other in kept if other != name]
-        advice = (
-            ". Mend the cell, or list it in missing=[...] if it stands for a gap. If the column holds "
-            f"categories, pass {suggest(categorical=[*(roles.categorical or ()), name])}; to leave it out, "
-            f"pass {suggest(covariates=others)}"
-        )
+        advice = ". Mend the cell, or list it in " + suggest(missing=[...]) + " if it stands for a gap. "
+        advice += "If the column holds categories, pass " + suggest(categorical=[*categories, name])
+        advice += "; to leave it out, pass " + suggest(covariates=[other for other in kept if other != name])
         try:
             return table.numbers(name, advice=advice)
         except InputError:
             if not may_name_units(name):  # identifiers often mix 17 and 17b
                 raise
-    return _categories(table, name)
-
-
-def _categories(table: RawTable, name: str) -> Any:
-    text = table.columns[name]
-    levels = [None if table.style.is_gap(level, among_numbers=False) else level for level in text.levels]
+    levels = [None if table.style.is_gap(level, among_numbers=False) else level for level in column.levels]
     warn_of_case(name, [level for level in levels if level])
-    return categorical(text.codes, levels)
+    return categorical(column.codes, levels)
 
 
 def warn_of_case(name: str, levels: Sequence[str]) -> None:
@@ -117,8 +108,7 @@ def warn_of_repeats(table: RawTable, free: Sequence[str]) -> None:
     """In a table of units, an identifier that repeats means that a unit is counted twice."""
     for name in free:
         if is_identifier(name):
-            column = table.columns[name]
-            values = column.codes if isinstance(column, TextColumn) else column
+            values = table.codes(name)
             if np.all(values[1:] > values[:-1]):
                 continue
             repeats = pd.Series(values).duplicated().to_numpy() & ~table.blanks(name)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _limits
-from ..errors import InputError
+from ..errors import InputError, option_name
 from . import checks
 from .contents import Contents
 from .covariates import gather_covariates
@@ -17,15 +17,14 @@ from .roles import Roles
 
 def full_table_contents(table: RawTable, roles: Roles) -> Contents:
     """A 2^J table: one column of counts, or a row of counts for each stratum."""
-    kept = {*(roles.covariates or ()), *(roles.categorical or ())}
     headings = history_headings(list(table.columns))
-    numeric = [name for name in table.columns if name not in kept and table.mostly_numbers(name)]
+    numeric = [name for name in table.columns if name not in roles.kept and table.mostly_numbers(name)]
     used = [roles.counts] if isinstance(roles.counts, str) else headings or numeric
     down = len(used) == 1
     if headings and used == headings:
         cells = np.array([[int(bit) for bit in name] for name in used], np.uint8)
         if roles.table == "first-fastest":
-            raise InputError("the columns are named by their histories, so leave out table")
+            raise InputError("the columns are named by their histories, so leave out " + option_name("table"))
     else:
         cells = _all_histories(len(table) if down else len(used), roles.table)
     lists = checks.list_names(roles.lists, cells.shape[1])
@@ -51,9 +50,11 @@ def full_table_contents(table: RawTable, roles: Roles) -> Contents:
 def _all_histories(cells: int, order: str) -> np.ndarray:
     width = table_width(cells)
     if width is None:
+        advice = "Name its one column in " + option_name("counts")
+        advice += ", or its other columns in " + option_name("covariates")
         raise InputError(
-            f"a 2^J table has 4, 8, 16, ... counts, or one fewer without the all-zero history, "
-            f"not {cells:,}. Name its one column in counts, or its other columns in covariates"
+            "a 2^J table has 4, 8, 16, ... counts, or one fewer without the all-zero history, "
+            f"not {cells:,}. " + advice
         )
     _limits.check_limit(width, _limits.ENUMERATED_LISTS, "lists in a 2^J table")
     shifts = np.arange(width)[:: -1 if order == "first-slowest" else 1]

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, suggest
 from . import checks
 from .cell_text import BIT_STRING, any_number, bare_history, fold, parse_mark
-from .messages import show, show_all, suggest
+from .messages import as_given, show, show_all
 from .raw_table import RawTable, TextColumn, lookup
 from .roles import Roles
 
 BLANK, GAP, OTHER = 2, 3, 4  # what a cell can be besides 0 and 1
+USUAL_MARKS = "0 or 1, or a mark such as yes or x"
 
 
 class Marks(NamedTuple):
@@ -72,35 +73,25 @@ def list_columns(table: RawTable, names: Sequence[str], roles: Roles) -> np.ndar
     filled = []
     for name, (values, sizes, style) in zip(names, columns, strict=True):
         if sizes[GAP] or sizes[OTHER]:
-            row = (values >= GAP).argmax()
-            wanted = (
-                f"one of {show_all(roles.marks)}" if roles.marks else "0 or 1, or a mark such as yes or x"
-            )
-            raise InputError(
-                f"{table.place(name, row)}: {show(table.text(name).cell(row))} is not {wanted}"
-                + _pair_advice(table, names, roles)
-            )
+            wanted = f"one of {show_all(roles.marks)}" if roles.marks else USUAL_MARKS
+            if not roles.marks and (pair := likely_pair(table, names)):
+                wanted += ". Name the marks as not seen, then seen; they look like " + suggest(marks=pair)
+            raise table.bad_cell(name, values >= GAP, "is not " + wanted)
         if sizes[BLANK]:
             if spelt and not roles.blank_is_unseen and (style != "x" or sizes[0]):
                 raise InputError(
                     f"{table.place(name, (values == BLANK).argmax())}: the cell is blank or missing, though "
-                    "other cells spell out 'not seen'. Fill it in, or pass blank_is_unseen=True"
+                    "other cells spell out 'not seen'. Fill it in, or pass " + suggest(blank_is_unseen=True)
                 )
             values &= 1  # a column with blanks is never a view of the user's data
             filled.append(name)
     if filled:
         table.notes.append(f"blank cells in {show_all(filled)} mean 'not seen'")
     histories = np.empty((len(table), len(names)), np.uint8)
-    for start in range(0, len(table), checks.BLOCK_ROWS):  # in blocks, to keep the strided writes in cache
-        rows = slice(start, start + checks.BLOCK_ROWS)
+    for rows in checks.blocks(len(table)):  # to keep the strided writes in the cache
         for j, marks in enumerate(columns):
             histories[rows, j] = marks.values[rows]
     return histories
-
-
-def _pair_advice(table: RawTable, names: Sequence[str], roles: Roles) -> str:
-    pair = None if roles.marks else likely_pair(table, names)
-    return f". Name the marks as not seen, then seen; they look like {suggest(marks=pair)}" if pair else ""
 
 
 def likely_pair(table: RawTable, names: Sequence[str]) -> list[str] | None:
@@ -127,12 +118,9 @@ def history_strings(table: RawTable, name: str, roles: Roles) -> np.ndarray:
     strings = [bare_history(level) for level in text.levels]
     zero, one = map(fold, roles.marks or "01")
     if len(zero) != 1 or len(one) != 1:
-        raise InputError(f"marks={show_all(roles.marks)} must be single characters to spell a history")
+        raise InputError(as_given("marks", roles.marks) + " must be single characters to spell a history")
     if any(bad := [not string or bool(string.strip(zero + one)) for string in strings]):
-        row = text.where(bad).argmax()
-        raise InputError(
-            f"{table.place(name, row)}: {show(text.cell(row))} is not a history made of {zero} and {one}"
-        )
+        raise table.bad_cell(name, text.where(bad), f"is not a history made of {zero} and {one}")
     lengths = np.array([len(string) for string in strings])
     longest = int(lengths.max())
     width = len(roles.lists) if roles.lists else longest
@@ -142,14 +130,11 @@ def history_strings(table: RawTable, name: str, roles: Roles) -> np.ndarray:
         stripped = zero == "0" and all(string[0] == "1" or string == "0" for string in strings)
         if not (stripped and roles.lists and longest <= width):
             usual = width if roles.lists or stripped else np.bincount(lengths[text.codes]).argmax()
-            row = (lengths != usual)[text.codes].argmax()
-            message = f"{table.place(name, row)}: {show(text.cell(row))} does not have {usual} occasions"
+            fault = f"does not have {usual} occasions"
             if stripped and not roles.lists:
-                message += (
-                    ". The leading zeros seem to be lost. To put them back, name every list: pass "
-                    + suggest(lists=checks.list_names(None, width))
-                )
-            raise InputError(message)
+                fault += ". The leading zeros seem to be lost. To put them back, name every list: pass "
+                fault += suggest(lists=checks.list_names(None, width))
+            raise table.bad_cell(name, (lengths != usual)[text.codes], fault)
         strings = [string.zfill(width) for string in strings]
         table.notes.append(f"leading zeros were put back in column {show(name)}")
     letters = np.frombuffer("".join(strings).encode("utf-32-le", "replace"), "<u4")

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataWarning
+from ..errors import Advice, DataWarning, mention
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -29,11 +29,9 @@ def show_all(values: Iterable[Any], most: int = 24) -> str:
     return "[" + ", ".join(shown) + "]"
 
 
-def suggest(**options: Any) -> str:
-    """Options in full, as they would be typed."""
-    return ", ".join(
-        f"{name}={list(value) if isinstance(value, tuple) else value!r}" for name, value in options.items()
-    )
+def as_given(option: str, value: Any) -> Advice:
+    """An option that is at fault, with its value cut short."""
+    return mention(f"{option}={show(value)}", **{option: value})
 
 
 def plural(number: Any, noun: str) -> str:

@@ -6,12 +6,12 @@ import difflib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, option_name, suggest
 from . import checks
 from .cell_text import MEASURES, NumberStyle, any_number, decimal_shown, fold, parse_number, tidy
 from .frames import frame_columns, plain_column
@@ -20,7 +20,8 @@ from .messages import show, show_all
 _WITH_UNIT = re.compile(rf"([€$£]?) ?(.*?\d) ?({MEASURES})?")
 
 
-class TextColumn(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class TextColumn:
     """A column of text: codes into distinct, tidy levels, each of which occurs. A blank is the level ""."""
 
     codes: np.ndarray
@@ -52,12 +53,15 @@ class TextColumn(NamedTuple):
         codes, levels = pd.factorize(values, use_na_sentinel=False)
         return cls.of(codes, map(number_text, levels.tolist()))
 
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: np.ndarray) -> TextColumn:
+        return TextColumn.of(self.codes[rows], self.levels)
+
     def where(self, flags: Sequence[bool]) -> np.ndarray:
         """A mask of the rows, from one flag for each level."""
         return lookup(np.array(flags, bool), self.codes)
-
-    def sizes(self) -> np.ndarray:
-        return np.bincount(self.codes, minlength=len(self.levels))
 
     def cell(self, row: Any) -> str:
         return self.levels[self.codes[row]]
@@ -69,8 +73,7 @@ def lookup(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
         table = values.tobytes()[:256].ljust(256, b"\0")
         return np.frombuffer(bytearray(codes.data).translate(table), values.dtype)
     found = np.empty((len(codes), *values.shape[1:]), values.dtype)
-    for start in range(0, len(codes), checks.BLOCK_ROWS):
-        rows = slice(start, start + checks.BLOCK_ROWS)
+    for rows in checks.blocks(len(codes)):
         found[rows] = values.take(codes[rows], axis=0)
     return found
 
@@ -115,24 +118,26 @@ class RawTable:
         return table
 
     def __len__(self) -> int:
-        first = next(iter(self.columns.values()), ())
-        return len(first.codes if isinstance(first, TextColumn) else first)
+        return len(next(iter(self.columns.values()), ()))
 
     def keep(self, rows: np.ndarray) -> None:
         """Keep the rows at these positions."""
         self.labels = checks.labels_at(self.labels, rows)
         self.categories = {name: values[rows] for name, values in self.categories.items()}
-        for name, values in self.columns.items():
-            is_text = isinstance(values, TextColumn)
-            self.columns[name] = TextColumn.of(values.codes[rows], values.levels) if is_text else values[rows]
+        self.columns = {name: values[rows] for name, values in self.columns.items()}
 
     def place(self, name: str, row: Any) -> str:
         return f"column {show(name)}, {checks.row_name(self.labels, row)}"
 
+    def bad_cell(self, name: str, bad: np.ndarray, fault: str) -> InputError:
+        """The error for the first cell of a column that a mask of the rows shows as `bad`."""
+        row = bad.argmax()
+        return InputError(f"{self.place(name, row)}: {show(self.text(name).cell(row))} " + fault)
+
     def find(self, name: Any, option: str) -> str:
         """The column that the user means by `name`."""
         if not isinstance(name, (str, int, np.integer)) or isinstance(name, bool):
-            raise InputError(f"{option} takes column names, not {show(name)}")
+            raise InputError(option_name(option) + f" takes column names, not {show(name)}")
         if str(name) in self.columns:
             return str(name)
         for column in self.columns:
@@ -141,13 +146,17 @@ class RawTable:
         folded = {fold(column)[:80]: column for column in self.columns}
         close = difflib.get_close_matches(fold(str(name))[:80], folded, 1)
         hint = f" (is {show(folded[close[0]])} meant?)" if close else ""
-        raise InputError(
-            f"{option}: there is no column {show(name)}{hint}; the columns are {show_all(self.columns)}"
-        )
+        fault = f": there is no column {show(name)}{hint}; the columns are {show_all(self.columns)}"
+        raise InputError(option_name(option) + fault)
 
     def text(self, name: str) -> TextColumn:
         values = self.columns[name]
         return values if isinstance(values, TextColumn) else TextColumn.of_numbers(values)
+
+    def codes(self, name: str) -> np.ndarray:
+        """Values that are equal where a column's cells are."""
+        values = self.columns[name]
+        return values.codes if isinstance(values, TextColumn) else values
 
     def blanks(self, name: str) -> np.ndarray:
         values = self.columns[name]
@@ -174,10 +183,11 @@ class RawTable:
         decimal = self._decimal(name, levels, counts)
         found = [parse_number(level, decimal) if level else np.nan for level in levels]
         if None in found:
-            row = text.where([value is None for value in found]).argmax()
-            cell = text.cell(row)
-            under = f" with the decimal mark {decimal!r}" if any_number(cell) is not None else ""
-            raise InputError(f"{self.place(name, row)}: {show(cell)} is not a number{under}{advice}")
+            bad = text.where([value is None for value in found])
+            under = (
+                "" if any_number(text.cell(bad.argmax())) is None else f" with the decimal mark {decimal!r}"
+            )
+            raise self.bad_cell(name, bad, f"is not a number{under}" + advice)
         values = np.array(found, float)
         if np.all(np.abs(values) < 2**53) and np.all(values % 1 == 0):
             values = values.astype(np.int64)
@@ -192,7 +202,7 @@ class RawTable:
         numeric = np.array([bool(match and any_number(match[2]) is not None) for match in matches])
         if numeric[filled].all() or not numeric.any():
             return bool(numeric[filled].all())
-        sizes = text.sizes()
+        sizes = np.bincount(text.codes, minlength=len(text.levels))
         return bool(2 * sizes[filled & numeric].sum() >= sizes[filled].sum())
 
     def _without_unit(self, name: str, levels: list[str]) -> list[str]:
@@ -222,11 +232,10 @@ class RawTable:
             as_fraction = usual in level
             # A count is whole, so there the doubt is about a fraction; elsewhere it is about thousands.
             if as_fraction if counts else not as_fraction and basis != "seen":
-                row = self.columns[name].where([level == other for other in levels]).argmax()
-                written = "." if "." in level else ","
-                raise InputError(
-                    f"{self.place(name, row)}: {show(level)} is ambiguous. Pass "
-                    f"decimal={',' if written == '.' else '.'!r} if {written!r} separates thousands, or "
-                    f"decimal={written!r} if it is the decimal mark"
+                written, other = (".", ",") if "." in level else (",", ".")
+                fault = (
+                    "is ambiguous. Pass " + suggest(decimal=other) + f" if {written!r} separates thousands"
                 )
+                fault += ", or " + suggest(decimal=written) + " if it is the decimal mark"
+                raise self.bad_cell(name, self.columns[name].where([level == each for each in levels]), fault)
         return usual

@@ -51,9 +51,7 @@ class Recounted(CaptureData):
     def _keep(self, contents: Contents) -> CaptureData:
         """For some of the rows, as from `subset`."""
         counts = np.array(contents.counts)
-        Recounted.__init__(
-            self, object.__new__(CaptureData)._keep(contents._replace(counts=np.ceil(counts))), counts
-        )
+        Recounted.__init__(self, CaptureData._of(contents._replace(counts=np.ceil(counts))), counts)
         return self
 
     def _record(self) -> Record:
@@ -76,12 +74,7 @@ def shown_counts(counts: Any) -> Any:
 
 def checked_weights(values: Any, data: CaptureData, what: str) -> np.ndarray:
     """A new array with a finite number, 0 or more, for each row of `data`."""
-    given, n_rows = checks.as_array(values, what), len(data.histories)
-    if given.shape != (n_rows,):
-        raise InputError(
-            f"{what} must have one value for each of the {n_rows:,} rows, not shape {given.shape}"
-        )
-    weights = np.array(checks.as_numbers(given, what, None), dtype=np.float64)
+    weights = np.array(checks.numbers_by_row(values, len(data.histories), what, None), dtype=np.float64)
     sound = (weights >= 0) & (weights <= _limits.TOTAL_COUNT)
     if not sound.all():
         row = sound.argmin()

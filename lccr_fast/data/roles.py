@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, option_name, suggest
 from .checks import check_distinct, check_list_count
-from .messages import show
+from .messages import as_given
 
 TABLE_ORDERS = ("first-slowest", "first-fastest")
 
@@ -30,7 +30,7 @@ def names_in(value: Any, option: str) -> list[str] | None:
     if isinstance(value, str):
         return [value]
     if isinstance(value, (set, frozenset, bytes)) or not hasattr(value, "__iter__"):
-        raise InputError(f"{option}={show(value)} must be a list of names, in order")
+        raise InputError(as_given(option, value) + " must be a list of names, in order")
     return [str(name) for name in value]
 
 
@@ -55,7 +55,8 @@ class Roles(NamedTuple):
         """The roles among a function's arguments, checked as far as it can be without the table."""
         given = {name: arguments[name] for name in cls._fields}
         if isinstance(given["lists"], str):
-            raise InputError(f"lists={show(given['lists'])} must be a list of names, as in lists=['A', 'B']")
+            fault: str = as_given("lists", given["lists"]) + " must be a list of names"
+            raise InputError(fault + ", as in " + suggest(lists=["A", "B"]))
         for option in ("lists", "marks", "covariates", "categorical"):
             given[option] = names_in(given[option], option)
             check_distinct(given[option] or (), option)
@@ -63,21 +64,37 @@ class Roles(NamedTuple):
         if roles.lists is not None:
             check_list_count(len(roles.lists))
         if roles.marks is not None and (len(roles.marks), len(set(map(str.lower, roles.marks)))) != (2, 2):
-            raise InputError("marks must be two spellings, not seen and then seen, as in marks=['un', 'obs']")
+            fault = "marks must be two spellings, not seen and then seen"
+            raise InputError(fault + ", as in " + suggest(marks=["un", "obs"]))
         if roles.table is not None and str(roles.table) not in TABLE_ORDERS:
-            raise InputError(f"table={show(roles.table)} must be 'first-slowest' or 'first-fastest'")
+            raise InputError(as_given("table", roles.table) + " must be 'first-slowest' or 'first-fastest'")
         if roles.blank_is_unseen not in (True, False):
             raise InputError("blank_is_unseen must be True or False")
+        both = option_name("unit") + " and " + option_name("occasion")
         if (roles.unit is None) != (roles.occasion is None):
-            raise InputError("a table with one row per capture needs both unit and occasion")
+            raise InputError("a table with one row per capture needs both " + both)
         if roles.captured is not None and roles.unit is None:
-            raise InputError("captured goes with unit and occasion")
+            raise InputError(option_name("captured") + " goes with " + both)
         if len(shapes := [name for name in ("history", "unit", "table") if given[name] is not None]) > 1:
             raise InputError(f"{' and '.join(shapes)} describe different shapes of table; give one of them")
         return roles
 
+    @property
+    def has_shape(self) -> bool:
+        """Whether an option says that the table has another shape than a column for each list."""
+        return self.history is not None or self.unit is not None or self.table is not None
+
+    @property
+    def kept(self) -> list[str]:
+        """The columns that are named as covariates."""
+        return [*(self.covariates or ()), *(self.categorical or ())]
+
+    @property
+    def by_list(self) -> list[str]:
+        """The columns of covariates by unit and list, once `varying` is a dictionary."""
+        return [name for columns in self.varying.values() for name in columns]
+
     def columns_named(self) -> set[str]:
         single = (self.counts, self.history, self.unit, self.occasion, self.captured)
         lists = self.lists if self.history is None and self.unit is None else None
-        several = (*(lists or ()), *(self.covariates or ()), *(self.categorical or ()))
-        return {name for name in (*single, *several) if isinstance(name, str)}
+        return {name for name in (*single, *(lists or ()), *self.kept) if isinstance(name, str)}

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .. import _limits
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, suggest
 from . import checks
 from .capture_rows import contents_by_capture
 from .cell_text import TOTAL
@@ -48,14 +50,14 @@ def table_contents(table: RawTable, roles: Roles) -> Contents:
 
 def _with_columns(table: RawTable, roles: Roles) -> Roles:
     """The roles with its names as the table spells them."""
-    found = {"varying": varying_columns(table, roles.varying)}
+    found: dict[str, Any] = {"varying": varying_columns(table, roles.varying)}
     for option in ("counts", "history", "unit", "occasion", "captured"):
         name = getattr(roles, option)
         if name is not None and name is not FIND:
-            found[option] = table.find(name, option)  # type: ignore[assignment]
+            found[option] = table.find(name, option)
     for option in ("covariates", "categorical"):
         if (names := getattr(roles, option)) is not None:
-            found[option] = [table.find(name, option) for name in names]  # type: ignore[assignment]
+            found[option] = [table.find(name, option) for name in names]
     return roles._replace(**found)
 
 
@@ -71,15 +73,15 @@ def _row_per_history(table: RawTable, roles: Roles, doubts: Doubts) -> Contents:
     if roles.counts in used:
         raise InputError(f"column {show(roles.counts)} cannot hold both captures and counts")
     free = [name for name in table.columns if name not in used]
-    by_list = {name for columns in roles.varying.values() for name in columns}
-    name = find_counts(table, roles, histories, [name for name in free if name not in by_list], doubts)
+    name = find_counts(table, roles, histories, free, doubts)
     doubts.ask()
     counts = None
     if name is None:
         warn_of_repeats(table, free)
         is_full = len(histories) == 2 ** len(lists) - 1 > 3 and roles.counts is FIND and not table.typed
         if is_full and not free and len(np.unique(histories, axis=0)) == len(histories):
-            warn("every history occurs once, as in a table that lost its counts; counts=None accepts that")
+            advice = suggest(counts=None) + " accepts that"
+            warn("every history occurs once, as in a table that lost its counts; " + advice)
     else:
         free.remove(name)
         counts = table.numbers(name, counts=True)

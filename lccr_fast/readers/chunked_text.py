@@ -22,10 +22,10 @@ from ..data.cell_text import (
 from ..data.raw_table import TextColumn, lookup
 from ..data.roles import Roles
 
-PIECE_BYTES = 1 << 21
-FOOT_BYTES = 1024
+PIECE_BYTES = 1 << 21  # an irregular row sends only its own piece to the slow parser
+FOOT_BYTES = 1024  # room for the totals and notes below a table
 USUAL_GAPS = ["", "NA", "NaN", "nan", "N/A", "NULL", "."]
-_LONGEST_LINE = 256
+_MAX_HASHED_LINE = 256  # bytes; longer lines seldom repeat
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 
 
@@ -34,9 +34,8 @@ def split(data: bytes, start: int) -> Iterator[bytes]:
     newline = b"\n" if data.find(b"\n", start) >= 0 else b"\r"
     foot = max(start, len(data) - FOOT_BYTES)
     while True:
-        end = data.find(newline, min(start + PIECE_BYTES, foot) if start < foot else len(data)) + 1 or len(
-            data
-        )
+        least = min(start + PIECE_BYTES, foot) if start < foot else len(data)
+        end = data.find(newline, least) + 1 or len(data)
         quotes = data.count(b'"', start, end) if data.find(b'"', start, end) >= 0 else 0
         for _ in range(1000):  # a cell may have line breaks, but a lone inch sign never closes
             if quotes % 2 == 0:
@@ -83,7 +82,7 @@ def parse(piece: bytes, separator: str, kinds: list[str], style: NumberStyle) ->
     if "real" not in kinds and "unread" not in kinds and (repeats := _distinct_lines(piece)):
         lines, codes = repeats
         columns = _by_pandas(b"".join(lines), separator, kinds, style)
-        if columns and size(columns[0]) == len(lines):
+        if columns and len(columns[0]) == len(lines):
             return [
                 TextColumn(column.codes.take(codes), column.levels)
                 if isinstance(column, TextColumn)
@@ -91,13 +90,9 @@ def parse(piece: bytes, separator: str, kinds: list[str], style: NumberStyle) ->
                 for column in columns
             ]
     columns = _by_pandas(piece, separator, kinds, style)
-    if columns and b'"' in piece and size(columns[0]) != piece.count(b"\n") + (not piece.endswith(b"\n")):
+    if columns and b'"' in piece and len(columns[0]) != piece.count(b"\n") + (not piece.endswith(b"\n")):
         return None  # a quote runs over a line break, and may have swallowed rows
     return columns
-
-
-def size(column: Any) -> int:
-    return len(column.codes if isinstance(column, TextColumn) else column)
 
 
 def _packed(values: np.ndarray) -> np.ndarray:
@@ -113,10 +108,10 @@ def _distinct_lines(piece: bytes) -> tuple[list[bytes], np.ndarray] | None:
     glance = piece[: 1 << 16].split(b"\n")
     if not piece.endswith(b"\n") or len(set(glance)) > 0.9 * len(glance):
         return None
-    padded = np.frombuffer(piece + bytes(_LONGEST_LINE), np.uint8)
+    padded = np.frombuffer(piece + bytes(_MAX_HASHED_LINE), np.uint8)
     ends = np.flatnonzero(padded == ord("\n")) + 1
     lengths = np.diff(ends, prepend=0)
-    if (longest := lengths.max()) > _LONGEST_LINE:
+    if (longest := lengths.max()) > _MAX_HASHED_LINE:
         return None
     starts = ends - lengths
     width = -(-int(longest) // 8) * 8
@@ -134,9 +129,8 @@ def _distinct_lines(piece: bytes) -> tuple[list[bytes], np.ndarray] | None:
     # Equal hashes and equal earlier words leave the last word no way to differ.
     if not all(np.array_equal(word[examples].take(codes), word) for word in words[:-1]):
         return None  # two lines share a hash
-    return [
-        piece[a:b] for a, b in zip(starts[examples].tolist(), ends[examples].tolist(), strict=True)
-    ], codes
+    spans = zip(starts[examples].tolist(), ends[examples].tolist(), strict=True)
+    return [piece[start:end] for start, end in spans], codes
 
 
 def _by_pandas(piece: bytes, separator: str, kinds: list[str], style: NumberStyle) -> list[Any] | None:
@@ -232,8 +226,8 @@ def join(pieces: list[Any], style: NumberStyle) -> Any:
 
 
 def _as_text(values: np.ndarray, style: NumberStyle) -> TextColumn:
-    codes, levels = TextColumn.of_numbers(values)
-    return TextColumn(codes, [level.replace(".", style.decimal) for level in levels])
+    text = TextColumn.of_numbers(values)
+    return TextColumn(text.codes, [level.replace(".", style.decimal) for level in text.levels])
 
 
 def _plain(text: TextColumn, real: bool, style: NumberStyle) -> np.ndarray | None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import codecs
 import re
 
-from ..data.messages import show, warn
-from ..errors import InputError
+from ..data.messages import as_given, show, warn
+from ..errors import InputError, suggest
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,9 +22,9 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         try:
             data = data.decode(encoding).encode()
         except (LookupError, TypeError):
-            raise InputError(f"encoding={show(encoding)} is not a known text encoding") from None
+            raise InputError(as_given("encoding", encoding) + " is not a known text encoding") from None
         except ValueError as error:
-            raise InputError(f"the file is not in encoding={show(encoding)}: {error}") from None
+            raise InputError("the file is not in " + as_given("encoding", encoding) + f": {error}") from None
         notes.append(f"the text was read as {encoding}")
     if (place := data.find(b"\0")) >= 0:
         raise InputError(f"line {_line(data, place)} has a NUL byte: the file is damaged, or is not text")
@@ -58,7 +58,8 @@ def _from_code_page(data: bytes, place: int, notes: list[str]) -> bytes:
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         raise InputError(
             f"line {line} is not UTF-8, and the file does not say what it is. Pass its code page, such as "
-            "encoding='cp1251' (Cyrillic), 'cp1250', 'cp1252', 'cp1253', 'mac_roman', 'shift_jis' or 'gbk'"
+            + suggest(encoding="cp1251")
+            + " (Cyrillic), 'cp1250', 'cp1252', 'cp1253', 'mac_roman', 'shift_jis' or 'gbk'"
         )
     if mixed := re.search(rb"[\xc2-\xc5][\x80-\xbf]", data):  # a Latin letter or sign in UTF-8
         raise InputError(
@@ -70,7 +71,8 @@ def _from_code_page(data: bytes, place: int, notes: list[str]) -> bytes:
         f"line {line} is not UTF-8, so the text was read as Western European, which gives "
         f"{show(word[0].decode('cp1252') if word else '')}"
     )
-    warn(f"{notes[-1]}. Pass encoding='cp1252' if that is right, or else the file's code page")
+    advice = "Pass " + suggest(encoding="cp1252") + " if that is right, or else the file's code page"
+    warn(f"{notes[-1]}. " + advice)
     return data.decode("cp1252").encode()
 
 

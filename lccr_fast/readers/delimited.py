@@ -19,9 +19,9 @@ from ..errors import InputError
 from . import chunked_text
 from .file_options import FileOptions
 from .header import SAMPLE_ROWS, find_header, is_comment
-from .table_body import build_table, check_density, check_list_limit, number_style, text_columns
+from .table_body import build_table, check_list_limit, number_style, text_columns
 
-SHORT_BYTES = 1 << 18
+SHORT_BYTES = 1 << 18  # up to here the csv module is quick enough
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 
@@ -34,7 +34,6 @@ def read_delimited(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
     separator = separator or _find_separator(lines)
     spaced = separator == " "
     sample, ends = _sample(lines, separator)
-    check_density(sample, max(map(len, sample), default=0))
     header = find_header(sample, options, roles, spaced=spaced)
     rows = [row for row in sample[header.start :] if any(row) and not is_comment(row)]
     style = number_style(rows, options, "," if separator == ";" else ".")
@@ -56,7 +55,7 @@ def read_delimited(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
     for piece in chunked_text.split(data, start):
         found = chunked_text.parse(piece, separator, kinds, style)
         found = found or _by_csv(piece, separator, first, width, options)
-        first += chunked_text.size(found[0])
+        first += len(found[0])
         parsed.append(found)
     columns = [
         None if kind == "unread" else chunked_text.join([piece[j] for piece in parsed], style)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from ..data.cell_text import fold, tidy
 from ..data.checks import check_distinct
-from ..data.messages import show
+from ..data.messages import as_given, show
 from ..data.roles import names_in
-from ..errors import InputError
+from ..errors import InputError, option_name
 
 _FORMATS = ("text", "xlsx", "parquet", "inp")
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -35,9 +35,9 @@ class FileOptions(NamedTuple):
         given = cls(*(arguments[name] for name in cls._fields))
         if given.format is not None and str(given.format) not in _FORMATS:
             choices = ", ".join(map(repr, _FORMATS))
-            raise InputError(f"format={show(given.format)} must be one of {choices}")
+            raise InputError(as_given("format", given.format) + f" must be one of {choices}")
         if given.decimal is not None and str(given.decimal) not in (".", ","):
-            raise InputError(f"decimal={show(given.decimal)} must be '.' or ','")
+            raise InputError(as_given("decimal", given.decimal) + " must be '.' or ','")
         header = given.header
         return given._replace(
             separator=None if given.separator is None else _separator(str(given.separator)),
@@ -54,13 +54,13 @@ class FileOptions(NamedTuple):
 def _separator(given: str) -> str:
     separator = _SEPARATORS.get(given, given)
     if len(separator) != 1 or not separator.isascii() or separator.isalnum() or separator in '"\r\n\0':
-        raise InputError(f"separator={show(separator)} must be one punctuation mark, 'tab' or 'space'")
+        raise InputError(as_given("separator", given) + " must be one punctuation mark, 'tab' or 'space'")
     return separator
 
 
 def _whole(value: Any, option: str) -> int:
     if not (str(value).isdecimal() and len(str(value)) < 19 and int(value) > 0):
-        raise InputError(f"{option} takes whole numbers from 1, not {show(value)}")
+        raise InputError(option_name(option) + f" takes whole numbers from 1, not {show(value)}")
     return int(value)
 
 

@@ -8,7 +8,7 @@ from ..data.cell_text import NumberStyle
 from ..data.messages import show
 from ..data.raw_table import RawTable
 from ..data.roles import Roles
-from ..errors import InputError
+from ..errors import InputError, option_name, suggest
 from .decoding import to_utf8
 from .delimited import read_delimited
 from .file_options import FileOptions
@@ -50,7 +50,7 @@ def read_table(data: bytes, name: str, options: FileOptions, roles: Roles) -> Ra
         format = format or ("inp" if name.lower().endswith(".inp") or looks_like_inp(data) else "text")
     for option, formats in _APPLIES_TO.items():
         if format not in formats and getattr(options, option) not in (None, frozenset()):
-            raise InputError(f"{option} does not apply to a file in format={format!r}")
+            raise InputError(option_name(option) + " does not apply to a file in " + suggest(format=format))
     if format == "xlsx":
         return read_workbook(data, options, roles)
     if format == "parquet":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from functools import cache
 from itertools import zip_longest
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from ..data.cell_text import (
 from ..data.histories import history_headings
 from ..data.messages import show
 from ..data.roles import Roles
-from ..errors import InputError
+from ..errors import InputError, option_name, suggest
 from .file_options import FileOptions
 
 SAMPLE_ROWS = 300
@@ -46,8 +47,15 @@ def is_comment(row: list[str]) -> bool:
     return bool(row and re.match(r"```|#+( |$)", row[0]))
 
 
+def check_density(rows: Sequence[list[str]], width: int) -> None:
+    """One very long row over many short ones would fill the memory with blanks."""
+    if len(rows) * width > 1_000_000 + 100 * (len(rows) + sum(map(len, rows))):
+        raise InputError(f"the file is not a table: a row has {width:,} cells, and most have hardly any")
+
+
 def find_header(rows: list[list[str]], options: FileOptions, roles: Roles, *, spaced: bool = False) -> Header:
     """`rows` are the first rows, with tidy cells. In a `spaced` file no cell can be blank."""
+    check_density(rows, max(map(len, rows), default=0))
     filled = [i for i, row in enumerate(rows) if any(row) and i + 1 not in options.skip_rows]
     if not filled:
         raise InputError("the data has no units: the file is empty")
@@ -56,7 +64,7 @@ def find_header(rows: list[list[str]], options: FileOptions, roles: Roles, *, sp
     elif options.header is not None:
         top = filled[0] if options.header is True else options.header - 1
         if top not in filled:
-            raise InputError(f"header={options.header}: that row is empty, or too far down the file")
+            raise InputError(suggest(header=options.header) + ": that row is empty, or too far down the file")
         start = top + 1
     else:
         top, start = _locate(rows, filled, roles, spaced)
@@ -68,7 +76,8 @@ def find_header(rows: list[list[str]], options: FileOptions, roles: Roles, *, sp
         names = _names(rows[top], body, width, spaced)
     if options.names is not None:
         if len(options.names) != max(extent(names), width, 0 if top is not None else len(names)):
-            raise InputError(f"names has {len(options.names)} names, which is not one for each column")
+            fault = f" has {len(options.names)} names, which is not one for each column"
+            raise InputError(option_name("names") + fault)
         names = options.names
     notes = [] if top is not None else ["the file has no header"]
     if skipped := [i for i in filled if i < start and i != top]:

@@ -13,7 +13,7 @@ from ..data import checks
 from ..data.cell_text import NumberStyle
 from ..data.messages import plural, show
 from ..data.raw_table import RawTable, TextColumn
-from ..errors import InputError
+from ..errors import InputError, option_name, suggest
 from .file_options import FileOptions
 
 _RECORD = re.compile(rb"[ \t]*[01]{2,}[ \t]+-?\d[-\d. \t]*;\s*")
@@ -36,19 +36,15 @@ def read_inp(data: bytes, options: FileOptions) -> RawTable:
                 f"row {line} has {plural(len(words), 'value')}; each record needs a history, a frequency and "
                 "as many values as the others, and ends in a semicolon"
             )
-    histories, *columns = (
-        TextColumn.of_cells(column) for column in zip(*(words for _, words in records), strict=True)
-    )
-    raw = RawTable(
-        {str(j): column for j, column in enumerate(columns, 2)}, np.array([line for line, _ in records])
-    )
-    raw.style = NumberStyle(options.decimal or ".", "given", options.missing)
+    lines, cells = zip(*records, strict=True)
+    histories, *columns = map(TextColumn.of_cells, zip(*cells, strict=True))
+    style = NumberStyle(options.decimal or ".", "given", options.missing)
+    raw = RawTable({str(j): column for j, column in enumerate(columns, 2)}, np.array(lines), style=style)
     groups = options.groups
     count = _count_groups(raw) if groups is None else groups if isinstance(groups, int) else len(groups)
     if not 1 <= count <= len(columns):
-        raise InputError(
-            f"groups gives {plural(count, 'group')}, but records have {width - 1} values after the history"
-        )
+        fault = f" gives {plural(count, 'group')}, but records have {width - 1} values after the history"
+        raise InputError(option_name("groups") + fault)
     frequencies = np.column_stack([raw.numbers(name) for name in list(raw.columns)[:count]])
     if np.any(frequencies < 0):
         raise InputError(
@@ -57,16 +53,13 @@ def read_inp(data: bytes, options: FileOptions) -> RawTable:
         )
     names = options.names or [f"x{j}" for j in range(1, len(columns) - count + 1)]
     if len(names) != len(columns) - count:
-        raise InputError(
-            f"names has {len(names)} names, but there are {plural(len(columns) - count, 'covariate')}"
-        )
-    checks.check_distinct(
-        ["ch", "count", *["group"] * (count > 1), *names], "names, with ch, count and group,"
-    )
+        fault = f" has {len(names)} names, but there are {plural(len(columns) - count, 'covariate')}"
+        raise InputError(option_name("names") + fault)
+    all_names = ["ch", "count", *["group"] * (count > 1), *names]
+    checks.check_distinct(all_names, "names, with ch, count and group,")
 
-    table = RawTable(
-        {"ch": histories, **dict(zip(names, columns[count:], strict=True))}, raw.labels, style=raw.style
-    )
+    covariates = dict(zip(names, columns[count:], strict=True))
+    table = RawTable({"ch": histories, **covariates}, raw.labels, style=style)
     rows, group = np.nonzero(frequencies)
     table.keep(rows)
     table.columns["count"] = frequencies[rows, group]
@@ -122,9 +115,10 @@ def _count_groups(raw: RawTable) -> int:
     covered = np.logical_or.accumulate(whole)
     fewest = 1 + next(j for j, rows in enumerate(covered) if np.array_equal(rows, covered[-1]))
     if fewest < len(whole):
+        advice = "Pass " + suggest(groups=fewest) + " if the rest are covariates, or "
+        advice += suggest(groups=len(whole)) + " if all are frequencies"
         raise InputError(
             f"records have {len(whole)} whole numbers after the history, which may be frequencies of "
-            f"groups or covariates. Pass groups={fewest} if the rest are covariates, or "
-            f"groups={len(whole)} if all are frequencies"
+            "groups or covariates. " + advice
         )
     return fewest

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -11,12 +10,12 @@ import numpy as np
 
 from ..data import checks
 from ..data.cell_text import BIT_STRING, TOTAL, NumberStyle, decimal_shown, parse_mark, parse_number, tidy
-from ..data.messages import plural, show, suggest
+from ..data.messages import plural, show
 from ..data.raw_table import RawTable, TextColumn, number_text
 from ..data.roles import Roles
-from ..errors import InputError
+from ..errors import InputError, suggest
 from .file_options import FileOptions
-from .header import Header, is_comment
+from .header import Header, check_density, is_comment
 
 _FOOT_ROWS = 20
 
@@ -31,15 +30,9 @@ def number_style(rows: list[list[str]], options: FileOptions, custom: str = ".")
     return NumberStyle(custom, "custom", options.missing)
 
 
-def check_density(rows: Sequence[list[str]], width: int) -> None:
-    """One very long row over many short ones would fill the memory with blanks."""
-    if len(rows) * width > 1_000_000 + 100 * (len(rows) + sum(map(len, rows))):
-        raise InputError(f"the file is not a table: a row has {width:,} cells, and most have hardly any")
-
-
 def check_list_limit(roles: Roles, rows: list[list[str]]) -> None:
     """Refuse a file with too many lists from its first rows, before the rest is parsed."""
-    if roles.lists is None and roles.history is None and roles.unit is None and roles.table is None:
+    if roles.lists is None and not roles.has_shape:
         columns = (set(column) for column in zip(*rows, strict=False))
         count = sum(column <= {"0", "1"} for column in columns) - len(roles.columns_named())
         checks.check_list_count(max(count, 2))
@@ -56,11 +49,11 @@ def text_columns(
         if first + i in options.skip_rows or is_comment(row):
             rows[i] = [" ".join(row)] if spaced else row[:1]
         elif any(map(tidy, row[width:])) or (spaced and row):
-            raise InputError(
-                f"row {first + i} has {plural(len(row), 'cell')}, but the table has {width:,}. Mend the "
-                f"row or pass {suggest(skip_rows=sorted({*options.skip_rows, first + i}))}; if the file "
-                "is split wrongly, give separator=... or the row of the names in header=..."
-            )
+            advice = "Mend the row or pass " + suggest(skip_rows=sorted({*options.skip_rows, first + i}))
+            advice += "; if the file is split wrongly, give " + suggest(separator=...)
+            advice += " or the row of the names in " + suggest(header=...)
+            fault = f"row {first + i} has {plural(len(row), 'cell')}, but the table has {width:,}. "
+            raise InputError(fault + advice)
     columns = zip_longest(*rows, [""] * width, fillvalue="")
     return [TextColumn.of_cells(column[:-1]) for _, column in zip(range(width), columns, strict=False)]
 
@@ -180,7 +173,7 @@ def _is_totals(table: RawTable, row: list[str], label: int, options: FileOptions
         return True
     raise InputError(
         f"row {label} looks like totals, but does not add up the rows above it. Check that no row is lost, "
-        f"then pass {suggest(skip_rows=sorted({*options.skip_rows, label}))}"
+        "then pass " + suggest(skip_rows=sorted({*options.skip_rows, label}))
     )
 
 

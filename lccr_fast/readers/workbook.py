@@ -14,13 +14,13 @@ from typing import Any
 
 from .. import _limits
 from ..data.cell_text import BIT_STRING, tidy
-from ..data.messages import show, show_all, suggest
+from ..data.messages import as_given, show, show_all
 from ..data.raw_table import RawTable, number_text
 from ..data.roles import Roles
-from ..errors import InputError
+from ..errors import InputError, suggest
 from .file_options import FileOptions
 from .header import SAMPLE_ROWS, extent, find_header
-from .table_body import build_table, check_density, check_list_limit, number_style, text_columns
+from .table_body import build_table, check_list_limit, number_style, text_columns
 
 _SHEET_ROWS = 1 << 20  # the most that the format allows
 
@@ -57,7 +57,6 @@ def read_workbook(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
         lines = _rows(books[0][sheet], books[1][sheet], options.decimal or ".")
         rows = list(islice(lines, SAMPLE_ROWS))
     sample = [[tidy(cell) for cell in row] for row in rows]
-    check_density(sample, max(map(len, sample), default=0))
     header = find_header(sample, options, roles)
     check_list_limit(roles, [row for row in sample[header.start :] if row])
     with _reading():
@@ -72,13 +71,14 @@ def _choose_sheet(book: Any, wanted: str | None) -> str:
     titles = [sheet.title for sheet in book.worksheets]
     if wanted is not None:
         if wanted not in titles:
-            raise InputError(f"sheet={show(wanted)} is not among the workbook's sheets, {show_all(titles)}")
+            fault = f" is not among the workbook's sheets, {show_all(titles)}"
+            raise InputError(as_given("sheet", wanted) + fault)
         return wanted
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     tables = [sheet.title for sheet in visible if _holds_table(sheet)]
     if len(tables) > 1:
         raise InputError(
-            f"the sheets {show_all(tables)} all hold tables. Choose one, as in {suggest(sheet=tables[0])}"
+            f"the sheets {show_all(tables)} all hold tables. Choose one, as in " + suggest(sheet=tables[0])
         )
     return (tables or titles)[0]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, option_name, suggest
 from ..histories import OTHER, read_marks
 from ..messages import show
 from ..raw_table import RawTable
@@ -18,7 +18,7 @@ def ask_about_captured(
 ) -> None:
     """Ask about a column that may say that some rows are not captures."""
     for name in free:
-        if name in (roles.categorical or ()) or name in (roles.covariates or ()):
+        if name in roles.kept:
             continue
         marks = read_marks(table, name, roles.marks)
         if marks.sizes[OTHER] or not 0 < marks.sizes[1] < len(table):
@@ -26,9 +26,10 @@ def ask_about_captured(
         seen = np.bincount(who, marks.values == 1)
         changes = np.any((seen > 0) & (seen < np.bincount(who)))
         if mentions(name, CAPTURED) or (changes and seen.all()):
-            cause = f"{show(name)} may say whether a row is a capture (if not, name it in covariates)"
-            return doubts.add(cause, captured=name)
+            cause = f"{show(name)} may say whether a row is a capture (if not, name it in "
+            return doubts.add(cause + option_name("covariates") + ")", captured=name)
     size = len(table.text(roles.unit).levels) * len(table.text(roles.occasion).levels)
     if size == len(table) > 8 and np.ptp(np.bincount(who)) == 0:
-        raise InputError("every unit has a row on every occasion; say which are captures with captured=...")
+        advice = "say which are captures with " + suggest(captured=...)
+        raise InputError("every unit has a row on every occasion; " + advice)
     return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ...errors import mention
 from ..cell_text import decimal_shown
 from ..messages import show, show_all
 from ..raw_table import RawTable, TextColumn
@@ -19,9 +20,9 @@ def find_counts(
     """The column of counts among the `free` ones, or None for one unit a row."""
     if roles.counts is not FIND:
         return roles.counts
-    kept = {*(roles.covariates or ()), *(roles.categorical or ())}
-    candidates = [name for name in free if name not in kept]
-    otherwise = "with one unit a row, counts is None"
+    free = [name for name in free if name not in roles.by_list]
+    candidates = [name for name in free if name not in roles.kept]
+    otherwise = " (with one unit a row, " + mention("counts is None", counts=None) + ")"
     if called := [name for name in candidates if is_one_of(name, COUNTS)]:
         if len(called) > 1:
             doubts.add(f"any of {show_all(called)} could be the counts", counts=called[0])
@@ -33,26 +34,17 @@ def find_counts(
     whole.sort(key=lambda name: (not mentions(name, COUNT_HINTS), -_spread(table, name)))
     for name in whole:
         if mentions(name, COUNT_HINTS) or not table.named:
-            doubts.add(f"{show(name)} could be the number of units in each row ({otherwise})", counts=name)
+            doubts.add(f"{show(name)} could be the number of units in each row" + otherwise, counts=name)
             return name
         if not mentions(name, TRAITS) and _rows_differ(table, histories, set(free) - {name}):
-            doubts.add(
-                f"no row repeats, as in a table of counts, and {show(name)} could be the counts "
-                f"({otherwise})",
-                counts=name,
-            )
+            cause = f"no row repeats, as in a table of counts, and {show(name)} could be the counts"
+            doubts.add(cause + otherwise, counts=name)
             return name
     return None
 
 
-def _head(table: RawTable, name: str) -> np.ndarray:
-    """The first rows of a column: its numbers, or the codes of its text."""
-    column = table.columns[name]
-    return (column.codes if isinstance(column, TextColumn) else column)[:GLANCE]
-
-
 def _spread(table: RawTable, name: str) -> int:
-    return len(pd.unique(_head(table, name)))
+    return len(pd.unique(table.codes(name)[:GLANCE]))
 
 
 def _is_row_total(table: RawTable, name: str, histories: np.ndarray) -> bool:
@@ -77,6 +69,6 @@ def _could_count(table: RawTable, name: str, histories: np.ndarray) -> bool:
 def _rows_differ(table: RawTable, histories: np.ndarray, others: set[str]) -> bool:
     """Whether each history occurs once in each stratum that the other columns could define."""
     head = histories[:GLANCE]
-    strata = [_head(table, name) for name in others if 2 * _spread(table, name) <= len(head)]
+    strata = [table.codes(name)[:GLANCE] for name in others if 2 * _spread(table, name) <= len(head)]
     keys = [*np.packbits(head, axis=1).T, *strata]
     return not pd.DataFrame(dict(enumerate(keys))).duplicated().any()

@@ -8,24 +8,21 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...errors import InputError
-from ..messages import suggest
+from ...errors import InputError, suggest
 
 GLANCE = 20_000  # rows that settle most questions about a long table
 
 
 @dataclass
 class Doubts:
-    causes: list[str] = field(default_factory=list)
+    causes: str = ""
     options: dict[str, Any] = field(default_factory=dict)
 
     def add(self, cause: str, **options: Any) -> None:
-        self.causes.append(cause)
+        self.causes += ". Also, " + cause if self.causes else cause
         self.options.update(options)
 
     def ask(self) -> None:
         if self.causes:
-            raise InputError(
-                f"{'. Also, '.join(self.causes)}. If the likeliest reading is right, "
-                f"pass {suggest(**self.options)}"
-            ) from None
+            advice = ". If the likeliest reading is right, pass " + suggest(**self.options)
+            raise InputError(self.causes + advice) from None

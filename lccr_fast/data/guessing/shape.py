@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, suggest
 from ..cell_text import BIT_STRING, bare_history, fold, tidy
 from ..histories import (
     BLANK,
     GAP,
     OTHER,
+    USUAL_MARKS,
     Marks,
     history_headings,
     likely_pair,
@@ -17,7 +18,7 @@ from ..histories import (
     read_marks,
     table_width,
 )
-from ..messages import show, show_all, suggest
+from ..messages import show, show_all
 from ..name_order import natural_order, numbered_series
 from ..raw_table import RawTable, TextColumn
 from ..roles import Roles
@@ -40,10 +41,9 @@ _ENOUGH_UNITS = 20  # from here on, a list with no unit of its own is a surprise
 
 def find_shape(table: RawTable, roles: Roles, doubts: Doubts) -> Roles:
     """Fill in `lists`, `history`, `unit` and `occasion`, or `table`."""
-    if roles.history is not None or roles.unit is not None or roles.table is not None:
+    if roles.has_shape:
         return roles
-    taken = {roles.counts, *(roles.covariates or ()), *(roles.categorical or ())}
-    taken.update(name for group in (roles.varying or {}).values() for name in group)
+    taken = {roles.counts, *roles.kept, *roles.by_list}
     free = [name for name in table.columns if name not in taken]
     if len(history_headings(free)) >= 3:
         return roles._replace(table="first-slowest")
@@ -73,23 +73,21 @@ def find_shape(table: RawTable, roles: Roles, doubts: Doubts) -> Roles:
         if strings:
             doubts.add(f"{show(strings[0])} could be a column of histories", lists=lists)
         return roles._replace(lists=lists)
-    cells_in_all = len(table) * len(table.columns)
-    if (
-        1 in (len(table), len(table.columns))
-        and table_width(cells_in_all)
-        and all(map(table.mostly_numbers, free))
-    ):
+    is_line = 1 in (len(table), len(table.columns))
+    if is_line and table_width(len(table) * len(table.columns)) and all(map(table.mostly_numbers, free)):
         doubts.add(
             "this looks like the counts of a 2^J table, in which the first list may change slowest "
             "(001, 010, 011, ...) or fastest (100, 010, 110, ...)",
             table="first-slowest",
         )
         return roles._replace(table="first-slowest")
+    advice = "Say which with " + suggest(lists=[...]) + " for a column per list, "
+    advice += suggest(history=...) + " for strings such as 0110, "
+    advice += suggest(unit=...) + " and " + suggest(occasion=...) + " for a row per capture, or "
+    advice += suggest(table=...) + " for a 2^J table"
     raise InputError(
         f"at least two lists are needed, but found {show_all(listlike) if listlike else 'none'} among the "
-        f"columns {show_all(table.columns)}. Say which with lists=[...] for a column per list, "
-        "history=... for strings such as 0110, unit=... and occasion=... for a row per capture, or "
-        "table=... for a 2^J table"
+        f"columns {show_all(table.columns)}. " + advice
     )
 
 
@@ -177,13 +175,9 @@ def _choose_lists(table: RawTable, roles: Roles, marks: dict[str, Marks], doubts
 
     for name, found in marks.items():
         if (found.sizes[GAP] or _has_slip(table, found)) and not mentions(name, TRAITS):
-            row = (found.values >= GAP).argmax()
             rest = [other for other in lists if not any(marks[other].sizes[GAP:])]
-            raise InputError(
-                f"{table.place(name, row)}: {show(table.text(name).cell(row))} is not 0 or 1, or a mark "
-                "such as yes or x. Mend the cell"
-                + (f"; but if the column is not a list, pass {suggest(lists=rest)}" if len(rest) > 1 else "")
-            )
+            advice = "; but if the column is not a list, pass " + suggest(lists=rest) if len(rest) > 1 else ""
+            raise table.bad_cell(name, found.values >= GAP, f"is not {USUAL_MARKS}. Mend the cell" + advice)
     set_aside([name for name in lists if marks[name].sizes[OTHER]], "has other values too")
     traits = [name for name in lists if mentions(name, TRAITS)]
     if sources := [name for name in traits if mentions(name, SOURCES)]:
@@ -197,9 +191,8 @@ def _choose_lists(table: RawTable, roles: Roles, marks: dict[str, Marks], doubts
         set_aside([name for name in lists if marks[name].style != usual], "is written unlike the others")
         set_aside([name for name in lists if marks[name].sizes[1] == len(table) > 4], "marks every row")
         if len(lists) > 2:
-            set_aside(
-                _never_alone(table, roles, {name: marks[name] for name in lists}), "has no unit of its own"
-            )
+            never_alone = _never_alone(table, roles, {name: marks[name] for name in lists})
+            set_aside(never_alone, "has no unit of its own")
     order = [name for name in table.columns if name != roles.counts and not is_one_of(name, COUNTS)]
     places = [j for j, name in enumerate(order) if name in lists]
     if not causes and places and places[-1] - places[0] >= len(places):
