@@ -11,18 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
+from .errors import InputError, option_name
 
 
 def one_of(value: Any, choices: Sequence[str | None], option: str) -> Any:
     if not (value is None or isinstance(value, str)) or value not in choices:
-        raise InputError(f"{option} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+        raise InputError(
+            option_name(option) + f" must be one of {', '.join(map(repr, choices))}, not {value!r}"
+        )
     return value
 
 
 def whole_number(value: Any, option: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{option} must be a whole number, at least {least}, not {value!r}")
+        raise InputError(option_name(option) + f" must be a whole number, at least {least}, not {value!r}")
     return int(value)
 
 

@@ -20,4 +20,4 @@ WORKBOOK_BYTES = 2 * 10**9
 def check_limit(size: float, limit: int, what: str) -> None:
     """Refuse `size` of `what` (a plural, such as "lists") when it is past `limit`."""
     if size > limit:
-        raise LimitError(f"{size:,.0f} {what} is past the limit of {limit:,}")
+        raise LimitError(f"{size:,.0f} " + what + f" is past the limit of {limit:,}")

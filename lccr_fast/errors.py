@@ -62,12 +62,17 @@ def option_name(name: str) -> Advice:
     return mention(name, **{name: ...})
 
 
-def worded(message: object, wording: Callable[[dict[str, Any]], str | None]) -> str:
+def message_of(error: object) -> str:
+    """As `str`, but advice keeps its options."""
+    message = error.args[0] if isinstance(error, Exception) and len(error.args) == 1 else error
+    return message if isinstance(message, Advice) else str(error)
+
+
+def worded(error: object, wording: Callable[[dict[str, Any]], str | None]) -> str:
     """A text, error or warning with its options in another `wording`, which gives None where it has none."""
-    if isinstance(message, Exception) and len(message.args) == 1 and isinstance(message.args[0], Advice):
-        message = message.args[0]
+    message = message_of(error)
     if not isinstance(message, Advice):
-        return str(message)
+        return message
     others = [None if options is None else wording(options) for _, options in message.pieces]
     pairs = zip(message.pieces, others, strict=True)
     return "".join(words if other is None else other for (words, _), other in pairs)

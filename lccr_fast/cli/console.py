@@ -8,26 +8,18 @@ from collections.abc import Iterator
 from typing import TextIO
 
 from ..report.wording import printable
+from .advice import with_flags
 
 _STAND_INS = {"–": "-", "−": "-", "…": "...", "×": "x", "±": "+/-", "’": "'"}
 
 
-def _encodes(text: str, encoding: str) -> bool:
-    try:
-        text.encode(encoding)
-    except UnicodeError:
-        return False
-    return True
-
-
-def show(text: str, stream: TextIO | None) -> None:
+def write(text: str, stream: TextIO | None) -> None:
     """Punctuation that the stream lacks becomes ASCII, and any other such character an escape."""
     if stream is None:  # it was closed before the program started
         return
     encoding = stream.encoding or "utf-8"
-    if not _encodes(text, encoding):
-        text = text.translate({ord(c): other for c, other in _STAND_INS.items() if not _encodes(c, encoding)})
-        text = text.encode(encoding, "backslashreplace").decode(encoding)
+    lacking = {ord(c): other for c, other in _STAND_INS.items() if not c.encode(encoding, "ignore")}
+    text = text.translate(lacking).encode(encoding, "backslashreplace").decode(encoding)
     stream.write(text if text.endswith("\n") else text + "\n")
     stream.flush()
 
@@ -35,7 +27,7 @@ def show(text: str, stream: TextIO | None) -> None:
 def tell(kind: str, message: object) -> None:
     """One line on standard error."""
     with contextlib.suppress(OSError):
-        show(f"lccr-fast: {kind}: {printable(message)}", sys.stderr)
+        write(f"lccr-fast: {kind}: {printable(with_flags(message))}", sys.stderr)
 
 
 @contextlib.contextmanager

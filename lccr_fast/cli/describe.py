@@ -8,46 +8,36 @@ examples:
 
 from __future__ import annotations
 
-import argparse
-
-import numpy as np
+from collections.abc import Iterator
 
 from ..data import CaptureData, checks, contents_of
 from ..report.overlap_plot import overlaps
-from ..report.wording import printable
-from . import flags
-from .flags import Options
-from .output import Result, add_output_flags, plot_flag, save_plot
+from . import flags, inputs
+from .flags import Arguments
+from .output import Output, output_flags, plot_flag, save_plot
+
+FLAGS = flags.data_flags() | {"output": output_flags(plot_flag("the overlaps of the lists"))}
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_data_flags(parser)
-    add_output_flags(parser, plot_flag("the overlaps of the lists"))
-
-
-def _columns(data: CaptureData) -> list[tuple[str, str, int | None, int | None]]:
+def _columns(data: CaptureData) -> Iterator[tuple[str, str, int | None, int | None]]:
     """Each column's name, role, units seen and rows without a value."""
-    counts = np.ones(len(data.histories)) if data.counts is None else data.counts
-    rows: list[tuple[str, str, int | None, int | None]] = [
-        (name, "list", int(counts @ on), None) for name, on in zip(data.lists, data.histories.T, strict=True)
-    ]
-    if column := contents_of(data).count_column:
-        rows.append((column, "counts", data.n, None))
+    contents = contents_of(data)
+    for name, on in zip(data.lists, data.histories.T, strict=True):
+        yield name, "list", int(contents.units(on.view(bool))), None
+    if contents.count_column:
+        yield contents.count_column, "counts", data.n, None
     for name, values in data.covariates.items():
-        role = (
-            "categorical" if checks.is_categorical(values) else "varying" if values.ndim == 2 else "numeric"
-        )
-        gaps = checks.gaps(values)
-        rows.append((name, role, None, 0 if gaps is None else int(gaps.sum())))
-    return rows
+        numeric = "varying" if values.ndim == 2 else "numeric"
+        gaps = 0 if (missing := checks.gaps(values)) is None else int(missing.sum())
+        yield name, "categorical" if checks.is_categorical(values) else numeric, None, gaps
 
 
-def run(arguments: Options) -> Result:
-    data = flags.data_from(arguments)
+def run(arguments: Arguments) -> Output:
+    data = inputs.data_from(arguments)
     save_plot(lambda: overlaps(data), arguments)
     header = ("name", "role", "seen", "missing")
-    return Result(
-        lambda: "\n".join(map(printable, data.describe().split("\n"))),
+    return Output(
+        data.describe,
         lambda: {
             "n": data.n,
             "n_rows": len(data.histories),

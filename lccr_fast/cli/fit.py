@@ -8,7 +8,6 @@ examples:
 
 from __future__ import annotations
 
-import argparse
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
@@ -17,48 +16,43 @@ from ..report.pages import report_page
 from ..report.summary import FitSummary, summarise
 from ..results import estimate_of
 from ..storage.files import write_whole
-from . import flags
+from . import flags, inputs
+from .advice import with_flags
 from .console import working
-from .flags import Options, flag
-from .hints import with_flags
-from .output import Result, add_output_flags, plot_flag, records_of, save_plot
+from .flags import Arguments, flag
+from .output import Output, output_flags, plot_flag, records_of, save_plot
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _PLOTS = ["profile", "overlaps", "capture-probabilities", "residuals"]
-_FITTING = [
-    *flags.FITTING,
-    flag("--fixed-size", "N", "hold the population at this size", dest="N", type=float),
+_FIXED_SIZE = flag("--fixed-size", "N", "hold the population at this size", dest="N", type=float)
+_FITTING = [*flags.FITTING, _FIXED_SIZE]
+_REPORTED = [
+    flags.LEVEL,
+    flag("--interval", None, "how to compute it", choices=["profile", "lognormal", "wald"]),
+    flag("--by", "COLUMN", "also give N for each part of the population", **flags.SEVERAL),
 ]
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_data_flags(parser, optional=True)
-    flags.add_flags(parser, "model", flags.MODEL)
-    interval = flag("--interval", None, "how to compute it", choices=["profile", "lognormal", "wald"])
-    by = flag("--by", "COLUMN", "also give N for each part of the population", **flags.SEVERAL)
-    flags.add_flags(parser, "fitting", [*_FITTING, flags.LEVEL, interval, by, flags.LOAD])
-    add_output_flags(
-        parser,
+FLAGS = flags.data_flags(nargs="?") | {
+    "model": flags.MODEL,
+    "fitting": [*_FITTING, *_REPORTED, flags.LOAD],
+    "output": output_flags(
         flag("--report", "FILE", "also write a self-contained HTML report"),
         flag("--save", "FILE", "also save the fit with its data, for --load or lccr_fast.load"),
         plot_flag("a picture"),
         flag("--plot-kind", None, "which picture (default profile)", choices=_PLOTS),
-    )
+    ),
+}
 
 
-def run(arguments: Options) -> Result:
+def run(arguments: Arguments) -> Output:
     if ("data" in arguments) == ("load" in arguments):
         raise InputError("give either DATA to fit, or --load with a saved fit")
     if "plot_kind" in arguments and "plot" not in arguments:
         raise InputError("--plot-kind needs --plot FILE")
     if "by" in arguments and "interval" in arguments:
         raise InputError("--by gives the default kind of interval, so --interval has no place with it")
-    if "load" in arguments:
-        fit = flags.loaded(arguments, flags.COLUMNS + flags.FILE + flags.MODEL + _FITTING)
-    else:
-        fit = flags.fitted(arguments, _FITTING)
+    fit = inputs.fit_from(arguments, _FITTING, settled=_FITTING)
     level, overwrite = arguments.get("level", 0.95), "overwrite" in arguments
     with working("Finding the interval", "quiet" in arguments):
         summary = summarise(estimate_of(fit), fit, level, arguments.get("interval"))
@@ -75,16 +69,16 @@ def run(arguments: Options) -> Result:
     if parts is not None:
         return _with_parts(summary, parts)
     row = headline_record(summary)
-    return Result(summary.text, lambda: full_record(summary), lambda: (list(row), [list(row.values())]))
+    return Output(summary.text, lambda: full_record(summary), lambda: (list(row), [list(row.values())]))
 
 
-def _with_parts(summary: FitSummary, parts: pd.DataFrame) -> Result:
+def _with_parts(summary: FitSummary, parts: pd.DataFrame) -> Output:
     """A part's labels are kept apart from its numbers, since a covariate may be called n or N."""
     labels, numbers = records_of(parts.index.to_frame()), records_of(parts)
     pairs = list(zip(labels, numbers, strict=True))
     fit_flags = headline_record(summary)["flags"]
     table = parts.to_string(float_format="{:,.1f}".format)
-    return Result(
+    return Output(
         lambda: f"{summary.text()}\n\nParts of the population, to which the same flags apply\n{table}",
         lambda: full_record(summary) | {"population": [{"part": part} | row for part, row in pairs]},
         lambda: (

@@ -2,51 +2,47 @@
 
 from __future__ import annotations
 
-import argparse
-import ast
-import os
-import sys
-from collections.abc import Callable
-from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
-from .. import behaviour, datasets
-from ..data import CaptureData
+from .. import datasets
 from ..errors import InputError
-from ..models import Logit, LogLinear
-from ..readers import read
-from ..results import Fit
-from .console import working
 
-Options = dict[str, Any]
+Arguments = dict[str, Any]  # what was typed, by the names of the options
 
-SEVERAL: Options = {"nargs": "+", "action": "extend"}
-SWITCH: Options = {"action": "store_true"}
+SEVERAL: Arguments = {"nargs": "+", "action": "extend"}
+SWITCH: Arguments = {"action": "store_true"}
 _BY = ["class", "list", "both"]
-_NAMED_MODELS = ("M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh")
+NAMED_MODELS = ("M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh")
+DATA_SETS = ", ".join(datasets.__all__)
 
 
-def flag(name: str, metavar: str | None, text: str, **settings: Any) -> tuple[str, Options]:
-    return name, {"help": text, **({"metavar": metavar} if metavar else {}), **settings}
+class Flag(NamedTuple):
+    name: str
+    settings: Arguments  # of argparse's add_argument
+
+    @property
+    def option(self) -> str:
+        return self.settings.get("dest", self.name.removeprefix("--").replace("-", "_"))
 
 
-def add_flags(parser: argparse.ArgumentParser, title: str, flags: list[tuple[str, Options]]) -> None:
-    group = parser.add_argument_group(title)
-    for name, settings in flags:
-        group.add_argument(name, **settings)
+def flag(name: str, metavar: str | None, text: str, **settings: Any) -> Flag:
+    return Flag(name, {"help": text, **({"metavar": metavar} if metavar else {}), **settings})
 
 
-def given(arguments: Options, flags: list[tuple[str, Options]]) -> Options:
+def dashed(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def given(arguments: Arguments, flags: list[Flag]) -> Arguments:
     """The flags of a group that were typed. The rest are absent, so that the library's defaults hold."""
-    names = [settings.get("dest", name[2:].replace("-", "_")) for name, settings in flags]
-    return {name: arguments[name] for name in names if name in arguments}
+    return {each.option: arguments[each.option] for each in flags if each.option in arguments}
 
 
-def refuse(arguments: Options, flags: list[tuple[str, Options]], reason: str) -> None:
+def refuse(arguments: Arguments, flags: list[Flag], reason: str, but: str = "") -> None:
     """A flag that would have no effect is an error."""
-    for entry in flags:
-        if given(arguments, [entry]):
-            raise InputError(f"{entry[0]} has no place with {reason}")
+    for each in flags:
+        if each.option in arguments and each.name != but:
+            raise InputError(f"{each.name} has no place with {reason}")
 
 
 def count(word: str) -> int:
@@ -54,20 +50,6 @@ def count(word: str) -> int:
     if not (float(word).is_integer() and float(word) >= 1):
         raise ValueError(word)
     return int(word) if word.isdecimal() else int(float(word))
-
-
-def named(words: list[str], option: str, convert: Callable[[str], Any]) -> Options:
-    """A dictionary from words such as NAME=VALUE."""
-    found: Options = {}
-    for word in words:
-        name, _, value = word.rpartition("=")
-        if not name or name in found:
-            raise InputError(f"{option} takes NAME=VALUE, once for each name, not {word!r}")
-        try:
-            found[name] = convert(value)
-        except ValueError:
-            raise InputError(f"{option}: {value!r} is not a number, in {word!r}") from None
-    return found
 
 
 # fmt: off
@@ -101,7 +83,7 @@ FILE = [
     flag("--groups", "NAME", "the number of a MARK file's groups, or their names", **SEVERAL),
 ]
 MODEL = [
-    flag("--model", "KIND", f"loglinear (the default), logit, or one of {', '.join(_NAMED_MODELS)}"),
+    flag("--model", "KIND", f"loglinear (the default), logit, or one of {', '.join(NAMED_MODELS)}"),
     flag("--heterogeneity", None, "what the h of Mh and its like stands for", choices=["classes", "normal"]),
     flag("--classes", "H", "the number of latent classes (default 1)", type=int),
     flag("--main", "KIND", "main effects: free (the default), same, rasch, or a partition like 'markov(1)'"),
@@ -138,109 +120,11 @@ LOAD = flag("--load", "FILE", "in place of DATA, a fit that --save wrote")
 # fmt: on
 
 
-def add_data_flags(parser: argparse.ArgumentParser, optional: bool = False) -> None:
-    text = f"a file, - for standard input, or a bundled data set: {', '.join(datasets.__all__)}"
-    parser.add_argument("data", metavar="DATA", help=text, nargs="?" if optional else None)
-    add_flags(parser, "columns (found unaided where the file leaves no doubt)", COLUMNS)
-    add_flags(parser, "file", FILE)
-
-
-def split_commas(words: list[str]) -> list[str]:
-    """Where one name would be too few, A,B,C can only mean three."""
-    return words[0].split(",") if len(words) == 1 else words
-
-
-def data_from(arguments: Options) -> CaptureData:
-
-    source, options = arguments["data"], given(arguments, COLUMNS + FILE)
-    if source in datasets.__all__:
-        if os.path.isfile(source):
-            raise InputError(f"{source!r} is both a data set and a file here; write ./{source} for the file")
-        if options:
-            raise InputError(f"{source} is a bundled data set, which takes no flags about columns or files")
-        return getattr(datasets, source)()
-    if source != "-" and not os.path.lexists(os.path.expanduser(source)):
-        raise InputError(
-            f"{source!r} is neither a file nor one of the data sets {', '.join(datasets.__all__)}"
-        )
-    if "covariate_columns" in options:
-        options["covariates"] = options.pop("covariate_columns")
-    for name in options.keys() & {"lists", "marks"}:
-        options[name] = split_commas(options[name])
-    if any("=" in word for word in options.get("varying", ())):
-        options["varying"] = named(options["varying"], "--varying", lambda value: value.split(","))
-    if source == "-" and sys.stdin is None:
-        raise InputError("cannot read standard input: it is closed")
-    with working("Reading", "quiet" in arguments):
-        return read(sys.stdin.buffer if source == "-" else source, **options)
-
-
-def fitted(arguments: Options, fitting: list[tuple[str, Options]]) -> Fit:
-    model, data = model_from(arguments), data_from(arguments)
-    with working("Fitting", "quiet" in arguments):
-        return model.fit(data, **given(arguments, fitting))
-
-
-def loaded(arguments: Options, settled: list[tuple[str, Options]]) -> Fit:
-    from ..models import load
-
-    refuse(arguments, settled, "--load")
-    return load(arguments["load"])
-
-
-def term(word: str) -> Any:
-    """A name, or a call of a function in `lccr_fast.behaviour` on literals and such calls. Nothing is run."""
-
-    def value(node: ast.expr) -> Any:
-        if isinstance(node, ast.Name):
-            return node.id
-        if not isinstance(node, ast.Call):
-            return ast.literal_eval(node)
-        name = getattr(node.func, "id", "")
-        if name not in behaviour.__all__ or name == "Behaviour":
-            raise ValueError(name)
-        keywords = {str(keyword.arg): value(keyword.value) for keyword in node.keywords}
-        return getattr(behaviour, name)(*map(value, node.args), **keywords)
-
-    if "(" not in word:
-        return word
-    try:
-        return value(ast.parse(word.strip(), mode="eval").body)
-    except InputError:
-        raise
-    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
-        raise InputError(f"{word!r} is not a term such as ever, 'lag(2)' or 'markov(2, ever=True)'") from None
-
-
-def numbers_or_labels(text: str) -> list[Any]:
-    try:
-        return [float(cell) for cell in text.split(",")]
-    except ValueError:
-        return text.split(",")
-
-
-def model_from(arguments: Options) -> LogLinear | Logit:
-    options = given(arguments, MODEL)
-    if "behaviour" in options:
-        options["behaviour"] = [term(word) for word in options["behaviour"]]
-    if "main" in options:
-        options["main"] = term(options["main"])
-    if "fixed" in options:
-        options["fixed"] = named(options["fixed"], "--fixed", float)
-    if words := options.get("occasion_covariates"):
-        options["occasion_covariates"] = named(words, "--occasion-covariates", numbers_or_labels)
-    if options.get("interactions_by") == "none":
-        options["interactions_by"] = None
-    in_time = "behaviour" in options or not isinstance(options.get("main", ""), str)
-    kind = options.pop("model", "logit" if in_time else "loglinear").lower()
-    is_named = kind.capitalize() in _NAMED_MODELS
-    if not is_named and kind not in ("loglinear", "logit"):
-        raise InputError(
-            f"--model must be loglinear, logit or one of {', '.join(_NAMED_MODELS)}, not {kind!r}"
-        )
-    if "heterogeneity" in options and not (is_named and "h" in kind):
-        raise InputError("--heterogeneity goes with --model Mh, Mth, Mbh or Mtbh")
-    family = LogLinear if kind == "loglinear" else Logit
-    for name in sorted(options.keys() - {field.name for field in fields(family)} - {"heterogeneity"}):
-        raise InputError(f"--{name.replace('_', '-')} has no place in a {family.family} model")
-    return Logit.named(kind, **options) if is_named else family(**options)
+def data_flags(**settings: Any) -> dict[str, list[Flag]]:
+    """The groups of flags that say where the data is and how to read it, by their headings in the help."""
+    text = f"a file, - for standard input, or a bundled data set: {DATA_SETS}"
+    return {
+        "data": [flag("data", "DATA", text, **settings)],
+        "columns (found unaided where the file leaves no doubt)": COLUMNS,
+        "file": FILE,
+    }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -11,25 +10,26 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..report.exports import csv_text, json_text
+from ..report.wording import printable
 from ..storage.files import checked_target, write_whole
-from .console import show
-from .flags import SWITCH, Options, add_flags, flag
+from .console import write
+from .flags import SWITCH, Arguments, Flag, dashed, flag
 
 _INPUTS = ("data", "load", "covariate_table", "checkpoint")
 _FILE_FLAGS = ("output", "save", "report", "plot", "replicates_output")
 _PICTURES = ("png", "svg", "pdf")
 
 
-class Result(NamedTuple):
+class Output(NamedTuple):
     """A command's result in each form. Only the one asked for is worked out."""
 
     text: Callable[[], str] | None  # None where the table is the result
-    record: Callable[[], Options]
+    record: Callable[[], Arguments]
     table: Callable[[], tuple[Sequence[Any], Iterable[Sequence[Any]]]]
 
 
-def add_output_flags(parser: argparse.ArgumentParser, *more: tuple[str, Options]) -> None:
-    flags = [
+def output_flags(*more: Flag) -> list[Flag]:
+    return [
         flag("--json", None, "give one JSON object", **SWITCH),
         flag("--csv", None, "give a CSV table", **SWITCH),
         flag("--output", "FILE", "write there, not to standard output; .json or .csv sets the form"),
@@ -37,10 +37,9 @@ def add_output_flags(parser: argparse.ArgumentParser, *more: tuple[str, Options]
         flag("--overwrite", None, "replace files that exist", **SWITCH),
         flag("--quiet", None, "show no progress or notes", **SWITCH),
     ]
-    add_flags(parser, "output", flags)
 
 
-def plot_flag(subject: str) -> tuple[str, Options]:
+def plot_flag(subject: str) -> Flag:
     return flag("--plot", "FILE", f"also draw {subject}, as .png, .svg or .pdf")
 
 
@@ -58,12 +57,12 @@ def table_of(frame: Any) -> tuple[list[str], Iterable[Sequence[Any]]]:
     return list(frame.columns), cells.itertuples(index=False, name=None)
 
 
-def records_of(frame: Any) -> list[Options]:
+def records_of(frame: Any) -> list[Arguments]:
     header, rows = table_of(frame)
     return [dict(zip(header, row, strict=True)) for row in rows]
 
 
-def save_plot(draw: Callable[[], Any], arguments: Options) -> None:
+def save_plot(draw: Callable[[], Any], arguments: Arguments) -> None:
     if "plot" in arguments:
         from ..report.canvas import rendered
 
@@ -71,39 +70,36 @@ def save_plot(draw: Callable[[], Any], arguments: Options) -> None:
         write_whole(path, rendered(draw(), _extension(path)), "overwrite" in arguments)
 
 
-def check_outputs(arguments: Options) -> None:
+def check_outputs(arguments: Arguments) -> None:
     """Refuse now what would otherwise fail after the work is done."""
     if "json" in arguments and "csv" in arguments:
         raise InputError("choose one of --json and --csv")
     if "plot" in arguments:
-        if _extension(arguments["plot"]) not in _PICTURES:
-            raise InputError(
-                f"--plot needs a name that ends in .png, .svg or .pdf, not {arguments['plot']!r}"
-            )
+        if _extension(path := arguments["plot"]) not in _PICTURES:
+            raise InputError(f"--plot needs a name that ends in .png, .svg or .pdf, not {path!r}")
         import_module("..report.canvas", __package__)  # says so if Matplotlib is missing
     taken = {_place(arguments[option]): "the input" for option in _INPUTS if option in arguments}
     for option in _FILE_FLAGS:
         if option in arguments:
-            name = "--" + option.replace("_", "-")
+            name = dashed(option)
             place = _place(arguments[option])
             if taken.setdefault(place, name) != name:
                 raise InputError(f"{name} and {taken[place]} are the same file, {arguments[option]!r}")
             checked_target(arguments[option], "overwrite" in arguments)
 
 
-def deliver(result: Result, arguments: Options) -> None:
+def deliver(result: Output, arguments: Arguments) -> None:
     path = arguments.get("output")
-    asked = [form for form in ("json", "csv") if form in arguments]
-    form = asked[0] if asked else _extension(path or "")
+    form = "json" if "json" in arguments else "csv" if "csv" in arguments else _extension(path or "")
     if form == "json":
         content = json_text(result.record()) + "\n"
     elif form == "csv" or result.text is None:
         form, content = "csv", csv_text(*result.table())
     else:
-        content = result.text() + "\n"
+        content = "\n".join(map(printable, result.text().split("\n"))) + "\n"
     if path is not None:
         write_whole(path, content, "overwrite" in arguments)
     elif form == "csv" and hasattr(sys.stdout, "buffer") and not sys.stdout.isatty():
         sys.stdout.buffer.write(content.encode(errors="backslashreplace"))  # data, so UTF-8 on any system
     else:
-        show(content, sys.stdout)
+        write(content, sys.stdout)

@@ -16,7 +16,6 @@ from .._version import __version__
 from ..errors import InputError
 from . import describe, fit, select, simulate, study
 from .console import tell
-from .hints import with_flags
 from .output import check_outputs, deliver
 
 _COMMANDS = {"describe": describe, "fit": fit, "select": select, "simulate": simulate, "study": study}
@@ -67,16 +66,18 @@ def parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=text.partition("\n")[0], description=text, usage=f"lccr-fast {name} DATA [flags]"
         )
-        module.add_arguments(command)
+        for title, flags in module.FLAGS.items():
+            group = command.add_argument_group(title)
+            for flag in flags:
+                group.add_argument(flag.name, **flag.settings)
     return top
 
 
 def _likely_flag(word: str, command: str) -> str:
     if not word.startswith("-"):
         return " (a value with spaces goes in quotes, as in --covariates 'age + sex')"
-    own = _Parser()
-    _COMMANDS[command].add_arguments(own)
-    close = get_close_matches(word.partition("=")[0], own._option_string_actions, n=1, cutoff=0.75)
+    names = ["--help", *(flag.name for flags in _COMMANDS[command].FLAGS.values() for flag in flags)]
+    close = get_close_matches(word.partition("=")[0], names, n=1, cutoff=0.75)
     return f" (is {close[0]} meant?)" if close else ""
 
 
@@ -88,7 +89,7 @@ def _run(words: Sequence[str]) -> None:
         top.prog += f" {parsed.command}"
         top.error(f"unrecognised arguments: {' '.join(unknown)}{_likely_flag(unknown[0], parsed.command)}")
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: tell("warning", with_flags(str(message)))
+        warnings.showwarning = lambda message, *_, **__: tell("warning", message)
         check_outputs(arguments)
         deliver(_COMMANDS[parsed.command].run(arguments), arguments)
 
@@ -120,7 +121,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell("error", "interrupted")
         return _INTERRUPTED
     except (InputError, ImportError) as error:
-        tell("error", with_flags(str(error)))
+        tell("error", error)
     except MemoryError:
         tell("error", "out of memory")
     except OSError as error:

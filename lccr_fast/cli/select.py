@@ -8,15 +8,13 @@ examples:
 
 from __future__ import annotations
 
-import argparse
 import math
 
 from ..report.summary import columns_used, labelled
-from ..report.wording import printable
-from . import flags
-from .flags import SEVERAL, SWITCH, Options, flag
-from .hints import with_flags
-from .output import Result, add_output_flags, plot_flag, records_of, save_plot, table_of
+from . import flags, inputs
+from .advice import with_flags
+from .flags import SEVERAL, SWITCH, Arguments, flag
+from .output import Output, output_flags, plot_flag, records_of, save_plot, table_of
 
 # fmt: off
 _SEARCH = [
@@ -33,34 +31,35 @@ _SEARCH = [
     flags.LEVEL,
 ]
 # fmt: on
+_TOP = flag("--top", "K", "the number of models in the text and the plot (default 10)", type=flags.count)
+FLAGS = flags.data_flags() | {
+    "search": _SEARCH,
+    "fitting": flags.FITTING,
+    "output": output_flags(_TOP, plot_flag("N across the models")),
+}
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_data_flags(parser)
-    flags.add_flags(parser, "search", _SEARCH)
-    flags.add_flags(parser, "fitting", flags.FITTING)
-    top = flag("--top", "K", "the number of models in the text and the plot (default 10)", type=flags.count)
-    add_output_flags(parser, top, plot_flag("N across the models"))
-
-
-def run(arguments: Options) -> Result:
+def run(arguments: Arguments) -> Output:
     from ..report import plots
+    from ..results.selection import errors_of
     from ..studies import select
 
     options, top = flags.given(arguments, _SEARCH + flags.FITTING), arguments.get("top", 10)
     for name in options.keys() & {"main", "behaviour"}:
-        options[name] = [flags.term(word) for word in options[name]]
-    data = flags.data_from(arguments)
+        options[name] = [inputs.term(word) for word in options[name]]
+    data = inputs.data_from(arguments)
     selection = select(data, progress=False if "quiet" in arguments else None, **options)
-    table = selection.table
-    table["error"] = table["error"].map(with_flags)
+    errors = errors_of(selection)
+    table = selection.table.assign(error=list(map(with_flags, errors)))
     save_plot(lambda: plots.models(table, most=top), arguments)
 
     def text() -> str:
-        lines = [*labelled(columns_used(data)), "", *selection.summary(top).split("\n")]
-        return "\n".join(printable(with_flags(line) if line.startswith("Failed") else line) for line in lines)
+        summary = selection.summary(top)
+        for error in set(errors):
+            summary = summary.replace(f": {error}\n", f": {with_flags(error)}\n")
+        return "\n".join([*labelled(columns_used(data)), "", summary])
 
-    def record() -> Options:
+    def record() -> Arguments:
         lower, upper = selection.confint()
         models = records_of(table)
         for row, model in zip(models, selection.models, strict=True):
@@ -77,4 +76,4 @@ def run(arguments: Options) -> Result:
             "models": models,
         }
 
-    return Result(text, record, lambda: table_of(table))
+    return Output(text, record, lambda: table_of(table))

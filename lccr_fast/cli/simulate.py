@@ -9,34 +9,26 @@ examples:
 
 from __future__ import annotations
 
-import argparse
-
 from ..results import Fit
 from . import flags
-from .flags import Options
-from .output import Result, add_output_flags, table_of
-from .truth import add_truth_flags, truth_from
+from .flags import Arguments
+from .output import Output, output_flags, table_of
+from .truth import truth_flags, truth_from
+
+FLAGS = truth_flags() | {"output": output_flags()}
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_truth_flags(parser)
-    add_output_flags(parser)
-
-
-def run(arguments: Options) -> Result:
+def run(arguments: Arguments) -> Output:
     for source in arguments.keys() & {"load", "params"}:
-        flags.refuse(
-            arguments, [entry for entry in flags.FITTING if entry[0] != "--random-state"], f"--{source}"
-        )
+        flags.refuse(arguments, flags.FITTING, f"--{source}", but="--random-state")
     truth, size, seed = truth_from(arguments), arguments.get("size"), arguments.get("random_state", 0)
     if isinstance(truth, Fit):
         data = truth.simulate(size, random_state=seed)
     else:
-        data = truth.model.simulate(
-            truth.params, size, lists=truth.lists, covariates=truth.covariates, random_state=seed
-        )
+        model, population = truth
+        data = model.simulate(N=size, random_state=seed, **population)
     frame = data.to_frame()
-    return Result(
+    return Output(
         None,
         lambda: {"n": data.n, "lists": data.lists, "random_state": seed, "columns": frame.to_dict("list")},
         lambda: table_of(frame),

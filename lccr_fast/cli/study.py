@@ -10,19 +10,17 @@ examples:
 
 from __future__ import annotations
 
-import argparse
 from typing import Any
 
 from ..models import Logit
 from ..report import plots
 from ..report.exports import csv_text
-from ..report.wording import printable
 from ..results import Fit
 from ..storage.files import write_whole
-from . import flags
-from .flags import SEVERAL, Options, flag
-from .output import Result, add_output_flags, plot_flag, records_of, save_plot, table_of
-from .truth import add_truth_flags, truth_from
+from . import flags, inputs
+from .flags import SEVERAL, Arguments, flag
+from .output import Output, output_flags, plot_flag, records_of, save_plot, table_of
+from .truth import truth_flags, truth_from
 
 # fmt: off
 _PASSED_ON = [
@@ -39,21 +37,19 @@ _DESIGN = [
     flag("--within", "NAME=V,V", "estimate the units with these values of covariates", **SEVERAL),
 ]
 # fmt: on
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_truth_flags(parser, **SEVERAL)
-    flags.add_flags(parser, "study", _PASSED_ON + _DESIGN)
-    each = flag("--replicates-output", "FILE", "also write a CSV table with a row for each replicate")
-    add_output_flags(parser, each, plot_flag("the intervals' coverage"))
+_EACH = flag("--replicates-output", "FILE", "also write a CSV table with a row for each replicate")
+FLAGS = truth_flags(**SEVERAL) | {
+    "study": _PASSED_ON + _DESIGN,
+    "output": output_flags(_EACH, plot_flag("the intervals' coverage")),
+}
 
 
 def _values(text: str) -> list[Any]:
     """A value such as 2 may be a number or a label, so both are looked for."""
-    return [value for word in text.split(",") for value in (word, *flags.numbers_or_labels(word))]
+    return [value for word in text.split(",") for value in (word, *inputs.numbers_or_labels(word))]
 
 
-def run(arguments: Options) -> Result:
+def run(arguments: Arguments) -> Output:
     from ..studies import Truth, study
 
     options = flags.given(arguments, _PASSED_ON + flags.FITTING)
@@ -62,11 +58,9 @@ def run(arguments: Options) -> Result:
     if "profile" in arguments:
         options["profile"] = None if arguments["profile"] == "none" else arguments["profile"]
     if "within" in arguments:
-        options["within"] = flags.named(arguments["within"], "--within", _values)
+        options["within"] = inputs.named(arguments["within"], "--within", _values)
     found = truth_from(arguments)
-    truth: Any = found
-    if not isinstance(found, Fit):
-        truth = Truth(found.model, found.params, lists=found.lists, covariates=found.covariates)
+    truth = found if isinstance(found, Fit) else Truth(found[0], **found[1])
     models = [truth.model.replace(classes=classes) for classes in arguments.get("fit_classes", ())]
     models += [
         truth.model if name == "truth" else Logit.named(name) for name in arguments.get("fit_models", ())
@@ -78,8 +72,8 @@ def run(arguments: Options) -> Result:
     if path := arguments.get("replicates_output"):
         write_whole(path, csv_text(*table_of(result.replicates)), "overwrite" in arguments)
     save_plot(lambda: plots.coverage(table), arguments)
-    return Result(
-        lambda: "\n".join(map(printable, str(result).split("\n"))),
+    return Output(
+        lambda: str(result),
         lambda: {"level": result.level, "random_state": result.random_state, "summary": records_of(table)},
         lambda: table_of(table),
     )

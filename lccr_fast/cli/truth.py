@@ -2,51 +2,35 @@
 
 from __future__ import annotations
 
-import argparse
 import os
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..errors import InputError
 from ..models import Logit, LogLinear
 from ..report.wording import listed, size
 from ..results import Fit
-from . import flags
+from . import flags, inputs
 from .console import tell
-from .flags import SEVERAL, Options, flag
+from .flags import SEVERAL, Arguments, Flag, flag
 
-# fmt: off
 _POPULATION = [
     flag("--params", "NAME=VALUE", "in place of DATA: coefficients, by name or in order", **SEVERAL),
     flag("--covariate-table", "FILE", "with --params: a plain CSV file whose rows the units are drawn from"),
     flags.LOAD,
 ]
-# fmt: on
 
 
-class Given(NamedTuple):
-    """A model with the arguments of its `simulate`."""
-
-    model: LogLinear | Logit
-    params: Any
-    lists: Any
-    covariates: Any
-
-
-def add_truth_flags(parser: argparse.ArgumentParser, **sizes: Any) -> None:
-    units = flag(
-        "--size", "N", "its number of units (default: the fit's estimate)", type=flags.count, **sizes
-    )
-    flags.add_data_flags(parser, optional=True)
-    flags.add_flags(parser, "population", [units, *_POPULATION])
-    flags.add_flags(parser, "model", flags.MODEL)
-    flags.add_flags(parser, "fitting", flags.FITTING)
+def truth_flags(**sizes: Any) -> dict[str, list[Flag]]:
+    units = flag("--size", "N", "its number of units (default: the estimate)", type=flags.count, **sizes)
+    groups = {"population": [units, *_POPULATION], "model": flags.MODEL, "fitting": flags.FITTING}
+    return flags.data_flags(nargs="?") | groups
 
 
 def _params(words: list[str]) -> Any:
     if any("=" in word for word in words):
-        return flags.named(words, "--params", float)
+        return inputs.named(words, "--params", float)
     try:
-        return [float(word) for word in flags.split_commas(words)]
+        return [float(word) for word in inputs.split_commas(words)]
     except ValueError:
         raise InputError("--params takes NAME=VALUE for each coefficient, or their values in order") from None
 
@@ -58,9 +42,8 @@ def _covariate_table(path: str) -> Any:
         with open(os.path.expanduser(path), encoding="utf-8-sig", newline="") as lines:
             cells = pd.read_csv(lines, header=None, dtype=str, keep_default_na=False, skipinitialspace=True)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot read {path!r}: {getattr(error, 'strerror', None) or str(error).strip()}"
-        ) from None
+        cause = getattr(error, "strerror", None) or str(error).strip()
+        raise InputError(f"cannot read {path!r}: {cause}") from None
     columns = {}
     for _, column in cells.items():
         name, values = column.iloc[0], column.iloc[1:]
@@ -73,7 +56,8 @@ def _covariate_table(path: str) -> Any:
     return columns
 
 
-def truth_from(arguments: Options) -> Fit | Given:
+def truth_from(arguments: Arguments) -> Fit | tuple[LogLinear | Logit, Arguments]:
+    """A fit, or a model with the params, lists and covariates of a population."""
     if sum(source in arguments for source in ("data", "load", "params")) != 1:
         raise InputError(
             "give one of DATA to fit, --load with a saved fit, or --params with --lists and --size"
@@ -81,10 +65,7 @@ def truth_from(arguments: Options) -> Fit | Given:
     if "params" not in arguments:
         if "covariate_table" in arguments:
             raise InputError("--covariate-table goes with --params; a fit brings its own covariates")
-        if "load" in arguments:
-            fit = flags.loaded(arguments, flags.COLUMNS + flags.FILE + flags.MODEL)
-        else:
-            fit = flags.fitted(arguments, flags.FITTING)
+        fit = inputs.fit_from(arguments, flags.FITTING, settled=[])
         if "quiet" not in arguments:
             tell("note", f"drawing from a fit to the lists {listed(fit.data.lists)}, with n = {size(fit.n)}")
         if fit.flags:
@@ -92,13 +73,10 @@ def truth_from(arguments: Options) -> Fit | Given:
         return fit
     if "lists" not in arguments or "size" not in arguments:
         raise InputError("--params needs --size, and --lists with the lists' names or their number")
-    flags.refuse(
-        arguments, [entry for entry in flags.COLUMNS + flags.FILE if entry[0] != "--lists"], "--params"
-    )
-    lists = flags.split_commas(arguments["lists"])
-    return Given(
-        flags.model_from(arguments),
-        _params(arguments["params"]),
-        int(lists[0]) if len(lists) == 1 and lists[0].isdecimal() else lists,
-        _covariate_table(arguments["covariate_table"]) if "covariate_table" in arguments else None,
-    )
+    flags.refuse(arguments, flags.COLUMNS + flags.FILE, "--params", but="--lists")
+    lists, table = inputs.split_commas(arguments["lists"]), arguments.get("covariate_table")
+    return inputs.model_from(arguments), {
+        "params": _params(arguments["params"]),
+        "lists": int(lists[0]) if len(lists) == 1 and lists[0].isdecimal() else lists,
+        "covariates": None if table is None else _covariate_table(table),
+    }

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .. import _limits
 from .._arguments import first_line, unknown_name
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, option_name
 from .formula_parsing import Formula
 
 _MENDED = {"exp10": lambda x: np.power(10.0, x)}  # formulaic's own raises x to the tenth power
@@ -47,10 +47,15 @@ class FormulaEvaluator:
                 raise unknown_name(name, [*available, *by_list], "covariate", formula.option)
         for name, values in self.by_list.items():
             if name in available:
-                raise InputError(f"{name!r} is both in occasion_covariates and a covariate of the data")
+                raise InputError(
+                    f"{name!r} is both in "
+                    + option_name("occasion_covariates")
+                    + " and a covariate of the data"
+                )
             if len(values) != n_lists:
                 raise InputError(
-                    f"occasion_covariates[{name!r}] has {len(values)} values for {n_lists} lists"
+                    option_name("occasion_covariates")
+                    + f"[{name!r}] has {len(values)} values for {n_lists} lists"
                 )
         self.varying = {*self.by_list, *(name for name in self.columns if available[name].ndim == 2)}
         if self.varying and formula.option != "covariates":

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, suggest
 from .formula_evaluation import Covariate
 
 _SAMPLE = 2048
@@ -144,7 +144,7 @@ def _first_fault(
         if covariate.by_list_alone and (slopes_by_list or centring is Centring.BY_LIST):
             return (
                 f"{covariate.name!r} differs only between lists, so it is collinear with main effects or "
-                "slopes that differ by list; use main='same' and one slope for all lists"
+                "slopes that differ by list; use " + suggest(main="same") + " and one slope for all lists"
             )
     if not slopes_by_list:
         return _dependence(names, grids, centring)

@@ -19,7 +19,7 @@ from .._arguments import (
     whole_number,
 )
 from .._pickling import Record, Versioned
-from ..errors import InputError
+from ..errors import InputError, option_name, suggest
 from .frozen_map import FrozenMap
 from .pasts import UserFunction
 from .terms import Behaviour, TermLike, as_term, is_partition
@@ -67,11 +67,13 @@ class Spec(Versioned):
         one_of(self.support, (None, "corner", "sum"), "support")
         one_of(self.covariates_by, _BY_LIST, "covariates_by")
         if self.zero_class and self.classes < 2:
-            raise InputError("zero_class needs at least two classes")
+            raise InputError(option_name("zero_class") + " needs at least two classes")
         if self.nodes is not None and not self.random_intercept:
-            raise InputError("nodes needs random_intercept=True")
+            raise InputError(option_name("nodes") + " needs " + suggest(random_intercept=True))
         if self.occasion_covariates and self.covariates is None:
-            raise InputError("occasion_covariates have no effect until the covariates formula names them")
+            raise InputError(
+                option_name("occasion_covariates") + " have no effect until the covariates formula names them"
+            )
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
@@ -156,7 +158,7 @@ class LogLinearSpec(Spec):
             interaction_covariates=_formula(self.interaction_covariates, "interaction_covariates"),
         )
         if self.interaction_covariates and not self.interactions:
-            raise InputError("interaction_covariates needs interactions to act on")
+            raise InputError(option_name("interaction_covariates") + " needs interactions to act on")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -16,7 +16,7 @@ from .._arguments import named_items, whole_number
 from ..data import CaptureData, checks
 from ..design import Design, Spec, bind_covariates
 from ..design.merging import distinct, key_columns
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, option_name
 from .estimate import Doubles, Estimate
 from .seen import units_per_seen
 from .settings import compiled, seed_from
@@ -57,7 +57,9 @@ class Sources:
         histories, counts, sources, _ = self.draw(seed, index)
         seen = np.flatnonzero(histories.any(axis=1))
         if not len(seen):
-            raise InputError(f"none of the {counts.sum():,.0f} units drawn was seen on any list; raise N")
+            raise InputError(
+                f"none of the {counts.sum():,.0f} units drawn was seen on any list; raise " + option_name("N")
+            )
         covariates = {name: values[sources[seen]] for name, values in self.covariates.items()}
         return CaptureData.from_arrays(
             histories[seen], counts[seen], covariates, self.design.lists, description="Simulated data."
@@ -162,7 +164,8 @@ def _units_per_sighting(estimate: Estimate) -> Doubles:
 def fitted_size(estimate: Estimate) -> int:
     if estimate.N > _limits.TOTAL_COUNT:
         raise InputError(
-            "the estimate of N is unbounded, so there is no fitted population to draw from; give N"
+            "the estimate of N is unbounded, so there is no fitted population to draw from; give "
+            + option_name("N")
         )
     return round(estimate.N)
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, suggest
 from .delta import jacobian
 from .estimate import Doubles, Estimate
 
@@ -28,8 +28,13 @@ def reestimate(estimate: Estimate) -> Estimate:
     by_past = any(label.block == "main" and label.latent_class and label.term for label in design.labels)
     if design.table.interactions or design.spec.zero_class or by_past or not shift_alone:
         raise InputError(
-            "estimator='empirical-bayes' needs classes that differ only by a shift, and no interactions: "
-            "use main='rasch', main='same' or support='sum'"
+            suggest(estimator="empirical-bayes")
+            + " needs classes that differ only by a shift, and no interactions: use "
+            + suggest(main="rasch")
+            + ", "
+            + suggest(main="same")
+            + " or "
+            + suggest(support="sum")
         )
     odds = odds_missed(estimate, solution.theta)
     gradient = jacobian(lambda theta: counts @ odds_missed(estimate, theta), solution.theta)

@@ -13,7 +13,7 @@ from .. import _core, _limits
 from .._arguments import one_of
 from ..data import CaptureData
 from ..design import Design, Spec, bind
-from ..errors import FitWarning, InputError
+from ..errors import FitWarning, InputError, suggest
 from .settings import Z_95, checked_settings, problem_for
 
 Doubles = NDArray[np.float64]
@@ -210,7 +210,9 @@ def estimate(spec: Spec, data: CaptureData, *, estimator: str = "mixture", **opt
         from .empirical_bayes import reestimate
 
         if options.get("likelihood") != "class-conditional":
-            raise InputError("estimator='empirical-bayes' needs likelihood='class-conditional'")
+            raise InputError(
+                suggest(estimator="empirical-bayes") + " needs " + suggest(likelihood="class-conditional")
+            )
         return reestimate(estimate(spec, data, **options))
     result = _solve(spec, data, None, options)
     while result.design.nodes and spec.nodes is None:

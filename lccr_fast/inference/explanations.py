@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..errors import option_name, suggest
 from .coefficients import Coefficients, coefficients
 from .estimate import ENDLESS, Estimate
 from .settings import Z_95
@@ -78,7 +79,7 @@ def _unbounded(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -
     can_penalise = "unidentified" not in flags and estimate.settings.likelihood != "class-conditional"
     return (
         f"{cause}, so only the lower limit of {_size(estimate.interval()[0])} can be reported; "
-        f"try a simpler model{', or penalty=True' * can_penalise}."
+        "try a simpler model" + (", or " + suggest(penalty=True) if can_penalise else "") + "."
     )
 
 
@@ -109,7 +110,11 @@ def _not_converged(estimate: Estimate, table: Coefficients, flags: frozenset[str
         )
     return (
         f"The solver stopped after {estimate.solution.iterations:,} iterations short of a maximum, so none "
-        "of these numbers is final; raise max_iter, use method='newton', or simplify the model."
+        "of these numbers is final; raise "
+        + option_name("max_iter")
+        + ", use "
+        + suggest(method="newton")
+        + ", or simplify the model."
     )
 
 

@@ -13,7 +13,7 @@ from .. import _core, _limits
 from .._arguments import finite_number, one_of, true_or_false, whole_number
 from ..design import Design
 from ..design.table import Table
-from ..errors import InputError
+from ..errors import InputError, option_name, suggest
 
 Z_95 = 1.9599639845400536
 _MOST_STARTS = 100_000
@@ -48,7 +48,8 @@ def seed_from(random_state: Any) -> int:
     elif isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(8), "little")
     raise InputError(
-        "random_state must be a whole number from 0 to 2^64 - 1, a NumPy generator or None, "
+        option_name("random_state")
+        + " must be a whole number from 0 to 2^64 - 1, a NumPy generator or None, "
         f"not {random_state!r}"
     )
 
@@ -87,7 +88,7 @@ def _penalty(design: Design) -> tuple[float, float]:
     once, twice = frequencies[1:3]
     if once == 0 or twice == 0:
         raise InputError(
-            "penalty=True needs units caught exactly once and exactly twice, "
+            suggest(penalty=True) + " needs units caught exactly once and exactly twice, "
             f"and the data has {once:,.0f} and {twice:,.0f}"
         )
     return float(2 * twice**2 / (frequencies.sum() * once**4)), float(once**2 / (2 * twice))
@@ -98,10 +99,10 @@ def check_enumerable(design: Design, option: str) -> None:
     table = design.complete_table()
     if table.n_classes == 1 and not table.summaries:
         return  # it equals the observed information
-    what = f"lists with {option}, which visits all 2^J histories,"
+    what = "lists with " + option + ", which visits all 2^J histories,"
     _limits.check_limit(table.n_lists, _limits.ENUMERATED_LISTS, what)
     cells = len(design.strata().counts) * 2**table.n_lists * table.n_classes
-    _limits.check_limit(cells, _limits.EXPECTED_CELLS, f"cells (strata × histories × classes) with {option}")
+    _limits.check_limit(cells, _limits.EXPECTED_CELLS, "cells (strata × histories × classes) with " + option)
 
 
 def checked_settings(
@@ -122,9 +123,9 @@ def checked_settings(
     """The arguments are those of `LogLinear.fit`, and `n` is the number of units seen."""
     one_of(likelihood, _core.LIKELIHOODS, "likelihood")
     if one_of(method, _core.METHODS, "method") == "fisher":
-        check_enumerable(design, "method='fisher'")
+        check_enumerable(design, suggest(method="fisher"))
     if one_of(information, _core.INFORMATIONS, "information") == "expected":
-        check_enumerable(design, "information='expected'")
+        check_enumerable(design, suggest(information="expected"))
     if N is not None:
         if finite_number(N, "N") < n:
             raise InputError(f"N must be at least the {n:,.0f} units seen, not {N!r}")
@@ -136,7 +137,7 @@ def checked_settings(
         )
     n_starts = 0 if n_init is None else whole_number(n_init, "n_init")
     if n_starts > _MOST_STARTS:
-        raise InputError(f"n_init must be at most {_MOST_STARTS:,}, not {n_init!r}")
+        raise InputError(option_name("n_init") + f" must be at most {_MOST_STARTS:,}, not {n_init!r}")
     if start is not None and n_starts > 1:
         raise InputError("start is the only start, so n_init cannot be more than 1")
     return _core.Settings(

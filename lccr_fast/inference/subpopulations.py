@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..errors import InputError
+from ..errors import InputError, suggest
 from .estimate import ENDLESS, Estimate
 from .probabilities import take_rows
 
@@ -44,7 +44,7 @@ def subpopulation(estimate: Estimate, records: NDArray[np.bool_], z: float) -> P
     if settings.held_missed is not None:
         raise InputError("a fit with N fixed has no intervals for its parts; strata() gives their sizes")
     if estimate.estimator != "mixture":
-        raise InputError("sub-populations need estimator='mixture'")
+        raise InputError("sub-populations need " + suggest(estimator="mixture"))
     n = float(records.sum() if counts is None else counts[records].sum())
     if n == 0:
         raise InputError("no unit of this sub-population was seen, so the data says nothing of its size")

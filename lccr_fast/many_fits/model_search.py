@@ -11,7 +11,7 @@ import numpy as np
 
 from ..data import CaptureData
 from ..design import Spec
-from ..errors import InputError
+from ..errors import InputError, message_of
 from ..inference.estimate import Doubles, Estimate, estimate
 from ..inference.settings import normal_quantile
 from .progress import progress_bar
@@ -72,7 +72,7 @@ class ModelSearch(NamedTuple):
             fitted = self.fit(model, data, n_threads)
             flags, limits = ", ".join(sorted(fitted.flags())), fitted.interval(normal_quantile(self.level))
         except (ValueError, ArithmeticError, MemoryError) as error:
-            return ModelRow(error=str(error) or type(error).__name__), None
+            return ModelRow(error=message_of(error) or type(error).__name__), None
         k, loglik, se = fitted.design.n_free, fitted.solution.loglik, fitted.solution.missed_se
         aic, bic = -2 * loglik + 2 * k, -2 * loglik + math.log(data.n) * k
         return ModelRow(k, loglik, aic, bic, fitted.N, se, *limits, flags), fitted
@@ -120,11 +120,11 @@ class ModelSearch(NamedTuple):
         models = sorted(rows, key=rank)
         best, last = rows[models[0]], rows[models[-1]]
         if best.error:
-            raise InputError(f"no model could be fitted; for {self.space.name(models[0])}: {best.error}")
+            raise InputError(f"no model could be fitted; for {self.space.name(models[0])}: " + best.error)
         if best.score(self.criterion) == math.inf:
             raise InputError(
                 "none of the models that could be fitted identifies N; try fewer classes or terms"
-                + (f". One failed: {last.error}" if last.error else "")
+                + (". One failed: " + last.error if last.error else "")
             )
         return {model: rows[model] for model in models}
 

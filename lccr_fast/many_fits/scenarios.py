@@ -12,7 +12,7 @@ from .. import _core
 from .._arguments import named_items, one_of, true_or_false, unknown_name
 from ..design import Design, Spec, bind, bind_covariates
 from ..design.binding import DEFAULT_NODES
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, suggest
 from ..inference import drawing
 from ..inference.empirical_bayes import reestimate
 from ..inference.estimate import Doubles, Estimate, estimate
@@ -60,7 +60,9 @@ def _settings(design: Design, options: dict[str, Any]) -> _core.Settings:
     estimator = one_of(rest.pop("estimator", "mixture"), ("mixture", "empirical-bayes"), "estimator")
     settings = checked_settings(design, 0, n_threads=1, **rest)
     if settings.likelihood != "class-conditional" and estimator != "mixture":
-        raise InputError("estimator='empirical-bayes' needs likelihood='class-conditional'")
+        raise InputError(
+            suggest(estimator="empirical-bayes") + " needs " + suggest(likelihood="class-conditional")
+        )
     if settings.likelihood == "class-conditional" and penalised:
         raise InputError("penalty has no place in the class-conditional likelihood")
     return settings._replace(penalty=float(penalised))
@@ -113,7 +115,7 @@ class Scenario:
         if inside is not None and not (sampler.generates_covariates or inside.any()):
             raise InputError(f"no row of the covariates is within {within!r}")
         if within is not None and self._empirical_bayes:
-            raise InputError("sub-populations need estimator='mixture'")
+            raise InputError("sub-populations need " + suggest(estimator="mixture"))
 
     def __getstate__(self) -> dict[str, Any]:
         """The core's objects do not pickle, so each worker makes them again."""

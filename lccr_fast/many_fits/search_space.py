@@ -12,7 +12,7 @@ from .._arguments import one_of, true_or_false, whole_number
 from ..design import LogitSpec, LogLinearSpec, Spec
 from ..design.spec import behaviour_terms
 from ..design.terms import Behaviour, term_name
-from ..errors import LimitError
+from ..errors import LimitError, suggest
 from .choices import one_or_more
 
 Scorer = Callable[[list[Any]], list[float]]  # the criterion of each model; inf for one that cannot win
@@ -107,7 +107,8 @@ def _interaction_search(interactions: Any, n_lists: int) -> str | None:
         return "all" if n_lists <= _FEW_LISTS else "stepwise"
     if interactions == "all" and n_lists > _MAX_LISTS_FOR_ALL:
         raise LimitError(
-            f"interactions='all' on {n_lists} lists is past the limit of {_MAX_LISTS_FOR_ALL}; use 'stepwise'"
+            suggest(interactions="all")
+            + f" on {n_lists} lists is past the limit of {_MAX_LISTS_FOR_ALL}; use 'stepwise'"
         )
     return interactions
 

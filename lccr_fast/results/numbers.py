@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from .._arguments import one_of
-from ..errors import InputError
+from ..errors import InputError, mention
 from ..inference.estimate import NOT_CONVERGED, Estimate
 from ..inference.settings import normal_quantile
 
@@ -98,7 +98,7 @@ class Numbers:
         """For each flag, a sentence on what it means here and what to try."""
         from ..inference.explanations import explanations
 
-        return explanations(self._estimate)
+        return {flag: str(sentence) for flag, sentence in explanations(self._estimate).items()}
 
     @property
     def interval_method(self) -> str:
@@ -114,7 +114,10 @@ class Numbers:
         if one_of(method, (None, "profile", "lognormal", "wald"), "method") in (None, self.interval_method):
             return self._estimate.interval(z)
         if method == "profile":
-            raise InputError("the class-conditional likelihood has no profile in N; use method='lognormal'")
+            raise InputError(
+                "the class-conditional likelihood has no profile in N; use "
+                + mention("method='lognormal'", interval="lognormal")
+            )
         n, missed, se = float(self.n), self.N - self.n, self.N_se
         if se == math.inf:
             return n, math.inf

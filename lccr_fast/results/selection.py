@@ -43,7 +43,7 @@ class Selection(Versioned):
             "data": self.data,
             "n_threads": self._n_threads,
             "models": self.models,
-            "rows": [row._asdict() for row in self._rows],
+            "rows": [row._asdict() | {"error": str(row.error)} for row in self._rows],
             "names": self._names,
             "fits": dict(self._fits),
             "averages": dict(self._averages),
@@ -185,3 +185,8 @@ class Selection(Versioned):
 def search_of(selection: Selection) -> ModelSearch:
     """The search that made a selection, for the layers above this one."""
     return selection._search
+
+
+def errors_of(selection: Selection) -> list[str]:
+    """The table's column of errors, with the options that their advice holds."""
+    return [row.error for row in selection._rows]

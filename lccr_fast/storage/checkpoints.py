@@ -24,7 +24,7 @@ from .. import _core
 from ..design import Design
 from ..design.spec import behaviour_terms
 from ..design.terms import Behaviour, calls_user
-from ..errors import InputError
+from ..errors import InputError, mention
 from ..inference.estimate import Doubles, Estimate
 from .files import checked_target, write_whole
 
@@ -131,7 +131,8 @@ class Checkpoint:
             )
         if seed not in (None, header["seed"]):
             raise InputError(
-                f"{self.name!r} is the checkpoint of another study, with random_state={header['seed']}"
+                f"{self.name!r} is the checkpoint of another study, with "
+                + mention(f"random_state={header['seed']}", random_state=header["seed"])
             )
 
     def write(self, seed: int, finished: Sequence[Finished]) -> None:

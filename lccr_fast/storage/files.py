@@ -7,11 +7,11 @@ import os
 from typing import Any
 
 from .._arguments import true_or_false
-from ..errors import InputError
+from ..errors import InputError, suggest
 
 
 def _exists(name: str) -> InputError:
-    return InputError(f"{name!r} already exists; choose another name, or pass overwrite=True")
+    return InputError(f"{name!r} already exists; choose another name, or pass " + suggest(overwrite=True))
 
 
 def checked_target(path: Any, overwrite: bool) -> str:

@@ -9,6 +9,7 @@ import os
 import shlex
 import subprocess
 import sys
+import warnings
 from dataclasses import fields
 from pathlib import Path
 
@@ -19,8 +20,9 @@ import lccr_fast as lf
 import lccr_fast.studies
 from lccr_fast.behaviour import lag, markov
 from lccr_fast.cli import flags, main
-from lccr_fast.cli.hints import with_flags
+from lccr_fast.cli.advice import with_flags
 from lccr_fast.cli.running import _COMMANDS, parser
+from lccr_fast.errors import mention, option_name, suggest
 
 MICE = lf.datasets.deermice()
 TWO_LISTS = "A,B,count\n1,0,30\n0,1,20\n1,1,10\n"
@@ -106,7 +108,7 @@ def test_flags_give_the_librarys_fit(run, words, model, options):
 
 def test_every_option_of_the_library_has_a_flag():
     def reached(group):
-        return {settings.get("dest", name[2:].replace("-", "_")) for name, settings in group}
+        return {flag.option for flag in group}
 
     reading = reached(flags.COLUMNS + flags.FILE) - {"covariate_columns"} | {"path", "covariates"}
     assert reading == set(inspect.signature(lf.read).parameters)
@@ -121,11 +123,13 @@ def test_every_option_of_the_library_has_a_flag():
 @pytest.mark.parametrize(
     ("message", "shown"),
     [
-        ("pass lists=['A', 'b c'], counts=None.", "pass --lists A 'b c' --no-counts."),
-        ("pass covariates=[], header=False", "pass --covariate-columns --no-header"),
-        ("a unit's row: separator='\\t' or header=...", "a unit's row: --separator tab or --header ..."),
-        ("pass lists=['-a', '$(b)']", "pass --lists=-a --lists='$(b)'"),
-        ("column 'counts=3' and skip_rows", "column 'counts=3' and --skip-rows"),
+        ("pass " + suggest(lists=["A", "b c"], counts=None) + ".", "pass --lists A 'b c' --no-counts."),
+        ("pass " + suggest(covariates=[], header=False), "pass --covariate-columns --no-header"),
+        (suggest(separator="\t") + " or " + suggest(header=...), "--separator tab or --header"),
+        ("pass " + suggest(lists=["-a", "$(b)"]), "pass --lists=-a --lists='$(b)'"),
+        ("column 'counts=3' and " + option_name("skip_rows"), "column 'counts=3' and --skip-rows"),
+        (suggest(covariates="a + b") + mention(" in Python"), "--covariates 'a + b'"),
+        ("no flag is " + suggest(kind="parametric"), "no flag is kind='parametric'"),
     ],
 )
 def test_advice_is_given_as_flags(message, shown):
@@ -137,6 +141,24 @@ def test_following_the_advice_reads_the_file(run):
     advice = run("describe cases.csv", 1).rpartition(" pass ")[2]
     assert "--marks un obs" in advice
     assert strict(run(f"describe cases.csv --json {advice}"))["n"] == 60
+
+
+def test_a_gap_and_a_warning_are_worded_with_flags(run, capsys):
+    Path("gap.csv").write_text("A,B,mass\n1,0,2.5\n0,1,\n1,1,3.5\n1,1,4.5\n")
+    assert run("fit gap.csv --covariates mass", 1).endswith("accept that with --drop-missing mass\n")
+    Path("long.csv").write_text("id,occasion\na,1\na,2\nb,4\n")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        assert main(["describe", "long.csv"]) == 0
+    assert "name all occasions in --lists if" in capsys.readouterr().err
+
+
+def test_a_model_that_fails_in_a_search_is_explained_with_flags(run):
+    command = "select meningitis --classes 1 2 --main free --interactions none --estimator empirical-bayes"
+    assert "--likelihood class-conditional" in run(command, 1)
+    command += " --likelihood class-conditional"
+    assert "use --main rasch" in run(command)
+    assert "use --main rasch" in strict(run(f"{command} --json"))["models"][-1]["error"]
 
 
 def test_every_shared_file_opens_unaided_or_as_advised(capsys, shared):
@@ -164,6 +186,12 @@ def test_reading_flags(run, monkeypatch):
         ("fit meningitis --class 2", 2, "unrecognised arguments: --class"),
         ("fit meningitis --classes two", 2, "--classes"),
         ("fit deermice --covariates sex --covariates age", 2, "twice"),
+        ("fit meningitis --n-init 0", 1, "--n-init must be a whole number"),
+        ("fit meningitis --zero-class", 1, "--zero-class needs"),
+        ("fit meningitis --nodes 5", 1, "needs --random-intercept\n"),
+        ("fit meningitis --likelihood class-conditional --interval profile", 1, "use --interval lognormal"),
+        ("fit meningitis --estimator empirical-bayes", 1, "--likelihood class-conditional"),
+        ("simulate --params -30 -30 --lists 2 --size 5", 1, "raise --size"),
         ("fit meningitis --classes 101", 1, "limit of 100"),
         ("fit meningitus", 1, "neither a file nor"),
         ("fit .", 1, "cannot read"),
