@@ -62,12 +62,13 @@ class FormulaEvaluator:
             raise InputError(
                 f"{formula.option} cannot use {min(self.varying)!r}, which differs between lists"
             )
+        # A sum of numeric columns needs neither formulaic nor pandas, nor a copy of the data.
         self.direct = (
             formula.plain
             and all(isinstance(available[name], np.ndarray) for name in self.columns)
             and not any(isinstance(values[0], str) for values in self.by_list.values())
         )
-        self.state: Any = None
+        self.state: Any = None  # formulaic's ModelSpec
 
     def evaluate(self, covariates: Mapping[str, Any], n_rows: int) -> list[Covariate]:
         if self.direct:
@@ -83,13 +84,15 @@ class FormulaEvaluator:
         matrix = self._run(frame)
         results = []
         for term, indices in self.state.term_indices.items():
-            used = {name for f in term.factors for name in self.formula.factors.get(f.expr, ((),))[0]}
-            for index in indices if term != "1" else ():
+            if term == "1":
+                continue
+            factors = (self.formula.factors[f.expr] for f in term.factors if f.expr in self.formula.factors)
+            used = {name for factor in factors for name in factor.columns}
+            for index in indices:
                 name, values = self.state.column_names[index], matrix[:, index]
                 if not self.varying:
-                    results.append(
-                        Covariate(name, np.broadcast_to(values, n_rows) if n_units == 1 else values)
-                    )
+                    by_row = np.broadcast_to(values, n_rows) if n_units == 1 else values
+                    results.append(Covariate(name, by_row))
                 elif used <= self.by_list.keys():
                     results.append(Covariate(name, values[: self.n_lists], True))
                 else:

@@ -39,6 +39,8 @@ class Factor(NamedTuple):
 
 
 class _Value(NamedTuple):
+    """What is known of a part of an expression without running it."""
+
     by_row: bool = False
     constant: Any = None  # known wherever Python, and not NumPy, would do the arithmetic
     is_text: bool = False
@@ -124,8 +126,12 @@ def _refusal(verb: str, what: ast.AST | str) -> ValueError:
     return ValueError(f"a formula cannot {verb} {shown[:80]!r}; {advice}")
 
 
+def _shown(node: ast.AST) -> str:
+    return repr(ast.unparse(node)[:80])
+
+
 def _too_large(node: ast.AST) -> ValueError:
-    return ValueError(f"{ast.unparse(node)[:80]!r} is too large a whole number; write it as in 1e30")
+    return ValueError(f"{_shown(node)} is too large a whole number; write it as in 1e30")
 
 
 def _constant(node: ast.AST, value: Any) -> _Value:
@@ -137,6 +143,8 @@ def _constant(node: ast.AST, value: Any) -> _Value:
 
 
 class _GrammarChecker:
+    """Walks one expression. Each public method checks that a node is of its kind, or raises ValueError."""
+
     def __init__(self, aliases: dict[str, str]) -> None:
         self.aliases, self.reach = aliases, Reach.OWN_ROW
         self.columns: dict[str, None] = {}
@@ -216,14 +224,14 @@ class _GrammarChecker:
                 self.number(column)
                 self.reach = Reach.ALL_ROWS
                 return self.series(shares)
-        raise ValueError(f"{ast.unparse(node)[:80]!r} must be a list of single values, as in [1, 2]")
+        raise ValueError(f"{_shown(node)} must be a list of single values, as in [1, 2]")
 
     def literal(self, node: ast.expr) -> None:
         if isinstance(node, ast.List | ast.Tuple):
             for item in node.elts:
                 self.literal(item)
         elif self.value(node).constant is None and not isinstance(node, ast.Constant):
-            raise ValueError(f"{ast.unparse(node)[:80]!r} must be a constant")
+            raise ValueError(f"{_shown(node)} must be a constant")
 
     def contrast(self, node: ast.expr) -> None:
         if isinstance(node, ast.Call) and ast.unparse(node.func) in _CONTRASTS:
@@ -253,7 +261,7 @@ class _GrammarChecker:
         try:
             return _constant(node, function(*constants))
         except (ArithmeticError, TypeError):
-            raise ValueError(f"{ast.unparse(node)[:80]!r} is not a finite number") from None
+            raise ValueError(f"{_shown(node)} is not a finite number") from None
 
     def _call(self, node: ast.Call) -> _Value:
         name = ast.unparse(node.func)
@@ -312,6 +320,6 @@ class _GrammarChecker:
         given = dict(zip(kinds, positional, strict=False))
         for keyword in node.keywords:
             if keyword.arg is None or keyword.arg not in kinds or keyword.arg in given:
-                raise ValueError(f"{name}() cannot take {ast.unparse(keyword)[:80]!r}")
+                raise ValueError(f"{name}() cannot take {_shown(keyword)}")
             given[keyword.arg] = keyword.value
         return {parameter: getattr(self, kinds[parameter])(argument) for parameter, argument in given.items()}

@@ -19,7 +19,7 @@ _NAME = r"[A-Za-z_]\w*|`[^`]+`|1"
 
 @dataclass(frozen=True)
 class Formula:
-    option: str
+    option: str  # the model's option that holds it, for messages
     text: str
     factors: Mapping[str, Factor]
     terms: tuple[tuple[str, ...], ...]  # the factors of each
@@ -36,6 +36,7 @@ class Formula:
 
 @lru_cache(maxsize=256)
 def parse(text: str, option: str) -> Formula:
+    """A plain sum of names is read here, which spares the import of formulaic."""
     if re.fullmatch(rf"(?:{_NAME})(?:\s*\+\s*(?:{_NAME}))*", text):
         factors = {n.strip("`"): Factor((n.strip("`"),)) for n in re.findall(_NAME, text) if n != "1"}
         _limits.check_limit(len(factors), _limits.COEFFICIENTS, f"terms in {option}")

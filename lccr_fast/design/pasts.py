@@ -20,7 +20,9 @@ from .._arguments import finite_number
 from ..errors import InputError
 from .table import Automaton, WeightedSum
 
-FULL_TRIE = 12  # on this many occasions a user's function sees every past; on later ones, those observed
+_EVERY_PAST = 12  # up to this occasion a user's function sees every past; later, only those observed
+_EXACT_DIGITS = 50  # binary digits that a double's 53 hold with room for rounding
+_MAX_CUT_DIGITS = 13  # of a cut that is followed exactly; each one doubles the states
 _MAX_STATES = 2**22  # bounds the time and memory that listing an automaton's states takes
 
 # A whole past is held as the integer whose binary digits are a 1 and then the past, earliest first.
@@ -80,7 +82,7 @@ class PastSummary:
         found, states = [], np.zeros(1, np.intp)  # the states that pasts of length j lead to
         for j in range(self.n_lists):
             values = machine.values[states]
-            if self.partial and j >= FULL_TRIE:
+            if self.partial and j >= _EVERY_PAST:
                 found.append(list(range(len(self.blocks) or 1)))
                 continue
             found.append(
@@ -100,6 +102,7 @@ class PastSummary:
         steps = float(machine.weights[:j].sum()) / unit
         found = []
         for number, (_, lower, upper) in enumerate(self.blocks):
+            # Look for the first multiple above `lower`, allowing for rounding and for steps under one ulp.
             near = math.floor(min(max(lower / unit * divisor, 0.0), steps))
             tried = (near, near + 1, near + 2, near * (1 + 2.0**-50))
             if any(lower < min(k, steps) * unit / divisor <= upper for k in tried):
@@ -187,7 +190,7 @@ def leading_digits(n_lists: int, order: int, points: tuple[float, ...]) -> PastS
     Past 53 occasions, a first capture gives 1/2 + 2^−54, which would round onto a cut at 1/2.
     """
     digits = max(point.as_integer_ratio()[1] for point in points).bit_length()
-    if n_lists + order < 50 or digits > FULL_TRIE + 1:
+    if n_lists + order < _EXACT_DIGITS or digits > _MAX_CUT_DIGITS:
         return None
 
     def step(state: tuple[int, int, bool], caught: int) -> tuple[int, int, bool]:
@@ -249,7 +252,7 @@ def tied(n_lists: int, ties: Sequence[Sequence[str]]) -> PastSummary:
     _limits.check_limit(
         2**n_lists - 1 - sum(len(tie) - 1 for tie in ties), _limits.COEFFICIENTS, "coefficients"
     )
-    leader = list(range(2**n_lists))
+    leader = list(range(2**n_lists))  # union-find over the pasts
 
     def find(past: int) -> int:
         while leader[past] != past:
@@ -279,13 +282,13 @@ def from_function(
             "make the model again with the function itself"
         )
     known = None
-    if histories is None or n_lists <= FULL_TRIE:
+    if histories is None or n_lists <= _EVERY_PAST:
         _limits.check_limit(n_lists, _limits.ENUMERATED_LISTS, "occasions for a function of every past")
     else:
         packed = {b"", *map(bytes, np.packbits(histories[:, :-1], axis=1))}
         padding, lead = -(n_lists - 1) % 8, 1 << (n_lists - 1)
         known = _prefixes(lead | int.from_bytes(row, "big") >> padding for row in packed)
-        known.update(range(_EMPTY, 2**FULL_TRIE))
+        known.update(range(_EMPTY, 2**_EVERY_PAST))
 
     def step(past: int, caught: int) -> int | None:
         return 2 * past + caught if known is None or 2 * past + caught in known else None

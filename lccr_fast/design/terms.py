@@ -94,9 +94,8 @@ def cut(term: TermLike, at: float | Sequence[float]) -> Behaviour:
     inner = _of_the_past(term, "term")
     if is_partition(inner):
         raise InputError(f"cut needs a numeric summary of the past, and {inner!r} is a partition")
-    points = tuple(
-        finite_number(x, "each point of at") for x in sequence([at] if np.isscalar(at) else at, "at")
-    )
+    given = sequence([at] if np.isscalar(at) else at, "at")
+    points = tuple(finite_number(x, "each point of at") for x in given)
     if not points or any(left >= right for left, right in pairwise(points)):
         raise InputError(f"at must be one or more increasing numbers, not {at!r}")
     return _term("cut", term=inner, at=points)
@@ -133,7 +132,7 @@ def partition(
         items = named_items(blocks, "blocks")
     else:
         items = [(f"block{k}", block) for k, block in enumerate(sequence(blocks, "blocks"), 1)]
-    named = FrozenMap((label, _block(block)) for label, block in items)
+    named = {label: _block(block) for label, block in items}
     owner: dict[str, str] = {}
     for label, block in named.items():
         for past in block:
@@ -301,9 +300,8 @@ def user_functions(term: Behaviour) -> list[UserFunction]:
     """The user's functions inside a term, from left to right."""
     if "function" in term.options:
         return [term.options["function"]]
-    return [
-        f for inner in term.options.values() if isinstance(inner, Behaviour) for f in user_functions(inner)
-    ]
+    nested = (value for value in term.options.values() if isinstance(value, Behaviour))
+    return [function for inner in nested for function in user_functions(inner)]
 
 
 def calls_user(term: Behaviour) -> bool:

@@ -8,17 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._arguments import one_of, text
+from .._pickling import Record
 from ..data import CaptureData, Contents, checks, contents_of, from_contents
 from ..data.recounted import Recounted, checked_weights
 from ..errors import InputError
 
-_TYPES = (
-    "bool",
-    "float16",
-    "float32",
-    "float64",
-    *(f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)),
-)
+_INTEGERS = tuple(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))
+_TYPES = ("bool", "float16", "float32", "float64", *_INTEGERS)
 
 
 def numbers(values: Any) -> Any:
@@ -35,26 +31,25 @@ def numbers(values: Any) -> Any:
 def plain_label(value: Any) -> Any:
     """A row's label or a category. What JSON has no type for, such as a date, is kept as its text."""
     value = value.item() if isinstance(value, np.number | np.bool_) else value
-    return (
-        value if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)) else str(value)
-    )
+    is_number = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
+    return value if is_number else str(value)
 
 
-def data_record(data: CaptureData) -> dict[str, Any]:
+def data_record(data: CaptureData) -> Record:
     if isinstance(data, Recounted):
         return data_record(data.original) | {"new_counts": numbers(data.counts)}
-    parts = contents_of(data)
+    contents = contents_of(data)
     digits = np.ascontiguousarray(data.histories + np.uint8(ord("0")))
-    rows: Any = parts.labels
+    rows: Any = contents.labels
     if isinstance(rows, range):
         rows = {"first": rows.start, "step": rows.step}
     elif rows is not None:
         rows = rows.tolist() if rows.dtype.kind in "iu" else [plain_label(label) for label in rows]
     return {
-        "description": parts.description,
-        "notes": list(parts.notes),
+        "description": contents.description,
+        "notes": list(contents.notes),
         "lists": list(data.lists),
-        "count_column": parts.count_column,
+        "count_column": contents.count_column,
         "histories": digits.view(f"S{len(data.lists)}").ravel().astype(str).tolist(),
         "counts": None if data.counts is None else data.counts.astype(np.int64).tolist(),
         "covariates": [{"name": name, **_covariate_record(x)} for name, x in data.covariates.items()],
@@ -62,7 +57,7 @@ def data_record(data: CaptureData) -> dict[str, Any]:
     }
 
 
-def _covariate_record(values: Any) -> dict[str, Any]:
+def _covariate_record(values: Any) -> Record:
     if checks.is_categorical(values):
         levels = [plain_label(level) for level in values.categories]
         return {"levels": levels, "ordered": bool(values.ordered), "codes": values.codes.tolist()}
@@ -70,7 +65,7 @@ def _covariate_record(values: Any) -> dict[str, Any]:
     return {"type": kind, "values": numbers(values)}
 
 
-def _covariate_from(record: dict[str, Any]) -> Any:
+def _covariate_from(record: Record) -> Any:
     if "levels" not in record:
         return np.array(record["values"], one_of(record["type"], _TYPES, "a covariate's type"))
     import pandas as pd
@@ -78,7 +73,7 @@ def _covariate_from(record: dict[str, Any]) -> Any:
     return pd.Categorical.from_codes(record["codes"], record["levels"], ordered=record["ordered"])
 
 
-def data_from(record: dict[str, Any]) -> CaptureData:
+def data_from(record: Record) -> CaptureData:
     lists, strings = [text(name, "a list's name") for name in record["lists"]], record["histories"]
     if set(map(len, strings)) != {len(lists)}:
         raise InputError(f"every history must have {len(lists)} digits")
@@ -90,7 +85,7 @@ def data_from(record: dict[str, Any]) -> CaptureData:
         rows = np.array(rows, None if all(type(label) is int for label in rows) else object)
     if rows is not None and (len(rows) != len(strings) or getattr(rows, "ndim", 1) != 1):
         raise InputError("there must be one label for each row")
-    parts = Contents(
+    contents = Contents(
         digits - np.uint8(ord("0")),
         lists,
         record["counts"],
@@ -100,7 +95,7 @@ def data_from(record: dict[str, Any]) -> CaptureData:
         tuple(text(note, "a note") for note in record["notes"]),
         text(record["description"], "description"),
     )
-    data = from_contents(parts)
+    data = from_contents(contents)
     if "new_counts" in record:
         return Recounted(data, checked_weights(record["new_counts"], data, "new_counts"))
     return data

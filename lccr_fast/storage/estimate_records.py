@@ -23,6 +23,11 @@ from ..inference.settings import Z_95, checked_settings
 from .data_records import data_from, data_record, numbers
 from .model_records import SavedFunction, function_records, spec_from_dict
 
+# How closely a saved fit must reproduce its own results.
+_LOGLIK_RELATIVE, _LOGLIK_ABSOLUTE = 1e-8, 1e-5  # another instruction set adds in another order
+_N_RELATIVE = 1e-4  # N is solved for again, and the likelihood is nearly flat in it
+_ROUNDING = 1e-12  # for stored numbers that differ only by the addition of n
+
 
 def estimate_record(estimate: Estimate) -> Record:
     lower, upper = estimate.interval()
@@ -174,15 +179,15 @@ def _check(estimate: Estimate, record: Record) -> None:
     reported = dict(zip(table["names"], map(float, table["estimates"]), strict=True))
     for theta in (estimate.design.theta_from(reported), solution.theta):
         point = estimate.problem.evaluate(estimate.settings, theta, 0)
-        if not math.isclose(point.value, solution.loglik, rel_tol=1e-8, abs_tol=1e-5):
+        if not math.isclose(point.value, solution.loglik, rel_tol=_LOGLIK_RELATIVE, abs_tol=_LOGLIK_ABSOLUTE):
             raise InputError(
                 f"its coefficients give a log-likelihood of {point.value:.6f}, not {solution.loglik:.6f}"
             )
     stored = [float(results[name]) for name in ("n", "N", "lower", "upper")]
     limits = np.add(estimate.missed_limits[Z_95], estimate.n)
-    if not np.allclose(stored, [estimate.n, estimate.N, *limits], rtol=1e-12, atol=0):
+    if not np.allclose(stored, [estimate.n, estimate.N, *limits], rtol=_ROUNDING, atol=0):
         raise InputError("its results disagree with each other")
     if estimate.estimator == "mixture" and not solution.flags & UNBOUNDED:
         N = estimate.n + sum(point.missed)
-        if not math.isclose(N, estimate.N, rel_tol=1e-4):
+        if not math.isclose(N, estimate.N, rel_tol=_N_RELATIVE):
             raise InputError(f"its coefficients give N = {N:.2f}, not {estimate.N:.2f}")

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from paths import REFERENCE
 
 import lccr_fast as lf
-from lccr_fast.behaviour import partition
+from lccr_fast.behaviour import crossed, cut, partition
 from lccr_fast.storage.saved_fits import _checksum
 
 # Written by release 0.1.0. Never regenerate it: it stands for the files that users hold.
@@ -91,6 +91,24 @@ def test_a_function_of_too_many_pasts_is_kept_for_those_observed(tmp_path):
     fit = lf.Logit(main="same", behaviour=recent).fit(lf.CaptureData.from_arrays(histories))
     fit.save(tmp_path / "fit.json")
     assert lf.load(tmp_path / "fit.json").confint(0.9) == fit.confint(0.9)
+
+
+def test_nested_functions_are_saved_from_left_to_right(tmp_path):
+    main = crossed(partition(lambda past: len(past) % 2), cut(lambda past: sum(past[-1:]), 0))
+    fit = lf.Logit(main=main, behaviour=sum).fit(MENINGITIS)
+    fit.save(tmp_path / "fit.json")
+    functions = json.loads((tmp_path / "fit.json").read_text())["functions"]
+    assert [function["values"][:7] for function in functions] == [  # on "", "0", "1", "00", "01", "10", "11"
+        [0, 1, 1, 0, 0, 0, 0],
+        [0, 0, 1, 0, 1, 0, 1],
+        [0, 0, 1, 0, 1, 1, 2],
+    ]
+    assert lf.load(tmp_path / "fit.json").params.equals(fit.params)
+
+
+def test_a_loaded_function_as_the_first_release_pickled_it():
+    content = b"clccr_fast.report.stored_data\n_Answers\n)\x81}(Vby_past\n}K\x02K\x07sVfunction\nNub."
+    assert pickle.loads(content)((1,)) == 7
 
 
 def test_version_1_still_opens():
