@@ -53,9 +53,8 @@ def contents_by_capture(table: RawTable, roles: Roles, doubts: Doubts) -> Conten
     found = _by_unit(table, by_row, who, on, firsts, histories.shape)
     summary = f"One row per capture: unit {show(roles.unit)}, occasion {show(roles.occasion)}"
     summary += f", captured {show(captured)}" if captured else ""
-    return Contents(
-        histories, lists, None, found, checks.labels_at(table.labels, firsts), description=summary
-    )
+    labels = checks.labels_at(table.labels, firsts)
+    return Contents(histories, lists, None, found, labels, description=summary)
 
 
 def _complete(table: RawTable, name: str) -> TextColumn:

@@ -49,7 +49,7 @@ def table_contents(table: RawTable, roles: Roles) -> Contents:
 
 
 def _with_columns(table: RawTable, roles: Roles) -> Roles:
-    """The roles with its names as the table spells them."""
+    """The roles with their names as the table spells them."""
     found: dict[str, Any] = {"varying": varying_columns(table, roles.varying)}
     for option in ("counts", "history", "unit", "occasion", "captured"):
         name = getattr(roles, option)

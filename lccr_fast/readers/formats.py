@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import io
-
-from ..data.cell_text import NumberStyle
-from ..data.messages import show
 from ..data.raw_table import RawTable
 from ..data.roles import Roles
 from ..errors import InputError, option_name, suggest
@@ -13,6 +9,7 @@ from .decoding import to_utf8
 from .delimited import read_delimited
 from .file_options import FileOptions
 from .mark_inp import looks_like_inp, read_inp
+from .parquet import read_parquet
 from .workbook import read_workbook
 
 _OTHER_FORMATS = {
@@ -54,27 +51,7 @@ def read_table(data: bytes, name: str, options: FileOptions, roles: Roles) -> Ra
     if format == "xlsx":
         return read_workbook(data, options, roles)
     if format == "parquet":
-        return _parquet(data, options)
+        return read_parquet(data, options)
     table = read_inp(data, options) if format == "inp" else read_delimited(data, options, roles)
     table.notes[:0] = notes
-    return table
-
-
-def _parquet(data: bytes, options: FileOptions) -> RawTable:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise InputError("reading Parquet needs pyarrow: pip install 'lccr_fast[parquet]'") from None
-    try:
-        frame = pyarrow.parquet.ParquetFile(io.BytesIO(data)).read(use_threads=False)
-        frame.validate(full=True)
-        index = [name for name in frame.column_names if name.startswith("__index_level_")]  # from pandas
-        table = RawTable.of_frame(frame.drop_columns(index))
-    except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
-        raise InputError(f"the file is not readable Parquet: {show(str(error))}") from None
-    table.labels = range(1, len(table) + 1)
-    table.style = NumberStyle(
-        options.decimal or ".", "given" if options.decimal else "custom", options.missing
-    )
     return table

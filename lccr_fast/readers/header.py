@@ -25,8 +25,8 @@ from ..data.roles import Roles
 from ..errors import InputError, option_name, suggest
 from .file_options import FileOptions
 
-SAMPLE_ROWS = 300
-_PREAMBLE_ROWS = 60
+SAMPLE_ROWS = 300  # the rows that show the header, the separator and the kind of each column
+_PREAMBLE_ROWS = 60  # the most that titles and notes may take, unless the header is given
 _UNIT_CELL = re.compile(rf"[-–—=:]*|\(.*\)|\[.*\]|0/1|1/0|y/n|yes/no|{MEASURES}", re.I)
 
 

@@ -17,7 +17,7 @@ from ..errors import InputError, suggest
 from .file_options import FileOptions
 from .header import Header, check_density, is_comment
 
-_FOOT_ROWS = 20
+_FOOT_ROWS = 20  # the most rows of notes and totals below the data
 
 
 def number_style(rows: list[list[str]], options: FileOptions, custom: str = ".") -> NumberStyle:

@@ -20,7 +20,8 @@ def find_counts(
     """The column of counts among the `free` ones, or None for one unit a row."""
     if roles.counts is not FIND:
         return roles.counts
-    free = [name for name in free if name not in roles.by_list]
+    by_list = set(roles.by_list)
+    free = [name for name in free if name not in by_list]
     candidates = [name for name in free if name not in roles.kept]
     otherwise = " (with one unit a row, " + mention("counts is None", counts=None) + ")"
     if called := [name for name in candidates if is_one_of(name, COUNTS)]:
