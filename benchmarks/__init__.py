@@ -1,1 +1,1 @@
-"""Speed against peers on the same data. Run `pytest benchmarks`."""
+"""Speed against peers on the same data. README.md says how to run them."""

@@ -1,7 +1,6 @@
 """The calls that are timed as ours, and the models of the workloads."""
 
 import lccr_fast as lf
-from lccr_fast.inference.settings import Z_95
 
 
 def individuals_model(formula="x1 + x2"):
@@ -32,13 +31,6 @@ def whole_call(make_model, histories, x=None, counts=None, *, interval=False, **
     if interval:
         fit.confint()
     return fit
-
-
-def core_call(fit):
-    """A function that repeats only the compiled core's part of a fit whose interval was never asked for."""
-    estimate = fit._estimate
-    z = Z_95 if estimate.missed_limits else 0
-    return lambda: estimate.problem.fit(estimate.settings, z)[0]
 
 
 def meningitis_study(replicates, **options):

@@ -1,21 +1,18 @@
-"""Collects every benchmark's rows and ends the run with them as one table.
+"""Collects every benchmark's rows, and ends the run with the headline table and the tuning table.
 
-    pytest benchmarks                  everything
-    pytest benchmarks -k vgam          some rows
-    pytest benchmarks --scale 0.05     a quick trial on smaller data
-
-A benchmark fails when answers disagree. A missed target is shown in the table.
+A benchmark fails when answers disagree. A missed target is shown in its table.
 """
 
-import os
+import shutil
 
 import pytest
 
-from . import table, workloads
+from . import table
+from .our_side import MIN_SCALE, Inputs, Unavailable
 
-ROWS = pytest.StashKey[list]()
+TABLES = pytest.StashKey[dict]()
 LOAD = pytest.StashKey[str]()
-READING_ROWS = 10_000_000
+HEADLINE, TUNING = "headline rows, for docs/performance.md", "tuning rows, for benchmarks/README.md"
 
 
 def pytest_addoption(parser):
@@ -25,50 +22,40 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    config.stash[ROWS], config.stash[LOAD] = [], table.load()
+    config.stash[TABLES], config.stash[LOAD] = {HEADLINE: [], TUNING: []}, table.load()
     scale = config.getoption("scale", 1.0)
-    if not scale >= 0.01:
-        raise pytest.UsageError(f"--scale must be at least 0.01, not {scale}")
-    os.environ.setdefault("LCCR_FAST_BENCHMARK_ROWS", str(round(READING_ROWS * scale)))
+    if not scale >= MIN_SCALE:
+        raise pytest.UsageError(f"--scale must be at least {MIN_SCALE}, not {scale}")
 
 
 @pytest.fixture(scope="session")
-def scaled(pytestconfig):
-    """Turns a full size into this run's."""
-    return lambda size: round(size * pytestconfig.getoption("scale", 1.0))
-
-
-@pytest.fixture(scope="session")
-def million(scaled):
-    """The large workload: 968,000 records at full size."""
-    return workloads.individuals(scaled(1_250_000))
+def inputs(pytestconfig, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    yield Inputs(pytestconfig.getoption("scale", 1.0), folder)
+    shutil.rmtree(folder)
 
 
 @pytest.fixture
 def report(benchmark, pytestconfig):
-    """Adds a row to the table, and to what `--benchmark-json` saves."""
+    """Adds a row to one of the tables, and to what `--benchmark-json` saves."""
 
-    def add(row):
-        pytestconfig.stash[ROWS].append(row)
+    def add(row, headline=False):
+        pytestconfig.stash[TABLES][HEADLINE if headline else TUNING].append(row)
         benchmark.extra_info.setdefault("rows", []).append(row._asdict())
 
     return add
 
 
-@pytest.fixture(autouse=True)
-def _reading_row(request, benchmark):
-    """The readers' benchmarks leave their peer's time in `extra_info`."""
-    yield
-    info = benchmark.extra_info
-    if "pandas_seconds" in info:
-        rows, shape = int(os.environ["LCCR_FAST_BENCHMARK_ROWS"]), request.node.callspec.id
-        work, peer = f"`lf.read`, a CSV of {rows:,} rows ({shape})", info["pandas_seconds"]
-        row = table.slower(work, info["ratio"] * peer, "`pandas.read_csv`", peer, at_most=1.5)
-        request.config.stash[ROWS].append(row)
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except Unavailable as reason:
+        pytest.skip(str(reason))
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.name != "test_peers.py")  # the headline comes first
+    items.sort(key=lambda item: item.path.name != "test_peers.py")  # its rows open the tables
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
@@ -76,8 +63,12 @@ def pytest_terminal_summary(terminalreporter, config):
     result = yield
     for skipped in terminalreporter.stats.get("skipped", ()):
         terminalreporter.write_line(f"{skipped.nodeid}: {skipped.longrepr[2]}")
-    if rows := config.stash[ROWS]:
-        terminalreporter.section("ratios")
-        for line in table.markdown(rows, config.getoption("scale", 1.0), config.stash[LOAD]):
-            terminalreporter.write_line(line)
+    tables = {title: rows for title, rows in config.stash[TABLES].items() if rows}
+    for title, rows in tables.items():
+        terminalreporter.section(title)
+        terminalreporter.write_line("\n".join(table.markdown(rows)))
+    if tables:
+        terminalreporter.section("conditions")
+        conditions = table.conditions(config.getoption("scale", 1.0), config.stash[LOAD])
+        terminalreporter.write_line("\n".join(conditions))
     return result

@@ -1,10 +1,12 @@
-"""Simulated records for the rows that `workloads.individuals` does not cover, made with NumPy alone."""
+"""Simulated records and files for the rows that `workloads.individuals` does not cover."""
 
 import numpy as np
 
 from .workloads import CLASS_WEIGHT, MAIN, SLOPE
 
 OCCASIONS = 30
+CSV_SHAPES = ("lists", "covariates", "words", "strings", "words-covariate")
+CSV_BLOCKS = 50  # a file repeats one block of rows, which is quick to write
 
 
 def _happens(rng, logits):
@@ -40,3 +42,38 @@ def few_values(records, seed=0):
     x = rng.choice(np.linspace(-np.sqrt(3), np.sqrt(3), 20), (population, 1))
     second = _happens(rng, CLASS_WEIGHT[0] + x[:, 0] * CLASS_WEIGHT[1]).astype(int)
     return _first_seen(records, _happens(rng, MAIN[second] + x * SLOPE[second, :, 0]), x)
+
+
+def tabulated(histories, x):
+    """The distinct records of `few_values`, and their counts."""
+    level = np.unique(x, return_inverse=True)[1].ravel()
+    codes = level * 32 + histories @ (1 << np.arange(5))
+    _, first, counts = np.unique(codes, return_index=True, return_counts=True)
+    return histories[first], x[first], counts
+
+
+def histories(rows):
+    return (np.random.default_rng(0).integers(1, 32, (rows, 1)) >> np.arange(5) & 1).astype(np.uint8)
+
+
+def _block(shape, rows):
+    import pandas as pd  # here, to keep it out of the processes whose memory is measured
+
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame(histories(rows), columns=list("ABCDE"))
+    if shape == "strings":
+        return pd.DataFrame({"ch": frame.astype(str).sum(axis=1), "count": rng.integers(1, 99, rows)})
+    if shape == "covariates":
+        return frame.assign(x1=rng.normal(size=rows).round(6), x2=rng.normal(size=rows).round(6))
+    if shape.startswith("words"):
+        frame = pd.DataFrame(np.where(frame, "yes", "no"), columns=frame.columns)
+        if shape == "words-covariate":
+            return frame.assign(x=rng.normal(size=rows).round(6))
+        return frame.assign(age=rng.integers(0, 99, rows), region=rng.choice(["north", "south"], rows))
+    return frame
+
+
+def write_csv(path, shape, rows):
+    header, _, body = _block(shape, rows // CSV_BLOCKS).to_csv(index=False).partition("\n")
+    with path.open("w") as file:
+        file.writelines([header + "\n", *[body] * CSV_BLOCKS])

@@ -1,4 +1,4 @@
-"""The rows of the closing table, and its Markdown."""
+"""The rows of the closing tables, and their Markdown."""
 
 import os
 import platform
@@ -10,6 +10,7 @@ import lccr_fast as lf
 from lccr_fast.inference.settings import thread_count
 
 from .peers import vgam
+from .timing import digits, duration
 
 HEADINGS = ("Work", "Ours", "Against", "Ratio", "Target", "Met")
 
@@ -36,15 +37,6 @@ class Row(NamedTuple):
         if self.at_most is not None:
             target, met = f"≤ {self.at_most:,g}{self.unit}", "yes" if self.ratio <= self.at_most else "**no**"
         return self.work, self.ours, self.against, show(self.ratio), target, met
-
-
-def digits(value):
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
-
-
-def duration(seconds):
-    unit, size = ("s", 1) if seconds >= 1 else ("ms", 1e-3) if seconds >= 1e-3 else ("µs", 1e-6)
-    return f"{digits(seconds / size)} {unit}"
 
 
 def faster(work, seconds, other, other_seconds, at_least=None):
@@ -79,12 +71,14 @@ def load():
     return f"{os.getloadavg()[0]:.1f}" if hasattr(os, "getloadavg") else "unknown"
 
 
-def markdown(rows, scale, load_before):
+def markdown(rows):
     lines = [HEADINGS, ["---"] * len(HEADINGS), *(row.cells() for row in rows)]
+    return [f"| {' | '.join(line)} |" for line in lines]
+
+
+def conditions(scale, load_before):
     versions = ", ".join(f"{name} {_version(name)}" for name in ("NumPy", "SciPy", "pandas", "JAX"))
     return [
-        *(f"| {' | '.join(line)} |" for line in lines),
-        "",
         f"Hardware: {_processor()}, {thread_count(None)} cores, {lf.instruction_set()} kernels, "
         f"{platform.system()} {platform.machine()}; load average {load_before} before the run.",
         f"Versions: lccr_fast {lf.__version__}, Python {platform.python_version()}, {versions}, "

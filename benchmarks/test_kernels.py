@@ -11,13 +11,13 @@ from scipy.linalg.blas import dsyrk
 from lccr_fast import _core
 from lccr_fast.inference.settings import thread_count
 
-from . import workers
+from . import our_side, workers
 from .calls import individuals_model, whole_call
-from .table import Row, digits, duration, faster
-from .timing import Timed, race
+from .table import Row, faster
+from .timing import Timed, digits, duration, race
 
 
-def hessian_flops(table):
+def hessian_flops(predictors, covariates):
     """The flops for one record in the sums of products of kernel/pairs.h and the predictors' own curvature.
 
     For each pair of predictors, a weight (3 flops) and a multiply and add for each product of two columns.
@@ -27,20 +27,16 @@ def hessian_flops(table):
     def triangle(size):
         return size * (size + 1) // 2
 
-    predictors = len(np.unique(table.entries[["latent_class", "predictor"]]))
-    products = triangle(table.n_columns + 1)
+    products = triangle(covariates + 1)
     return triangle(predictors) * (3 + 2 * products) + predictors * 2 * products
 
 
-def test_hessian_pass_against_dsyrk(benchmark, report, million):
+def test_hessian_pass_against_dsyrk(benchmark, report, inputs):
     threadpoolctl = pytest.importorskip("threadpoolctl", reason="needs threadpoolctl")
-    estimate = whole_call(individuals_model, *million)._estimate
-    # Under the conditional likelihood t is known, so `evaluate` is exactly one pass over the records.
-    settings = estimate.settings._replace(likelihood="conditional", n_threads=1)
-    theta = estimate.solution.theta
     value, gradient, hessian = (
-        Timed(estimate.problem.evaluate, settings, theta, order) for order in range(3)
+        our_side.likelihood_pass(inputs, of) for of in ("value", "gradient", "hessian")
     )
+    evaluate, (theta,), n = hessian.function, hessian.arguments, len(inputs.million[0])
     rng = np.random.default_rng(0)
     shapes = {"of its width": (len(theta), 4096), "at its best": (1500, 1500)}  # the first fits in the cache
     products = {name: Timed(dsyrk, 1.0, rng.random(shape[::-1]).T) for name, shape in shapes.items()}
@@ -49,23 +45,24 @@ def test_hessian_pass_against_dsyrk(benchmark, report, million):
         race(benchmark, hessian, value, gradient, square, *[narrow] * 20, fewest=5)
 
     direction = 1e-5 * rng.normal(size=len(theta))
-    ahead, behind = (estimate.problem.evaluate(settings, theta + s * direction, 1).gradient for s in (1, -1))
+    ahead, behind = (evaluate(theta + s * direction, order=1).gradient for s in (1, -1))
     change = hessian.answer.hessian @ direction
     assert (ahead - behind) / 2 == approx(change, abs=1e-4 * abs(change).max())
 
-    seconds, flops = hessian.seconds, hessian_flops(estimate.design.table)
-    rate = flops * estimate.n / seconds
+    # Each of two classes has a predictor for each of five lists, and the second has a class weight.
+    seconds, flops = hessian.seconds, hessian_flops(predictors=2 * 5 + 1, covariates=2)
+    rate = flops * n / seconds
     for name, (width, depth) in shapes.items():
         peer_rate = width * (width + 1) * depth / products[name].seconds
         work = f"Hessian pass on one thread, {flops:,} flops a record, against `dsyrk` {name}"
         against = f"{width:,} × {depth:,}: {digits(peer_rate / 1e9)} Gflop/s"
         ours = f"{duration(seconds)}, {digits(rate / 1e9)} Gflop/s"
         report(Row(work, ours, against, 100 * rate / peer_rate, at_least=50, unit="%"))
-    work = f"value, and value with gradient, on one thread and {estimate.n:,} records"
+    work = f"value, and value with gradient, on one thread and {n:,} records"
     report(Row(work, f"{duration(value.seconds)}, {duration(gradient.seconds)}"))
 
 
-def test_widest_instruction_set_against_baseline(benchmark, report, million):
+def test_widest_instruction_set_against_baseline(benchmark, report, inputs):
     names = [name for name in ("avx512", "avx2", "baseline") if name in _core.instruction_sets()]
     if len(names) == 1:
         pytest.skip("this processor has only the baseline kernels")
@@ -74,7 +71,7 @@ def test_widest_instruction_set_against_baseline(benchmark, report, million):
     def fit_with(name):
         _core.use_instruction_set(name)
         try:
-            return whole_call(individuals_model, *million)
+            return whole_call(individuals_model, *inputs.million)
         finally:
             _core.use_instruction_set(before)
 
@@ -87,13 +84,13 @@ def test_widest_instruction_set_against_baseline(benchmark, report, million):
     report(faster(work, widest.seconds, "baseline", baseline.seconds, 2))
 
 
-def test_two_threads_against_two_processes(benchmark, report, million, scaled):
+def test_two_threads_against_two_processes(benchmark, report, inputs):
     if thread_count(None) < 2:
         pytest.skip("needs two cores")
     context = get_context("spawn")
-    setup = (scaled(1_250_000), context.Barrier(2))
+    setup = (inputs.million, context.Barrier(2))
     with ProcessPoolExecutor(2, context, workers.prepare, setup) as pool:
-        threads = Timed(whole_call, individuals_model, *million, n_threads=2)
+        threads = our_side.million_records_on_threads(inputs, 2)
         pair = Timed(lambda: [run.result() for run in [pool.submit(workers.fit_in_step) for _ in range(2)]])
         pair()  # starts the processes
         race(benchmark, threads, pair, fewest=4)

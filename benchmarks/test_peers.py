@@ -7,9 +7,7 @@ ours, which is not timed.
 import pytest
 from pytest import approx
 
-import lccr_fast as lf
-
-from . import calls, simulated, workloads
+from . import our_side
 from .calls import whole_call
 from .peers import vgam
 from .peers.numpy_em import EM
@@ -25,9 +23,9 @@ def jax_lbfgs():
     return jax_lbfgs
 
 
-def check_jax(peer, timed, make_model, arrays):
+def check_jax(peer, ours):
     """L-BFGS may stop 0.01 below the maximum, which leaves any estimate within 0.15 of its standard error."""
-    conditional = whole_call(make_model, *arrays, likelihood="conditional")
+    timed, conditional = ours.answer, whole_call(*ours.arguments, likelihood="conditional")
     assert -1e-5 < conditional.loglik - peer.loglik < 0.01
     assert abs(peer.N - conditional.N) < 0.15 * conditional.N_se
     assert timed.converged
@@ -40,44 +38,36 @@ def check_em(peer, fit):
     assert abs(peer.N - fit.N) < 0.05 * fit.N_se
 
 
-def test_million_records_against_jax(benchmark, report, million, jax_lbfgs):
-    ours = Timed(whole_call, calls.individuals_model, *million)
-    with_interval = Timed(whole_call, calls.individuals_model, *million, interval=True)
+def test_million_records_against_jax(benchmark, report, inputs, jax_lbfgs):
+    ours, with_interval = our_side.million_records(inputs), our_side.million_records_with_interval(inputs)
     race(benchmark, ours, with_interval)
-    peer = jax_lbfgs.fit_individuals(*million)
-    check_jax(peer, ours.answer, calls.individuals_model, million)
+    peer = jax_lbfgs.fit_individuals(*inputs.million)
+    check_jax(peer, ours)
     lower, upper = with_interval.answer.confint()
     assert lower < peer.N < upper
     work, name = f"{ours.answer.n:,} records, 33 coefficients", f"JAX, {peer.evaluations} gradients"
-    report(faster(work, ours.seconds, name, peer.seconds, 25))
-    report(
-        faster(
-            "the same with the profile interval", with_interval.seconds, "JAX, no interval", peer.seconds, 10
-        )
-    )
+    report(faster(work, ours.seconds, name, peer.seconds, 25), headline=True)
+    work = "the same with the profile interval"
+    report(faster(work, with_interval.seconds, "JAX, no interval", peer.seconds, 10), headline=True)
 
 
-def test_one_class_against_vgam(benchmark, report, scaled, tmp_path):
+def test_one_class_against_vgam(benchmark, report, inputs, tmp_path):
     if not vgam.version():
         pytest.skip("needs Rscript and the R package VGAM")
-    arrays = workloads.individuals(scaled(125_000))
-    ours = Timed(whole_call, calls.common_slopes_model, *arrays)
+    ours = our_side.one_class(inputs)
     race(benchmark, ours)
-    peer = vgam.fit(*arrays, tmp_path)
-    conditional = whole_call(calls.common_slopes_model, *arrays, likelihood="conditional")
+    peer = vgam.fit(*ours.arguments[1:], tmp_path)
+    conditional = whole_call(*ours.arguments, likelihood="conditional")
     assert (peer.N, peer.N_se) == approx((conditional.N, conditional.N_se), rel=1e-4)
     assert peer.loglik == approx(conditional.loglik, abs=1e-4)
     assert abs(peer.N - ours.answer.N) < 0.1 * peer.N_se
-    report(
-        faster(
-            f"{conditional.n:,} records, one class, common slopes", ours.seconds, "VGAM", peer.seconds, 200
-        )
-    )
+    work = f"{conditional.n:,} records, one class, common slopes"
+    report(faster(work, ours.seconds, "VGAM", peer.seconds, 200), headline=True)
 
 
-def test_thousand_records_against_em(benchmark, report):
-    histories, x = workloads.individuals(1250)
-    ours = Timed(whole_call, calls.individuals_model, histories, x, interval=True)
+def test_thousand_records_against_em(benchmark, report, inputs):
+    ours = our_side.thousand_records(inputs)
+    _, histories, x = ours.arguments
     peer = Timed(lambda: EM(histories, covariates=x).fit())
     race(benchmark, ours)
     race(None, peer)
@@ -90,22 +80,21 @@ def test_thousand_records_against_em(benchmark, report):
     report(faster(work, ours.seconds, name, peer.seconds, 10))
 
 
-def test_uk_trafficking_against_em(benchmark, report):
-    data = lf.datasets.uk_trafficking()
-    ours = Timed(whole_call, calls.two_class_model, data.histories, counts=data.counts, n_init=1)
-    peer = Timed(lambda: EM(data.histories, data.counts).fit())
+def test_uk_trafficking_against_em(benchmark, report, inputs):
+    ours = our_side.uk_trafficking(inputs)
+    peer = Timed(lambda: EM(ours.answer.data.histories, ours.answer.data.counts).fit())
     race(benchmark, ours)
     race(None, peer)
     check_em(peer.answer, ours.answer)
     name = f"NumPy EM, {peer.answer.iterations:,} steps"
-    report(faster("UK trafficking, two classes, one start", ours.seconds, name, peer.seconds, 1000))
+    work = "UK trafficking, two classes, one start"
+    report(faster(work, ours.seconds, name, peer.seconds, 1000), headline=True)
 
 
-def test_thirty_occasions_against_jax(benchmark, report, scaled, jax_lbfgs):
-    arrays = simulated.trapping(scaled(200_000))
-    ours = Timed(whole_call, calls.trapping_model, *arrays)
+def test_thirty_occasions_against_jax(benchmark, report, inputs, jax_lbfgs):
+    ours = our_side.thirty_occasions(inputs)
     race(benchmark, ours, fewest=2)
-    peer = jax_lbfgs.fit_trapping(*arrays)
-    check_jax(peer, ours.answer, calls.trapping_model, arrays)
+    peer = jax_lbfgs.fit_trapping(*ours.arguments[1:])
+    check_jax(peer, ours)
     work = f"{ours.answer.n:,} records, 30 occasions, behaviour, {ours.answer.n_params} coefficients"
     report(faster(work, ours.seconds, f"JAX, {peer.evaluations} gradients", peer.seconds, 15))

@@ -1,18 +1,14 @@
 """`LBRecap_all` on the great copper butterflies, against the recorded answers and times of BBRecapture."""
 
 import json
-from pathlib import Path
 
-import numpy as np
-import pytest
 from pytest import approx
 
-from lccr_fast.compat import LBRecap_all
+from .our_side import GREAT_COPPER, lbrecap_all
+from .table import Row
+from .timing import duration, race
 
-from .table import Row, duration
-from .timing import Timed, race
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+R_ANSWERS = GREAT_COPPER.parents[2] / "reference/lbrecap.jsonl"
 R_ARGUMENTS = {
     **{name: {"mod": name} for name in ("M0", "Mb", "Mt")},
     "Mc1": {"mod": "Mc", "markov.ord": 1},
@@ -27,14 +23,11 @@ R_ARGUMENTS = {
 }
 
 
-def test_lbrecap_all_on_greatcopper(benchmark, report):
-    path = SHARED / "data" / "outside" / "greatcopper.csv"
-    if not path.exists():
-        pytest.skip("needs ../shared")
-    ours = Timed(LBRecap_all, np.loadtxt(path, np.uint8, delimiter=",", skiprows=1))
+def test_lbrecap_all_on_greatcopper(benchmark, report, inputs):
+    ours = lbrecap_all(inputs)
     race(benchmark, ours)
-    cases = map(json.loads, (SHARED / "reference" / "lbrecap.jsonl").read_text().splitlines())
-    cases = [case for case in cases if case["data"] == path.name]
+    cases = map(json.loads, R_ANSWERS.read_text().splitlines())
+    cases = [case for case in cases if case["data"] == GREAT_COPPER.name]
     assert sorted(ours.answer["Model"]) == sorted(R_ARGUMENTS)
     r_seconds = 0
     for row in ours.answer.itertuples():

@@ -1,33 +1,22 @@
 """Time and memory as the records grow, and records that fall into few groups."""
 
-from functools import partial
 from itertools import pairwise
 
-import numpy as np
-import pytest
 from pytest import approx
 
-from lccr_fast.design import bind
+from lccr_fast.results import estimate_of
 
-from . import simulated, workers, workloads
-from .calls import capture_data, core_call, individuals_model, whole_call
-from .table import Row, digits, slower
-from .timing import Timed, race
-
-POPULATIONS = (130_000, 1_300_000, 13_000_000)  # the last has ten million records
-
-
-@pytest.fixture(scope="module")
-def ten_million(scaled):
-    return workloads.individuals(scaled(POPULATIONS[-1]))
+from . import our_side, workers
+from .core_calls import core_call
+from .our_side import POPULATIONS
+from .table import Row, slower
+from .timing import Timed, digits, race
 
 
-def test_ten_times_the_records(benchmark, report, scaled, ten_million):
-    populations = [scaled(population) for population in POPULATIONS]
-    arrays = [*map(workloads.individuals, populations[:-1]), ten_million]
-    fits = [Timed(whole_call, individuals_model, *records) for records in arrays]
+def test_ten_times_the_records(benchmark, report, inputs):
+    fits = [our_side.population_of(inputs, population) for population in POPULATIONS]
     race(benchmark, *reversed(fits))
-    for population, fit in zip(populations, fits, strict=True):
+    for population, fit in zip(map(inputs.scaled, POPULATIONS), fits, strict=True):
         assert fit.answer.converged
         assert abs(fit.answer.N - population) < 4 * fit.answer.N_se
     for small, large in pairwise(fits):
@@ -35,45 +24,26 @@ def test_ten_times_the_records(benchmark, report, scaled, ten_million):
         report(slower(work, large.seconds, other, small.seconds, at_most=11))
 
 
-def test_memory_per_record(benchmark, report, scaled, ten_million, tmp_path):
-    if not workers.STATUS.exists():
-        pytest.skip("reads the peak memory from Linux's /proc")
-    paths = tmp_path / "histories.npy", tmp_path / "x.npy"
-    for path, array in zip(paths, ten_million, strict=True):
-        np.save(path, array)
-    extra, N = benchmark.pedantic(workers.in_fresh_process, (workers.memory_of_fit, tmp_path))
-    for path in paths:
-        path.unlink()
-    population, records = scaled(POPULATIONS[-1]), len(ten_million[0])
-    assert abs(N - population) < 8 * population**0.5  # about four standard errors
-    work, size = (
-        f"peak memory above the input, {records:,} records",
-        sum(array.nbytes for array in ten_million),
-    )
-    ours, against = f"{digits(extra / 1e6)} MB", f"the input: {digits(size / 1e6)} MB"
-    report(Row(work, ours, against, extra / records, at_most=100, unit=" bytes a record"))
+def test_memory_per_record(benchmark, report, inputs):
+    peak = our_side.memory_of_fit(inputs)
+    benchmark.pedantic(peak)
+    histories, x = workers.load_arrays(inputs.individuals_file(POPULATIONS[-1]))
+    work, ours = f"peak memory above the input, {len(x):,} records", f"{digits(peak.best / 1e6)} MB"
+    against = f"the input: {digits((histories.nbytes + x.nbytes) / 1e6)} MB"
+    report(Row(work, ours, against, peak.best / len(x), at_most=100, unit=" bytes a record"), headline=True)
 
 
-def test_grouping_twenty_values(benchmark, report, scaled):
-    make_model = partial(individuals_model, "x1")
-    histories, x = simulated.few_values(scaled(1_000_000))
-    records, tenth = len(x), len(x) // 10
-    many, few = (
-        Timed(lambda size: bind(make_model(), capture_data(histories[:size], x[:size])), size)
-        for size in (records, tenth)
-    )
+def test_grouping_twenty_values(benchmark, report, inputs):
+    many, few = (our_side.grouping_one_in(inputs, divisor) for divisor in (1, 10))
     race(None, many, few)
-
-    values, level = np.unique(x, return_inverse=True)
-    codes = level.ravel() * 32 + histories @ (1 << np.arange(5))
-    _, first, counts = np.unique(codes, return_index=True, return_counts=True)
-    from_records = Timed(whole_call, make_model, histories, x)
-    from_table = Timed(whole_call, make_model, histories[first], x[first], counts)
+    from_records, from_table = (our_side.few_values_as(inputs, form) for form in ("records", "table"))
     race(benchmark, from_records, from_table)
     solvers = [Timed(core_call(fit.answer)) for fit in (from_records, from_table)]
     race(None, *solvers)
 
-    assert (len(values), len(many.answer.rows.counts)) == (20, len(counts))
+    records, tenth, counts = many.answer.data.n, few.answer.data.n, from_table.answer.data.counts
+    assert len(from_records.answer.strata()) == 20
+    assert len(estimate_of(from_records.answer).design.rows.counts) == len(counts)
     assert from_records.answer.loglik == approx(from_table.answer.loglik, abs=1e-6)
     assert abs(from_records.answer.N / from_table.answer.N - 1) < 1e-6
     work, table = f"{records:,} records with 20 covariate values", f"their table of {len(counts)} rows"

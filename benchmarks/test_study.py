@@ -5,13 +5,11 @@ import pytest
 
 from lccr_fast import _core
 
-from . import workers
-from .calls import meningitis_study
+from . import our_side
 from .peers.numpy_em import EM
-from .table import Row, digits, duration
-from .timing import Timed
+from .table import Row
+from .timing import Timed, digits, duration
 
-REPLICATES = 10_000
 PEER_REPLICATES = 100  # the loop runs on the study's first data sets, and is not charged for drawing them
 
 
@@ -33,8 +31,8 @@ def check_loop(peer, ours):
     assert (gaps[same_top] < 0.05).all(axis=None)
 
 
-@pytest.mark.parametrize("options", [{}, {"start": "truth"}], ids=["default search", "from the truth"])
-def test_study_against_em_loop(benchmark, report, scaled, monkeypatch, options):
+@pytest.mark.parametrize("start", ["search", "truth"])
+def test_study_against_em_loop(benchmark, report, inputs, monkeypatch, start):
     in_core, run_replicates = [], _core.run_replicates
 
     def timed_in_core(*arguments):
@@ -43,33 +41,33 @@ def test_study_against_em_loop(benchmark, report, scaled, monkeypatch, options):
         in_core.append(batch.seconds)
         return batch.answer
 
-    meningitis_study(2)  # loads the studies' modules
+    ours, replicates = our_side.study_from(inputs, start), inputs.scaled(our_side.REPLICATES)
     monkeypatch.setattr(_core, "run_replicates", timed_in_core)
-    replicates = scaled(REPLICATES)
-    ours = Timed(meningitis_study, replicates, **options)
     benchmark.pedantic(ours)
     results = ours.answer.replicates
     assert len(results) == replicates
     assert (results["failure"] == "").all()
 
-    looped = max(scaled(PEER_REPLICATES), 10)
+    looped = max(inputs.scaled(PEER_REPLICATES), 10)
     peer = Timed(em_loop, [ours.answer.data(k) for k in range(looped)])
     peer()
     check_loop(peer.answer, results[:looped])
     each, peer_each = ours.seconds / replicates, peer.seconds / looped
-    starts = "one start, at the truth" if options else "default search"
+    starts = "one start, at the truth" if start == "truth" else "default search"
     work = f"{replicates:,} meningitis replicates with intervals, {starts}"
     ours_text = f"{duration(ours.seconds)}, {duration(each)} each"
-    report(Row(work, ours_text, f"a loop over NumPy EM: {duration(peer_each)} each", peer_each / each, 500))
+    against = f"a loop over NumPy EM: {duration(peer_each)} each"
+    report(Row(work, ours_text, against, peer_each / each, 500), headline=start == "search")
     share, core = 100 * (1 - sum(in_core) / ours.seconds), f"the core alone: {duration(sum(in_core))}"
-    report(Row("the same: Python's share", duration(ours.seconds), core, share, at_most=10, unit="%"))
+    work = f"Python's share of a meningitis study, {starts}"
+    report(Row(work, duration(ours.seconds), core, share, at_most=10, unit="%"))
 
 
-def test_study_memory_is_flat(benchmark, report, scaled):
-    if not workers.STATUS.exists():
-        pytest.skip("reads the peak memory from Linux's /proc")
-    few, many = scaled(REPLICATES) // 10, scaled(REPLICATES)
-    before, after = benchmark.pedantic(workers.in_fresh_process, (workers.memory_of_studies, few, many))
+def test_study_memory_is_flat(benchmark, report, inputs):
+    sizes = our_side.REPLICATES // 10, our_side.REPLICATES
+    small, large = (our_side.memory_of_study(inputs, size) for size in sizes)
+    benchmark.pedantic(large, setup=small)
+    (few, many), before, after = map(inputs.scaled, sizes), small.best, large.best
     work = f"peak memory of a process after {many:,} replicates"
     against = f"after {few:,}: {digits(before / 1e6)} MB"
     report(Row(work, f"{digits(after / 1e6)} MB", against, after / before, at_most=1.1))

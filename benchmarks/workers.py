@@ -14,8 +14,8 @@ STATUS = Path("/proc/self/status")
 _prepared = {}
 
 
-def prepare(population, barrier):
-    _prepared.update(arrays=workloads.individuals(population), barrier=barrier)
+def prepare(arrays, barrier):
+    _prepared.update(arrays=arrays, barrier=barrier)
 
 
 def fit_in_step():
@@ -34,19 +34,22 @@ def _status_bytes(field):
     return 1024 * int(STATUS.read_text().partition(f"{field}:")[2].split()[0])
 
 
-def memory_of_fit(path):
-    """The peak resident bytes above the saved arrays and the imports, and N."""
+def load_arrays(path):
+    with np.load(path) as arrays:
+        return list(arrays.values())
+
+
+def memory_of_fit(path, population):
+    """The peak resident bytes above the saved arrays and the imports."""
     whole_call(individuals_model, *workloads.individuals(1250))
-    histories, x = np.load(path / "histories.npy"), np.load(path / "x.npy")
+    arrays = load_arrays(path)
     before = _status_bytes("VmRSS")
-    fit = whole_call(individuals_model, histories, x)
-    return _status_bytes("VmHWM") - before, fit.N
+    fit = whole_call(individuals_model, *arrays)
+    assert abs(fit.N - population) < 4 * fit.N_se
+    return _status_bytes("VmHWM") - before
 
 
-def memory_of_studies(*sizes):
-    """The peak resident bytes after a study of each size in turn."""
-    peaks = []
-    for replicates in sizes:
-        meningitis_study(replicates)
-        peaks.append(_status_bytes("VmHWM"))
-    return peaks
+def memory_of_study(replicates):
+    """The peak resident bytes of the whole process."""
+    meningitis_study(replicates)
+    return _status_bytes("VmHWM")

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from scipy.special import psi, zeta
 
 RELATIVE_TOLERANCE = 1e-10
-MOST_ITERATIONS = 5000
+MAX_ITERATIONS = 5000
 DROP_95 = 1.920729410347062  # half the 95% point of chi-squared with one degree of freedom
 
 
@@ -50,7 +50,7 @@ class EM:
     def climb(self, start, hold_N=False):
         weights, capture, N = start[:3]
         n, tau, before = self.n, self.stratum_counts / self.n, math.inf
-        for iteration in range(MOST_ITERATIONS + 1):
+        for iteration in range(MAX_ITERATIONS + 1):
             prior = np.exp(weights @ self.x)
             prior /= prior.sum(axis=0)
             logits = capture @ self.x

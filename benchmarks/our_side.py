@@ -1,0 +1,200 @@
+"""Our side of every benchmark row. The benchmarks race these calls against peers, and `compare` against
+another build, so this file and those that it imports use public names alone.
+"""
+
+import subprocess
+import sys
+import time
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+import lccr_fast as lf
+
+from . import calls, simulated, workers, workloads
+from .calls import individuals_model, whole_call
+from .timing import SelfMeasured, Timed
+
+GREAT_COPPER = Path(__file__).resolve().parents[2] / "shared/data/outside/greatcopper.csv"
+POPULATIONS = (130_000, 1_300_000, 13_000_000)  # the last has ten million records
+CSV_ROWS = 10_000_000
+REPLICATES = 10_000
+MIN_SCALE = 0.01  # below it the large workloads are too small for their models
+
+ROWS = {}  # by name, a function of `Inputs` that prepares the call to measure
+
+
+class Unavailable(Exception):
+    """This machine cannot run the row."""
+
+
+class Inputs:
+    """The workloads at `scale` times their full size. Files are written to `folder`, once."""
+
+    def __init__(self, scale, folder):
+        self.scale, self.folder = scale, Path(folder)
+
+    def scaled(self, size):
+        return round(size * self.scale)
+
+    @cached_property
+    def million(self):
+        """968,000 records at full size."""
+        return workloads.individuals(self.scaled(1_250_000))
+
+    @cached_property
+    def few_values(self):
+        return simulated.few_values(self.scaled(1_000_000))
+
+    def individuals_file(self, population):
+        path = self.folder / f"individuals_{population}.npz"
+        if not path.exists():
+            np.savez(path, *workloads.individuals(self.scaled(population)))
+        return path
+
+    def csv_file(self, shape):
+        path = self.folder / f"{shape}.csv"
+        if not path.exists():
+            simulated.write_csv(path, shape, self.scaled(CSV_ROWS))
+        return path
+
+
+def row(*variants):
+    """Enter a function in `ROWS`, once for each variant of its second argument if it has one."""
+
+    def enter(function):
+        for variant in variants:
+            ROWS[f"{function.__name__}[{variant}]"] = lambda inputs, variant=variant: function(
+                inputs, variant
+            )
+        if not variants:
+            ROWS[function.__name__] = function
+        return function
+
+    return enter
+
+
+@row()
+def million_records(inputs):
+    return Timed(whole_call, individuals_model, *inputs.million)
+
+
+@row()
+def million_records_with_interval(inputs):
+    return Timed(whole_call, individuals_model, *inputs.million, interval=True)
+
+
+@row(1, 2)
+def million_records_on_threads(inputs, n_threads):
+    return Timed(whole_call, individuals_model, *inputs.million, n_threads=n_threads)
+
+
+@row()
+def one_class(inputs):
+    return Timed(whole_call, calls.common_slopes_model, *workloads.individuals(inputs.scaled(125_000)))
+
+
+@row()
+def thousand_records(inputs):
+    return Timed(whole_call, individuals_model, *workloads.individuals(1250), interval=True)
+
+
+@row()
+def uk_trafficking(inputs):
+    data = lf.datasets.uk_trafficking()
+    return Timed(whole_call, calls.two_class_model, data.histories, counts=data.counts, n_init=1)
+
+
+@row()
+def meningitis(inputs):
+    data = lf.datasets.meningitis()
+    return Timed(whole_call, calls.two_class_model, data.histories, counts=data.counts)
+
+
+@row()
+def thirty_occasions(inputs):
+    return Timed(whole_call, calls.trapping_model, *simulated.trapping(inputs.scaled(200_000)))
+
+
+@row("value", "gradient", "hessian")
+def likelihood_pass(inputs, what):
+    """Under the conditional likelihood t is known, so each is exactly one pass over the records."""
+    fit = whole_call(individuals_model, *inputs.million)
+    free = lf.Problem(fit.model, fit.data, likelihood="conditional", n_threads=1).free
+    order = ("value", "gradient", "hessian").index(what)
+    return Timed(free.evaluate, free.from_params(fit.params), order=order)
+
+
+@row("lccr_fast")
+def importing(inputs, module):
+    """Timed inside a new interpreter, to leave out its own start."""
+    script = f"from time import perf_counter as now; began = now(); import {module}; print(now() - began)"
+    command, build = [sys.executable, "-c", script], Path(lf.__file__).parents[1]
+    return SelfMeasured(lambda: float(subprocess.check_output(command, cwd=build)))
+
+
+@row(*simulated.CSV_SHAPES)
+def reading(inputs, shape):
+    """A reader uses one thread, and its processor time is steadier under load."""
+    call = Timed(lf.read, inputs.csv_file(shape))
+    call.clock = time.process_time
+    return call
+
+
+@row("small", "large")
+def data_from_arrays(inputs, size):
+    if size == "small":
+        return Timed(lf.CaptureData.from_arrays, simulated.histories(15), np.ones(15))
+    rows = inputs.scaled(CSV_ROWS)
+    covariates = {"x": np.ones(rows, np.float32)}
+    return Timed(lf.CaptureData.from_arrays, simulated.histories(rows), covariates=covariates)
+
+
+@row()
+def lbrecap_all(inputs):
+    if not GREAT_COPPER.exists():
+        raise Unavailable("needs ../shared")
+    return Timed(lf.compat.LBRecap_all, np.loadtxt(GREAT_COPPER, np.uint8, delimiter=",", skiprows=1))
+
+
+@row(*POPULATIONS)
+def population_of(inputs, population):
+    return Timed(whole_call, individuals_model, *workers.load_arrays(inputs.individuals_file(population)))
+
+
+@row(1, 10)
+def grouping_one_in(inputs, divisor):
+    """The checks and the merging of equal records, on the first of the records with 20 covariate values."""
+    arrays = [array[: len(array) // divisor] for array in inputs.few_values]
+    return Timed(lambda: lf.Problem(individuals_model("x1"), calls.capture_data(*arrays)))
+
+
+@row("records", "table")
+def few_values_as(inputs, form):
+    arrays = inputs.few_values if form == "records" else simulated.tabulated(*inputs.few_values)
+    return Timed(whole_call, partial(individuals_model, "x1"), *arrays)
+
+
+@row("search", "truth")
+def study_from(inputs, start):
+    calls.meningitis_study(2)  # loads the studies' modules
+    options = {"start": "truth"} if start == "truth" else {}
+    return Timed(calls.meningitis_study, inputs.scaled(REPLICATES), **options)
+
+
+def _peak_memory(function, *arguments):
+    if not workers.STATUS.exists():
+        raise Unavailable("reads the peak memory from Linux's /proc")
+    return SelfMeasured(workers.in_fresh_process, function, *arguments, unit="bytes")
+
+
+@row()
+def memory_of_fit(inputs):
+    population = POPULATIONS[-1]
+    return _peak_memory(workers.memory_of_fit, inputs.individuals_file(population), inputs.scaled(population))
+
+
+@row(REPLICATES // 10, REPLICATES)
+def memory_of_study(inputs, replicates):
+    return _peak_memory(workers.memory_of_study, inputs.scaled(replicates))
