@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import written_out
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
@@ -25,7 +26,10 @@ def test_infinite_coefficients_are_named_and_leave_N_its_standard_error():
     assert fit.flags == {"boundary"}
     assert len(infinite) == fit.params_se.isna().sum() == 2
     assert all(name in fit.explanations["boundary"] for name in infinite.index)
-    assert round(fit.N_se) == 4828
+    # The infinite coefficients stay where they are, and the curvature in the others gives the se.
+    loglik = written_out.latent_classes(fit.data, fit.params.to_numpy(), fit.params_se.notna().to_numpy())
+    point = [math.log(fit.N - fit.n), *fit.params[fit.params_se.notna()]]
+    assert fit.N_se == pytest.approx(written_out.se_of_N(loglik, point), rel=1e-3)
 
 
 def test_deer_mice_with_behaviour_are_on_the_boundary():
@@ -104,15 +108,26 @@ def test_a_vast_but_finite_estimate_is_not_called_infinite():
     assert fit.flags == set()
 
 
+@pytest.fixture(scope="module")
+def three_class_maxima():
+    """(loglik, N) of the best maximum and its rival, as SciPy finds them from rough starts."""
+    fits = (lf.LogLinear(3).fit(MENINGITIS, N=N) for N in (1235, 1500))
+    loglik = written_out.latent_classes(MENINGITIS)
+    found = [written_out.maximum(loglik, [math.log(fit.N - fit.n), *fit.params.round(1)]) for fit in fits]
+    return [(value, MENINGITIS.n + math.exp(point[0])) for point, value in found]
+
+
 @pytest.mark.parametrize("random_state", range(20))
-def test_three_class_meningitis_finds_the_best_maximum_and_its_rival(random_state):
+def test_three_class_meningitis_finds_the_best_maximum_and_its_rival(three_class_maxima, random_state):
+    (best, best_N), (_, rival_N) = three_class_maxima
+    assert (round(best, 3), round(best_N, 1)) == (-2754.930, 1234.9)  # as Bartolucci and Forcina print them
     fit = lf.LogLinear(3).fit(MENINGITIS, random_state=random_state)
     lower, upper = fit.confint()
-    assert fit.loglik == pytest.approx(-2754.930317, abs=1e-6)
+    assert fit.loglik == pytest.approx(best, abs=1e-6)
     assert "rival_optimum" in fit.flags
-    assert fit.maxima["N"][1] == pytest.approx(1500.6, abs=0.05)
-    assert "1,501" in fit.explanations["rival_optimum"]
-    assert lower < 1094 < 1500.6 < upper
+    assert fit.maxima["N"][1] == pytest.approx(rival_N, abs=0.05)
+    assert f"{rival_N:,.0f}" in fit.explanations["rival_optimum"]
+    assert lower < 1094 < rival_N < upper
 
 
 @pytest.mark.parametrize("method", ["newton", "em", "fisher"])

@@ -5,8 +5,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import minimize
 from scipy.special import expit, gammaln, softmax
+from search_audit import CUT_OFF
+from written_out import maximum
 
 import lccr_fast as lf
 from lccr_fast.behaviour import crossed, lag, markov, partition
@@ -17,11 +18,6 @@ CELLS = np.array(list(product((0, 1), repeat=4)))
 
 def with_pairs(*pairs):
     return np.column_stack([CELLS, *(CELLS[:, a - 1] * CELLS[:, b - 1] for a, b in pairs)])
-
-
-def maximum(function, start):
-    found = minimize(lambda x: -function(x), start, method="BFGS", jac="3-point", tol=1e-7)
-    return found.x, -found.fun
 
 
 def assert_recovers(fit, truth, size):
@@ -193,13 +189,31 @@ def test_the_deer_mice():
     plain = lf.Logit(2, main="same")
     by_sex = plain.replace(membership="sex")
     first, second, final = (m.fit(MICE) for m in (plain, by_sex, by_sex.replace(behaviour="ever")))
-    assert second.lr_test(first).statistic == pytest.approx(7.29, abs=0.005)
     assert second.capture_probabilities()["estimate"].tolist() == pytest.approx(
         [0.36] * 6 + [0.83] * 6, abs=0.006
     )
     chances = final.capture_probabilities()["estimate"].xs("y6", level="list")
     assert chances.tolist() == pytest.approx([0.26, 0.74, 0.45, 0.86], abs=0.006)
-    assert (final.N, *final.confint()) == pytest.approx((42.6798, 38, 69.506), abs=1e-3)
+
+    # The paper's likelihood ratio (7.8) and upper limit (60) are not those of the maximum, so SciPy judges.
+    y = np.vstack([np.zeros((2, 6), int), MICE.histories])
+    sex, before = np.r_[0, 1, MICE.covariates["sex"]].astype(int), np.cumsum(y, axis=1) > y
+
+    def loglik(log_missed, logit_tau, weight, low, high, by_sex=0, after_capture=0):
+        share, missed = expit(weight + by_sex * sex), np.exp(log_missed)
+        shy, bold = (
+            expit((2 * y - 1) * (main + after_capture * before)).prod(axis=1) for main in (low, high)
+        )
+        p = ((1 - share) * shy + share * bold) * expit((2 * sex - 1) * logit_tau)
+        return gammaln(39 + missed) - gammaln(1 + missed) + missed * np.log(p[:2].sum()) + np.log(p[2:]).sum()
+
+    start = [1, 0, 0, -1, 1, 0, 0]
+    (_, without), (_, with_sex), (best, top) = (maximum(lambda b: loglik(*b), start[:k]) for k in (5, 6, 7))
+    assert second.lr_test(first).statistic == pytest.approx(2 * (with_sex - without), abs=1e-3)
+    lower, upper = final.confint()
+    assert (final.N, lower) == pytest.approx((38 + np.exp(best[0]), 38), abs=1e-3)
+    at_upper = maximum(lambda b: loglik(np.log(upper - 38), *b), start[1:])[1]
+    assert at_upper == pytest.approx(top - CUT_OFF, abs=2e-5)
 
 
 def test_random_intercept_against_a_fine_grid():

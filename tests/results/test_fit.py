@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 from scipy.special import expit, gammaln
+from scipy.stats import chi2
 from search_audit import CUT_OFF
 from simulated import table, workload
 
@@ -93,7 +94,7 @@ def test_the_profile_is_the_fit_with_N_fixed(likelihood):
     profile = fit.profile(sizes)
     held = [BY_WEIGHT.fit(MICE, likelihood, N=N) for N in sizes]
     assert profile["loglik"].tolist() == pytest.approx([other.loglik for other in held], abs=1e-6)
-    assert profile["deviance"].tolist()[3:] == pytest.approx([1.642374, 0], abs=1e-5)
+    assert profile["deviance"].tolist()[3:] == pytest.approx([chi2.ppf(0.8, 1), 0], abs=1e-5)
     assert (held[0].N, held[0].N_se, held[0].confint()) == (60, 0, (60, 60))
     curve = fit.profile()
     assert curve["N"].is_monotonic_increasing
@@ -241,7 +242,7 @@ def test_covariates_that_would_spoil_the_standard_errors_are_refused():
 @pytest.mark.parametrize("level", [0.95, 0.99])
 def test_a_profile_with_several_branches_follows_the_highest(shared, name, model, likelihood, level):
     data = lf.read(shared / f"data/outside/{name}.csv")
-    fit, cut_off = model.fit(data, likelihood), {0.95: 3.841459, 0.99: 6.634897}[level]
+    fit, cut_off = model.fit(data, likelihood), chi2.ppf(level, 1)
     ends = [end for end in fit.confint(level) if data.n < end < np.inf]
     held = [2 * (fit.loglik - model.fit(data, likelihood, N=end, n_init=60).loglik) for end in ends]
     curve = fit.profile(level=level).set_index("N")["deviance"]
