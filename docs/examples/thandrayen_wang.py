@@ -1,6 +1,7 @@
 """Thandrayen and Wang's simulation: four lists, N = 500, two classes and a normal covariate.
 
-Prints the results beside those of their section 4. All data is simulated.
+Prints the results beside those of their section 4. All data is simulated. The study runs twice: with the
+class weights as the paper states them, and with them swapped, which comes closer to its figures.
 """
 
 import argparse
@@ -37,7 +38,7 @@ def covariates(N: int, random: np.random.Generator) -> dict[str, np.ndarray]:
 
 
 def figures(rows: pd.DataFrame) -> dict[str, float]:
-    """The mean, SD and mean se are of the replicates that did not diverge. The rest are of all."""
+    """The mean, SD and mean se are of the replicates that did not diverge. The other figures are of all."""
     kept = rows[(rows["estimate"] <= DIVERGED) & np.isfinite(rows["se"])]
     return {
         "mean": kept["estimate"].mean(),
