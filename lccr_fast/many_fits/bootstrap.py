@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -33,17 +32,16 @@ def bootstrap(
     kind: str,
     replicates: int,
     running: dict[str, Any],
-    search: ModelSearch | None,
-    names: Sequence[str],
+    search: tuple[ModelSearch, list[str]] | None,
 ) -> Bootstrap:
-    """With a `search`, `estimate` is of its best model, and `names` are of all the models that it tried."""
+    """A `search` comes with the names of the models that it tried, and `estimate` is then of the best."""
     check_keywords(running, ("kind", "replicates", *RUN_OPTIONS), bootstrap)
     resamples = one_of(kind, ("nonparametric", "parametric"), "kind") == "nonparametric"
     sampler = Sampler(estimate, "resample" if resamples else "population")
     scenario = Scenario(sampler, [analysis_of(estimate)], ("theta",))
-    job = scenario if search is None else _RepeatedSearch(scenario, search, names)
-    seed, (records,) = run([job], replicates, running)
-    return Bootstrap(estimate, kind, seed, records, None if search is None else list(names))
+    job = scenario if search is None else _RepeatedSearch(scenario, *search)
+    seed, (records,) = run([job], replicates, **running)
+    return Bootstrap(estimate, kind, seed, records, None if search is None else search[1])
 
 
 def _code(name: str) -> int:
@@ -56,7 +54,7 @@ class _RepeatedSearch:
 
     width = len(_core.RECORD) + 1
 
-    def __init__(self, scenario: Scenario, search: ModelSearch, names: Sequence[str]) -> None:
+    def __init__(self, scenario: Scenario, search: ModelSearch, names: list[str]) -> None:
         self._scenario, self._search, self._names = scenario, search, names
 
     def run(self, seed: int, first: int, stop: int, n_threads: int) -> Doubles:

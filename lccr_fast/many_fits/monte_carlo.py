@@ -65,7 +65,7 @@ def run_cases(
         for size in _sizes(origin, N):
             scenarios.append(Scenario(Sampler(origin, N=size), list(analyses.values()), wanted, z, within))
             labels.append([(name, size, *key) for key in analyses])
-    seed, results = run(scenarios, replicates, running)
+    seed, results = run(scenarios, replicates, **running)
     return seed, [
         StudyCase(*label, scenario.sampler, fields_of(records, number))
         for group, scenario, records in zip(labels, scenarios, results, strict=True)

@@ -126,7 +126,7 @@ def grid_space(
     membership: Any,
     covariates: Any,
 ) -> SearchSpace:
-    """Every distinct combination of the choices. The models are of the two classes that users hold."""
+    """Every distinct combination of the choices. `log_linear` and `logit` make the models that users get."""
     interactions, behaviour = _none_for_word(interactions), _none_for_word(behaviour)
     if not is_auto(behaviour) and behaviour is not None:
         occasions = True
@@ -147,7 +147,7 @@ def grid_space(
     names: dict[Spec, str] = {}
     for (size, spread), effects, past, weights, slopes in product(heterogeneities, mains, pasts, *formulas):
         if is_auto(main) and effects == "free" and size > 1 and len(lists) > _MANY_LISTS:
-            continue  # scores of coefficients, and as many local maxima
+            continue  # it would have dozens of coefficients, and as many local maxima
         options = {
             "main": "free" if size == 1 and effects == "rasch" else effects,
             "membership": weights if size > 1 else None,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -26,6 +26,7 @@ _BATCH_SECONDS = 0.5  # long enough that Python's share is small, and short enou
 _MAX_BATCH = 20_000
 _TASKS = 256  # what a run is cut into for an executor, and how many wait there at once
 _MAX_TASK = 1000  # replicates, which are lost if their worker is
+_QUIET_SECONDS = 2  # a shorter run shows no bar unless it is asked to
 _SAVE_SECONDS = 1.0
 _WORK_PER_SAVE = 20  # times the last save's duration, so that a slow disk takes at most 5% of the run
 
@@ -43,6 +44,9 @@ class _Batch(NamedTuple):
     job: int
     first: int
     records: Doubles
+
+
+_Batches = Generator[_Batch, None, None]
 
 
 class _Ledger:
@@ -74,9 +78,7 @@ class _Ledger:
         ]
 
 
-def _here(
-    jobs: Sequence[ReplicateJob], ledger: _Ledger, seed: int, n_threads: int
-) -> Generator[_Batch, None, None]:
+def _in_this_process(jobs: Sequence[ReplicateJob], ledger: _Ledger, seed: int, n_threads: int) -> _Batches:
     """Batches grow until each takes about `_BATCH_SECONDS`."""
     for job, first, stop in ledger.gaps():
         size = n_threads
@@ -89,7 +91,7 @@ def _here(
 
 def _on_executor(
     jobs: Sequence[ReplicateJob], ledger: _Ledger, seed: int, n_threads: int, executor: Any
-) -> Generator[_Batch, None, None]:
+) -> _Batches:
     from concurrent.futures import FIRST_COMPLETED, wait
 
     size = min(int(np.count_nonzero(~ledger.done)) // _TASKS + n_threads, _MAX_TASK)
@@ -122,9 +124,7 @@ def _as_executor(executor: Any) -> Any:
     return executor
 
 
-def _collect(
-    batches: Generator[_Batch, None, None], ledger: _Ledger, bar: Any, save: Callable[[], None]
-) -> None:
+def _collect(batches: _Batches, ledger: _Ledger, bar: Any, save: Callable[[], None]) -> None:
     due, unsaved = time.monotonic() + _SAVE_SECONDS, False
     try:
         for batch in batches:
@@ -142,19 +142,24 @@ def _collect(
 
 
 def run(
-    jobs: Sequence[ReplicateJob], replicates: Any, options: Mapping[str, Any]
+    jobs: Sequence[ReplicateJob],
+    replicates: Any,
+    *,
+    random_state: Any = 0,
+    n_threads: int | None = None,
+    executor: Any = None,
+    checkpoint: Any = None,
+    progress: bool | None = None,
 ) -> tuple[int, list[Doubles]]:
-    """The seed, and each job's records. The `options` are the `RUN_OPTIONS` of `study`."""
+    """The seed, and each job's records. The options are those of `study`."""
     replicates, widths = whole_number(replicates, "replicates"), [job.width for job in jobs]
     _limits.check_limit(min(replicates, 10**30), _MAX_NUMBERS // sum(widths), "replicates")
-    random_state, n_threads = options.get("random_state", 0), options.get("n_threads")
-    executor, progress = options.get("executor"), options.get("progress")
     executor = None if executor is None else _as_executor(executor)
     progress = None if progress is None else true_or_false(progress, "progress")
     n_threads = 1 if n_threads is None and executor is not None else thread_count(n_threads)
     seed, file, stored = seed_from(random_state), None, None
-    if options.get("checkpoint") is not None:
-        file = Checkpoint(options["checkpoint"], [job.identity() for job in jobs], widths)
+    if checkpoint is not None:
+        file = Checkpoint(checkpoint, [job.identity() for job in jobs], widths)
         stored = file.read(None if random_state is None else seed)
     seed, earlier = stored or (seed, [])
     ledger = _Ledger(jobs, replicates, earlier)
@@ -166,13 +171,11 @@ def run(
     if stored is None:
         save()  # so that a file which cannot be written shows before any work
     if executor is None:
-        batches = _here(jobs, ledger, seed, n_threads)
+        batches = _in_this_process(jobs, ledger, seed, n_threads)
     else:
         batches = _on_executor(jobs, ledger, seed, n_threads, executor)
-    counts = {"total": ledger.done.size, "initial": int(ledger.done.sum())}
-    with (
-        closing(batches),
-        progress_bar(progress, **counts, unit=" replicates", delay=0 if progress else 2) as bar,
-    ):
+    total, done, delay = ledger.done.size, int(ledger.done.sum()), 0 if progress else _QUIET_SECONDS
+    showing = progress_bar(progress, total=total, initial=done, unit=" replicates", delay=delay)
+    with closing(batches), showing as bar:
         _collect(batches, ledger, bar, save)
     return seed, ledger.records

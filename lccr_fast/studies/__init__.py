@@ -206,8 +206,8 @@ def bootstrap(
         return fit.bootstrap(kind, replicates=replicates, **running)
     if not isinstance(fit, Selection):
         raise InputError(f"fit must be a Fit or the result of select, not {type(fit).__name__}")
-    names = list(fit.table["model"])
-    return _bootstrap(estimate_of(fit.best), kind, replicates, running, search_of(fit), names)
+    search = search_of(fit), list(fit.table["model"])
+    return _bootstrap(estimate_of(fit.best), kind, replicates, running, search)
 
 
 def check_coverage(

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,28 @@ def test_the_first_release_s_checkpoint_still_resumes(tmp_path, computed):
     resumed = study(replicates=12, checkpoint=shutil.copy(STORED, tmp_path))
     assert computed == [10, 11, 10, 11]
     pd.testing.assert_frame_equal(resumed.replicates, study(replicates=12).replicates, rtol=1e-4)
+
+
+def test_every_kind_of_run_has_the_identity_that_the_first_release_gave_it(tmp_path):
+    mice, cases = lf.datasets.deermice(), lf.datasets.meningitis()
+    fit = lf.Logit(main="same", behaviour="ever", covariates="sex").fit(mice)
+    one, two = lf.LogLinear().fit(cases), lf.LogLinear(2).fit(cases)
+    bayes = lf.Logit(2, main="same").fit(mice, "class-conditional", estimator="empirical-bayes")
+    released = {  # the start of the hash that b0f56c3 wrote
+        "611aad3c145bebeb": partial(lf.study, fit, within={"sex": 1}, profile="coverage", penalty=True),
+        "a275cb246cbd20d0": partial(lf.study, bayes, 100),
+        "c0e9edb43ec93dec": partial(lf.study, two, start="truth"),
+        "33b74df0633b4c99": two.bootstrap,
+        "32d192b8a43e17af": partial(fit.bootstrap, "parametric"),
+        "2939ab96890c93fc": partial(lf.bootstrap, lf.select(mice, ["M0", "Mb", "Mh"])),
+        "bb252dc74e86f080": partial(two.bootstrap_lr_test, one),
+        "08308a969a9f8742": fit.bootstrap_goodness_of_fit,
+        "7434f1328c1586ba": partial(fit.check_coverage, 0.8),
+    }
+    for digits, call in released.items():
+        call(replicates=4, checkpoint=tmp_path / digits)
+        with np.load(tmp_path / digits) as archive:
+            assert json.loads(archive["header"].tobytes())["study"][:16] == digits
 
 
 @pytest.mark.parametrize(
