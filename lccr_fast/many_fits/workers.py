@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -90,10 +91,8 @@ def _in_this_process(jobs: Sequence[ReplicateJob], ledger: _Ledger, seed: int, n
 
 
 def _on_executor(
-    jobs: Sequence[ReplicateJob], ledger: _Ledger, seed: int, n_threads: int, executor: Any
+    jobs: Sequence[ReplicateJob], ledger: _Ledger, seed: int, n_threads: int, submit: Callable[..., Any]
 ) -> _Batches:
-    from concurrent.futures import FIRST_COMPLETED, wait
-
     size = min(int(np.count_nonzero(~ledger.done)) // _TASKS + n_threads, _MAX_TASK)
     tasks = (
         (job, start, min(start + size, stop))
@@ -101,27 +100,34 @@ def _on_executor(
         for start in range(first, stop, size)
     )
     waiting: dict[Any, tuple[int, int]] = {}
+    ended: SimpleQueue[Any] = SimpleQueue()
     try:
         while True:
             for job, first, stop in islice(tasks, _TASKS - len(waiting)):
-                waiting[executor.submit(partial(jobs[job].run, seed, first, stop, n_threads))] = job, first
+                future = submit(partial(jobs[job].run, seed, first, stop, n_threads))
+                waiting[future] = job, first
+                future.add_done_callback(ended.put)
             if not waiting:
                 return
-            ended = wait(waiting, 0.5, FIRST_COMPLETED).done
+            try:  # on Windows, only a timeout lets Ctrl-C through
+                futures = [ended.get(timeout=_BATCH_SECONDS) for _ in range(max(ended.qsize(), 1))]
+            except Empty:
+                continue
             # Keep what succeeded before raising what did not.
-            for future in sorted(ended, key=lambda one: one.cancelled() or one.exception() is not None):
+            for future in sorted(futures, key=lambda one: one.cancelled() or one.exception() is not None):
                 yield _Batch(*waiting.pop(future), future.result())
     finally:
         for future in waiting:
             future.cancel()
 
 
-def _as_executor(executor: Any) -> Any:
-    if hasattr(executor, "get_executor"):  # a Dask client
-        return executor.get_executor(pure=False)
+def _submitter(executor: Any) -> Callable[..., Any]:
+    # A Dask client's own futures outlive a dead worker. Those of its get_executor() sometimes do not.
+    if hasattr(executor, "get_executor"):
+        return partial(executor.submit, pure=False)
     if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")
-    return executor
+    return executor.submit
 
 
 def _collect(batches: _Batches, ledger: _Ledger, bar: Any, save: Callable[[], None]) -> None:
@@ -154,7 +160,7 @@ def run(
     """The seed, and each job's records. The options are those of `study`."""
     replicates, widths = whole_number(replicates, "replicates"), [job.width for job in jobs]
     _limits.check_limit(min(replicates, 10**30), _MAX_NUMBERS // sum(widths), "replicates")
-    executor = None if executor is None else _as_executor(executor)
+    submit = None if executor is None else _submitter(executor)
     progress = None if progress is None else true_or_false(progress, "progress")
     n_threads = 1 if n_threads is None and executor is not None else thread_count(n_threads)
     seed, file, stored = seed_from(random_state), None, None
@@ -170,10 +176,10 @@ def run(
 
     if stored is None:
         save()  # so that a file which cannot be written shows before any work
-    if executor is None:
+    if submit is None:
         batches = _in_this_process(jobs, ledger, seed, n_threads)
     else:
-        batches = _on_executor(jobs, ledger, seed, n_threads, executor)
+        batches = _on_executor(jobs, ledger, seed, n_threads, submit)
     total, done, delay = ledger.done.size, int(ledger.done.sum()), 0 if progress else _QUIET_SECONDS
     showing = progress_bar(progress, total=total, initial=done, unit=" replicates", delay=delay)
     with closing(batches), showing as bar:
