@@ -4,7 +4,9 @@ LCCR_FAST_CHECKED=1 builds with bounds checks, AddressSanitizer and UBSan.
 """
 
 import os
+import shutil
 from glob import glob
+from pathlib import Path
 
 import numpy
 from Cython.Build import cythonize
@@ -32,24 +34,43 @@ class BuildPortably(build_ext):
         super().build_extensions()
 
 
-core = Extension(
-    "lccr_fast._core",
-    ["src_cython/_core.pyx", *sorted(glob("src_cython/kernel/*.c"))],
-    depends=sorted(glob("src_cython/kernel/*.h") + glob("lccr_fast/include/*.h")),
-    include_dirs=["src_cython", "lccr_fast/include", numpy.get_include()],
-    define_macros=[
-        ("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION"),
-        ("SEPARATE_ALLOCATIONS", str(int(CHECKED))),
-    ],
-)
-grouping = Extension("lccr_fast._grouping", ["src_cython/grouping.pyx"])
+def staged_sources() -> list[Path]:
+    """Cython finds a module's neighbours by its folder, so the sources are copied into a package."""
+    package = Path(BUILD, "cython", "lccr_fast")
+    shutil.copytree("src_cython", package / "_core", dirs_exist_ok=True)
+    shutil.copy2("lccr_fast/c_api.pxd", package)
+    for folder in (package, package / "_core"):
+        (folder / "__init__.py").touch()
+    return [package / "_core" / source.name for source in sorted(Path("src_cython").glob("*.pyx"))]
+
+
+def extension(source: Path) -> Extension:
+    kernels = sorted(glob("src_cython/kernel/*.c")) if source.stem == "support" else []
+    return Extension(
+        f"lccr_fast._core.{source.stem}",
+        [source.as_posix(), *kernels],
+        depends=sorted(glob("src_cython/kernel/*.h" if kernels else "src_cython/kernel/kernel.h"))
+        + glob("lccr_fast/include/*.h"),
+        include_dirs=["src_cython", "lccr_fast/include", numpy.get_include()],
+        define_macros=[
+            ("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION"),
+            ("SEPARATE_ALLOCATIONS", str(int(CHECKED))),
+        ],
+    )
+
 
 setup(
     cmdclass={"build_ext": BuildPortably},
-    options={"build": {"build_base": BUILD}},
+    options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
-        [core, grouping],
-        build_dir=BUILD,
-        compiler_directives={"boundscheck": CHECKED},
+        [extension(source) for source in staged_sources()],
+        include_path=[f"{BUILD}/cython"],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
     ),
 )

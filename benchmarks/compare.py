@@ -109,7 +109,7 @@ def arguments():
     if not options.scale >= MIN_SCALE:
         parser.error(f"--scale must be at least {MIN_SCALE}, not {options.scale}")
     # Without compiled modules of its own, the other build would borrow the installed package's.
-    if not any(path.suffix in (".so", ".pyd") for path in options.other.glob("lccr_fast/_core.*")):
+    if not any(path.suffix in (".so", ".pyd") for path in options.other.glob("lccr_fast/**/*")):
         parser.error(f"{options.other} holds no compiled lccr_fast; make one with pip install --target")
     for word in options.rows:
         if not any(word in name for name in ROWS):

@@ -1,19 +1,22 @@
 """The sizes past which input is refused at once."""
 
+from ._core import LIMITS
 from .errors import LimitError
 
-LISTS = 512
-INTERACTING_LISTS = 20
-CLASSES = 100
-QUADRATURE_NODES = 1000
-COEFFICIENTS = 5000
+# These are the core's, and src_cython/constants.pxd has their values.
+LISTS = LIMITS["lists"]
+INTERACTING_LISTS = LIMITS["interacting lists"]
+CLASSES = LIMITS["classes"]
+QUADRATURE_NODES = LIMITS["nodes"]
+COEFFICIENTS = LIMITS["coefficients"]
+TOTAL_COUNT = LIMITS["units"]
+ENUMERATED_LISTS = LIMITS["enumerated lists"]
+EXPECTED_CELLS = LIMITS["enumerated cells"]
+
 FORMULA_CHARACTERS = 20_000  # unless it is a plain sum of names
 FORMULA_PRODUCTS = 100_000  # the multiplications of terms that expanding a formula takes
 TERM_FACTORS = 8
 BASIS_COLUMNS = 100  # of a polynomial or a spline
-TOTAL_COUNT = 2**53
-ENUMERATED_LISTS = 20  # wherever all 2^J histories are listed
-EXPECTED_CELLS = 2**28  # strata × histories × classes, for expected information
 WORKBOOK_BYTES = 2 * 10**9
 
 

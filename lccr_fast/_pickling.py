@@ -41,6 +41,16 @@ class Versioned:
         self._restore(record, version)
 
 
+class VersionedFields(Versioned):
+    """For a dataclass whose fields are all public."""
+
+    def _record(self) -> Record:
+        return dict(vars(self))
+
+    def _restore(self, record: Record, version: int) -> None:
+        vars(self).update(record)
+
+
 def keep_old_module(name: str, **homes: str) -> None:
     """Stand in for a module that released pickles name and that is gone.
 

@@ -16,7 +16,7 @@ cdef extern from "lccr_fast.h":
         LCCR_NEWTON, LCCR_EM, LCCR_FISHER
         LCCR_OBSERVED, LCCR_EXPECTED, LCCR_EMPIRICAL
         LCCR_BOUNDARY, LCCR_UNIDENTIFIED, LCCR_UNBOUNDED, LCCR_RIVAL_OPTIMUM, LCCR_NOT_CONVERGED
-        LCCR_REDUNDANT
+        LCCR_REDUNDANT, LCCR_IDENTICAL_LISTS
 
     ctypedef struct lccr_problem
     ctypedef struct lccr_fit
@@ -36,6 +36,14 @@ cdef extern from "lccr_fast.h":
         int32_t classes, main, covariates_by, behaviour, behaviour_by, interactions_by
         int64_t n_interactions
         const uint8_t* interactions
+
+    ctypedef struct lccr_extras:
+        size_t size
+        int32_t random_intercept, nodes, penalty, n_coefficients
+        int64_t n_constraints
+        const double* constraints
+        const double* constraint_values
+        const double* fixed
 
     ctypedef struct lccr_options:
         size_t size
@@ -74,5 +82,9 @@ cdef extern from "lccr_fast.h":
         ) noexcept nogil
         void (*free_fit)(lccr_fit* fit) noexcept nogil
         void (*free_problem)(lccr_problem* problem) noexcept nogil
+        int (*new_extended_problem)(
+            const lccr_model* model, const lccr_data* data, const lccr_extras* extras, lccr_problem** problem,
+            char* message,
+        ) noexcept nogil
 
     const lccr_api* lccr_import() except NULL

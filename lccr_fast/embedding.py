@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,21 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._arguments import check_keywords, one_of, optional_arguments, whole_number
+from ._arguments import check_keywords, optional_arguments, whole_number
+from ._core import Doubles
+from ._core.c_api import C_API
+from ._pickling import Record, Versioned
 from .data import CaptureData
 from .data.recounted import Recounted, checked_weights
 from .design import Spec, bind
-from .design.table import Rows, Table
 from .errors import InputError
-from .inference.estimate import Doubles, estimate
-from .inference.settings import checked_settings, compiled
+from .inference.estimate import estimate
+from .inference.settings import checked_settings, engine_for_data
 from .models import Logit
 from .results import Fit
 
 __all__ = ["Problem", "get_include"]
 
-_C_API = _core.C_API  # compiled extensions look for the table under this name, for ever
+_C_API = C_API  # compiled extensions look for the table under this name, for ever
 _FIT_OPTIONS = optional_arguments(Logit.fit)
 
 
@@ -70,18 +69,6 @@ class _Likelihood:
         return self._evaluate(point, 2).hessian
 
 
-class _Evaluator:
-    def __init__(self, table: Table, rows: Rows, settings: _core.Settings) -> None:
-        self.problem, self.settings = _core.Problem(compiled(table), rows), settings
-
-    def __call__(self, theta: Doubles, order: int) -> Evaluation:
-        point = self.problem.evaluate(self.settings, theta, order)
-        if point.value > -math.inf:
-            return Evaluation(point.value, self.problem.n + sum(point.missed), point.gradient, point.hessian)
-        gradient, hessian = (np.full((len(theta),) * k, np.nan) if k <= order else None for k in (1, 2))
-        return Evaluation(-math.inf, math.nan, gradient, hessian)
-
-
 class FreeProblem(_Likelihood):
     """The likelihood in `size` coordinates that meet every constraint, with covariates centred and scaled.
 
@@ -89,39 +76,38 @@ class FreeProblem(_Likelihood):
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._design = problem, problem._design
-        self._in_theta = _Evaluator(self._design.table, self._design.rows, problem._settings)
-        self.size = self._design.n_free
+        self._problem, self._layout, self.size = problem, problem._design.layout, problem._design.n_free
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self._problem, "free")
 
-    def _checked(self, point: Any, most_axes: int) -> Doubles:
+    def _checked(self, point: Any, max_axes: int) -> Doubles:
         try:
             theta = np.asarray(point, dtype=np.float64)
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"point must be numbers: {error}") from None
-        if theta.shape[-1:] != (self.size,) or theta.ndim > most_axes or not np.isfinite(theta).all():
+        if theta.shape[-1:] != (self.size,) or theta.ndim > max_axes or not np.isfinite(theta).all():
             raise InputError(f"point must be {self.size} finite numbers, not {np.array2string(theta)}")
         return theta
 
     def _evaluate(self, point: Any, order: int) -> Evaluation:
-        return self._in_theta(self._checked(point, 1), order)
+        return Evaluation(
+            *self._problem._engine.evaluate(self._problem._settings, self._checked(point, 1), order)
+        )
 
     def to_params(self, point: ArrayLike, /) -> Doubles:
         """The coefficients, in the order of `names`, for a point or for points along the last axis.
 
         The map is affine, so its Jacobian is a constant that a sampler may ignore.
         """
-        theta, to_user = self._checked(point, 64), self._design.to_user
-        return theta.copy() if to_user is None else theta @ to_user[0].T + to_user[1]
+        return self._layout.to_users(self._checked(point, 64))
 
     def from_params(self, params: Any, /) -> Doubles:
         """The point for coefficients that meet the constraints, given in order or by name."""
-        return self._design.theta_from(params)
+        return self._layout.theta_from(params)
 
 
-class Problem(_Likelihood):
+class Problem(_Likelihood, Versioned):
     """A model bound to data once, to refit with new counts or to hand to another optimiser or sampler.
 
     `options` are the keywords of the model's `fit`. A problem never changes, so threads may share it.
@@ -136,12 +122,12 @@ class Problem(_Likelihood):
         check_keywords(options, _FIT_OPTIONS, Problem.__init__)
         self._model, self._data, self._options = model, data, options
         self._design = bind(model, data)
-        self._designs = {} if isinstance(data, Recounted) else {self._design.nodes: self._design}
+        self._designs = {} if isinstance(data, Recounted) else {model.nodes: self._design}
         if isinstance(data, Recounted) and data.bound is model:
             self._designs = data.designs
-        rest: dict[str, Any] = options | {"random_state": 0}  # a generator is left for the fits to draw from
-        one_of(rest.pop("estimator", "mixture"), ("mixture", "empirical-bayes"), "estimator")
-        self._settings = checked_settings(self._design, data.n, **rest)
+        unseeded: dict[str, Any] = options | {"random_state": 0}  # a generator is left for the fits
+        self._settings = checked_settings(self._design, **unseeded)
+        self._engine = engine_for_data(self._design, self._settings, data.n)
 
     @property
     def model(self) -> Any:
@@ -193,32 +179,15 @@ class Problem(_Likelihood):
         """The likelihood in coordinates that need no constraints and are all of about one size."""
         return FreeProblem(self)
 
-    @cached_property
-    def _unconstrained(self) -> tuple[_Evaluator, Doubles | None]:
-        design = self._design
-        table = design.table if design.table.basis is None else replace(design.table, basis=None, offset=None)
-        return _Evaluator(table, design.rows, self._settings), design.scaling()
-
     def _evaluate(self, point: Any, order: int) -> Evaluation:
-        (evaluate, scaling), params = self._unconstrained, self._design.in_order(point)
-        if scaling is None:
-            return evaluate(params, order)
-        with np.errstate(all="ignore"):
-            loglik, N, gradient, hessian = evaluate(scaling @ params, order)
-            return Evaluation(
-                loglik,
-                N,
-                gradient @ scaling if order else None,
-                scaling.T @ hessian @ scaling if order > 1 else None,
-            )
+        params = self._design.layout.in_order(point)
+        return Evaluation(*self._engine.evaluate(self._settings, params, order, on_users_scale=True))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"version": 1, "model": self._model, "data": self._data, "options": self._options}
+    def _record(self) -> Record:
+        return {"model": self._model, "data": self._data, "options": self._options}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > 1:
-            raise InputError("this problem was saved by a later release of lccr_fast")
-        Problem.__init__(self, state["model"], state["data"], **state["options"])
+    def _restore(self, record: Record, version: int) -> None:
+        Problem.__init__(self, record["model"], record["data"], **record["options"])
 
     def __repr__(self) -> str:
         return f"<Problem of {self._model!r}: n={self._data.n:,}, {len(self.names)} coefficients>"

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from typing import IO, Any, cast
 
+from . import inference, storage
 from .data import CaptureData
-from .design import LogitSpec, LogLinearSpec, Spec, shorthand
+from .design import LogitSpec, LogLinearSpec, Spec, bind, bind_covariates, shorthand
 from .inference.estimate import estimate
 from .results import Fit
-from .storage.saved_fits import load_estimate
 
 
 class _Model:
@@ -53,7 +53,7 @@ class _Model:
             For the class-conditional likelihood: average each unit's 1 / P(seen) over its classes, or take
             it at the unit's posterior mean shift.
         start : dict, Series or array, optional
-            Coefficients to climb from, with no other start. Their order of classes is kept.
+            Coefficients to start from, with no other start. Their order of classes is kept.
         max_iter : int, optional
             The most iterations for each start: by default 1,000, or 200,000 for EM.
         """
@@ -80,8 +80,6 @@ class _Model:
 
         `lists` is a `CaptureData`, or the lists' names or number, with a table of any `covariates`.
         """
-        from .design import bind, bind_covariates
-
         spec = cast(Spec, self)
         if isinstance(lists, CaptureData):
             return bind(spec, lists).names
@@ -97,9 +95,7 @@ class _Model:
         generator) that returns one. With a single N, a table of N rows is the population itself, and any
         other is sampled with replacement. `N` may also give the number of units for each row of the table.
         """
-        from .inference.drawing import draw_from_model
-
-        return draw_from_model(cast(Spec, self), params, N, lists, covariates, random_state)
+        return inference.drawing.draw_from_model(cast(Spec, self), params, N, lists, covariates, random_state)
 
 
 class LogLinear(_Model, LogLinearSpec):
@@ -124,4 +120,4 @@ def load(path: str | os.PathLike[str] | IO[Any]) -> Fit:
     Nothing is fitted again. The stored coefficients must reproduce the stored log-likelihood; a damaged
     file, or one in a later release's format, raises InputError.
     """
-    return Fit(load_estimate(path, (LogLinear, Logit)))
+    return Fit(storage.saved_fits.load_estimate(path, (LogLinear, Logit)))

@@ -22,5 +22,6 @@ def test_every_file_of_the_package_is_installed_and_no_other():
 
 
 def test_types_and_the_c_api_are_declared():
-    assert {"py.typed", "_core.pyi", "_grouping.pyi", "c_api.pxd"} <= files(INSTALLED)
+    assert {"py.typed", "c_api.pxd"} <= files(INSTALLED)
+    assert {f"_core/{path.stem}.pyi" for path in SOURCE.parent.glob("src_cython/*.pyx")} <= files(INSTALLED)
     assert Path(lf.get_include(), "lccr_fast.h").is_file()

@@ -55,7 +55,7 @@ def run(arguments: Arguments) -> Output:
     fit = inputs.fit_from(arguments, _FITTING, settled=_FITTING)
     level, overwrite = arguments.get("level", 0.95), "overwrite" in arguments
     with working("Finding the interval", "quiet" in arguments):
-        summary = summarise(estimate_of(fit), fit, level, arguments.get("interval"))
+        summary = summarise(estimate_of(fit), level, arguments.get("interval"))
         parts = fit.population(arguments["by"], level) if "by" in arguments else None
     summary = summary._replace(explanations={k: with_flags(text) for k, text in summary.explanations.items()})
 
@@ -63,7 +63,7 @@ def run(arguments: Arguments) -> Output:
     options = {"level": level} if kind in ("profile", "capture-probabilities") else {}
     save_plot(lambda: getattr(fit, f"plot_{kind.replace('-', '_')}")(**options), arguments)
     if "report" in arguments:
-        write_whole(arguments["report"], report_page(summary, fit), overwrite)
+        write_whole(arguments["report"], report_page(summary, estimate_of(fit)), overwrite)
     if "save" in arguments:
         fit.save(arguments["save"], overwrite=overwrite)
     if parts is not None:

@@ -11,21 +11,19 @@ from numpy.typing import NDArray
 from .. import _core
 from ..design import Design
 from ..design.terms import as_term, resolve
-from ..inference.settings import compiled
 from ..results import Fit, estimate_of
 from .arguments import Doubles
 
 
 def export(design: Design, coefficients: Doubles, names: Sequence[str], *at: Any) -> list[Doubles]:
     """The core's arrays for any coefficients: on the design's rows, or `at` covariates and histories."""
-    problem = _core.Problem(compiled(design.table), design.rows_for(*at) if at else design.rows)
-    return problem.export(design.theta_from(coefficients), names)
+    engine = _core.Engine(design.table, design.rows_for(*at) if at else design.rows)
+    return engine.export(design.layout.theta_from(coefficients), names)
 
 
 def profile_at(fit: Fit, missed: Any) -> Doubles:
-    """The profile log-likelihood at rising numbers missed. `Fit.profile` would find an interval first."""
-    estimate = estimate_of(fit)
-    return estimate.problem.profile(estimate.settings, estimate.solution, np.asarray(missed, np.float64))[0]
+    """The profile log-likelihood at some numbers missed, without a data frame."""
+    return estimate_of(fit).profile(np.asarray(missed, np.float64))[0]
 
 
 def values_along(term: Any, histories: NDArray[np.uint8]) -> Doubles:

@@ -168,7 +168,7 @@ def confint(est: LCCRFit, parm: Any = None, level: float = 0.95) -> LCCRInterval
     """
     if not isinstance(est, LCCRFit):
         raise InputError(f"est must be a result of estLCCR or estLCCRcon, not {type(est).__name__}")
-    if estimate_of(est.fit).settings.held_missed is not None:
+    if estimate_of(est.fit).settings.fixed_N is not None:
         raise InputError("est was fitted with N fixed, so N has no interval; fit again without N")
     options = {"step": parm} if isinstance(parm, Real) else option_list(parm, "parm", ("step", "mult", "max"))
     return LCCRInterval(

@@ -92,11 +92,9 @@ class LCCRFit(_LCCRResult):
         self.fit, self.N, self.np = fit, fit.N, fit.n_params
         self.beta, self.lambda_ = model.split(self._coefficients)
 
-        # At the maximum, stratum i has n_i / (1 − t φ_i) units.
         self.phiv, seen = export(model.design, self._coefficients, ("phi", "seen"))
         solution, counts = estimate_of(fit).solution, self.Y[:, 1:].sum(axis=1)
-        rest = seen - math.expm1(solution.log_t) * self.phiv
-        sizes = np.divide(counts, rest, out=np.zeros_like(counts), where=counts > 0)
+        sizes = estimate_of(fit).stratum_sizes(counts, self.phiv, seen)
         self.tauv = sizes / sizes.sum()
 
         grouping = _sum_x_log_y(counts, counts)

@@ -5,25 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .._arguments import named_items, unknown_name, whole_number
+from .._core import CoefficientTable, Rows
 from ..data import CaptureData, checks
 from ..data.capture import require_data
 from ..data.recounted import Recounted
 from ..errors import InputError
-from .coding import Affine
 from .encoding import Encoder, Records, shared_encoder
-from .layout import Label
+from .layout import Label, Layout
 from .merging import Groups, distinct, key_columns, merge
 from .spec import Spec, checked_nodes
-from .table import Rows, Table
 from .terms import completed
-
-DEFAULT_NODES = 40
 
 
 class Strata(NamedTuple):
@@ -36,117 +34,83 @@ class Strata(NamedTuple):
 
 
 class Design:
-    """A model bound to data. Its arrays may be shared with other designs, so none may be written to.
-
-    There are three kinds of coefficient. The solver moves θ; the table's entries use b, which is θ unless the
-    table has a basis; and users see the coefficients in `names`, on the covariates' own scale.
-    """
+    """A model bound to data. Its arrays may be shared with other designs, so none may be written to."""
 
     spec: Spec
     """The model, as it was passed."""
     lists: tuple[str, ...]
-    """The names of the lists."""
-    table: Table
-    """The coefficient table. Designs of the same shape share one object, unless the model has a user's
-    function, or constraints together with covariates."""
+    layout: Layout
+    """The coefficients' names, and the maps between them and the solver's θ."""
+    table: CoefficientTable
     rows: Rows
     """The data for `table`. Merged rows are sorted by stratum and then history. A count may be 0."""
     row_of_record: NDArray[np.intp] | None
     """For each row of the data, its row in `rows`. None if nothing was merged: rows are records."""
-    record_of_row: NDArray[np.intp] | None
-    """For each row in `rows`, the first row of the data that went into it. None with `row_of_record`."""
-    names: tuple[str, ...]
-    """The reported coefficients in R's order: class weights, shifts, main effects, covariates, interactions
-    or behaviour, and "sd". Those that a constraint determines are included."""
-    labels: tuple[Label, ...]
-    """For each name, what the coefficient is: its block, class, list, term and covariate."""
-    n_free: int
-    """The length of θ, which is what AIC and BIC count."""
-    class_of_node: NDArray[np.intp]
-    """For each class of `table`, the model's class. They differ only with a random intercept."""
-    nodes: int | None
-    """The size of the Gauss-Hermite rule, or None. The table leaves out nodes of negligible weight."""
     covariate_names: tuple[str, ...]
     """The covariates of the data that the model reads, which `rows_for` needs."""
 
     def __init__(
         self, spec: Spec, encoder: Encoder, rows: Rows, covariates: Mapping[str, Any], groups: Groups | None
     ) -> None:
-        self._encoder, self._coding, self._covariates = encoder, encoder.coding, covariates
-        layout = self._coding.layout
-        self.spec, self.lists, self.nodes, self.covariate_names = (
-            spec,
-            encoder.lists,
-            encoder.nodes,
-            encoder.used,
-        )
-        self.table, self.rows, self.n_free = self._coding.table, rows, self._coding.n_free
-        self.names, self.labels, self.class_of_node = layout.names, layout.labels, layout.class_of_node
-        self.row_of_record, self.record_of_row = (None, None) if groups is None else groups[:2]
-        self._strata: Strata | None = None
-        self._complete: Table | None = None
+        self._encoder, self._covariates = encoder, covariates
+        self.spec, self.lists, self.covariate_names = spec, encoder.lists, encoder.used
+        self.layout, self.table, self.rows = encoder.layout, encoder.layout.table, rows
+        self.row_of_record = None if groups is None else groups.of_record
 
     @property
-    def to_user(self) -> Affine | None:
-        """(U, u0) such that the reported coefficients are U @ θ + u0, or None where they are θ itself.
+    def names(self) -> tuple[str, ...]:
+        return self.layout.names
 
-        A coefficient that the constraints determine has a row of exact zeros in U.
-        """
-        return self._coding.to_user
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return self.layout.labels
 
-    def theta_from(self, coefficients: ArrayLike | Mapping[str, float]) -> NDArray[np.float64]:
-        """θ for reported coefficients, given in the order of `names` or by name (a dict or a Series).
+    @property
+    def n_free(self) -> int:
+        """The length of θ, which is what AIC and BIC count."""
+        return self.table.n_free
 
-        By name, those that the constraints determine may be left out. Breaking a constraint is an InputError.
-        """
-        return self._coding.theta_from(coefficients)
+    @property
+    def nodes(self) -> int | None:
+        """The size of the Gauss-Hermite rule for a random intercept."""
+        return self.table.n_nodes or None
 
-    def in_order(self, coefficients: ArrayLike | Mapping[str, float]) -> NDArray[np.float64]:
-        """The same coefficients as a checked vector, which need not meet the constraints."""
-        return self._coding.in_order(coefficients)
+    def rows_of(self, records: Any) -> Any:
+        """The row for each of these rows of the data, which may be given as a slice."""
+        return records if self.row_of_record is None else self.row_of_record[records]
 
-    def scaling(self) -> NDArray[np.float64] | None:
-        """A such that the table's b is A @ the reported coefficients, or None where they are the same."""
-        return self._coding.scaling()
+    def _changed(self, **changes: Any) -> Design:
+        design = copy(self)
+        for cached in ("strata", "complete_table"):
+            vars(design).pop(cached, None)
+        vars(design).update(changes)
+        return design
 
     def recounted(self, counts: NDArray[np.float64]) -> Design:
         """This design with a new count for each row of the data."""
         if self.row_of_record is not None:
             counts = np.bincount(self.row_of_record, counts, len(self.rows.histories)).astype(np.float64)
-        design = copy(self)
-        design.rows, design._strata = replace(self.rows, counts=counts), None
-        return design
+        return self._changed(rows=replace(self.rows, counts=counts))
 
-    def relabelling(self, order: Sequence[int]) -> Affine | None:
-        """(A, a) such that A @ θ + a is the same distribution whose class k is the old class order[k].
+    def with_nodes(self, nodes: int) -> Design:
+        """This design with another rule for its random intercept. Neither θ nor the rows change."""
+        return self._changed(table=CoefficientTable(self.table.spec, nodes))
 
-        None if the model does not let its classes move so. `order` is over the model's classes, not nodes.
-        """
-        return self._coding.relabelling(order)
-
-    def allowed_order(self, catchability: ArrayLike) -> tuple[int, ...]:
-        """The `order` for `relabelling` that sorts classes by rising `catchability` (one number a class).
-
-        Classes that cannot swap, such as a zero class or one that a constraint singles out, stay put.
-        """
-        return self._coding.allowed_order(catchability)
-
+    @cached_property
     def strata(self) -> Strata:
         """The strata of `rows`: sorted by covariates, unless there are many and nearly all are single."""
-        if self._strata is None:
-            rows, encoder = self.rows, self._encoder
-            covariates = {name: self._covariates[name] for name in encoder.stratifying}
-            keys = key_columns([*covariates.values(), *(() if encoder.reusable else rows.columns)])
-            groups = distinct(keys or [np.broadcast_to(np.uint8(0), len(rows.histories))], rows.counts)
-            self._strata = Strata(*groups, {name: x[groups.first_record] for name, x in covariates.items()})
-        return self._strata
+        rows, encoder = self.rows, self._encoder
+        covariates = {name: self._covariates[name] for name in encoder.stratifying}
+        keys = key_columns([*covariates.values(), *(() if encoder.reusable else rows.columns)])
+        groups = distinct(keys or [np.broadcast_to(np.uint8(0), len(rows.histories))], rows.counts)
+        return Strata(*groups, {name: values[groups.first_record] for name, values in covariates.items()})
 
     def rows_for(self, covariates: Any = None, histories: Any = None, counts: Any = None) -> Rows:
         """Rows for `table` from other data, in the given order, coded and scaled as this design's were.
 
         `covariates` is a dict or a pandas frame that has `covariate_names`. `histories` is (rows, lists), may
         have all-zero rows, and is all zero if left out. With neither there is one row. Histories that the
-        design's data does not have need `complete_table()`.
+        design's data does not have need `complete_table`.
         """
         given = _by_name(covariates)
         for name in self.covariate_names:
@@ -166,31 +130,29 @@ class Design:
         checked = _checked_covariates(given, self.covariate_names, histories.shape)
         return self._encoder.encode(Records(histories, counts, checked))
 
-    def complete_table(self) -> Table:
+    @cached_property
+    def complete_table(self) -> CoefficientTable:
         """A table with the same θ that gives every history a probability, for drawing and expected counts.
 
         It is `table` itself, unless a user's function of the past was asked only about the observed pasts
         (past 12 occasions). Raises InputError where none exists: for a subjective term, or for such a
         function past 20 occasions.
         """
-        if self._complete is None:
-            for name in self._encoder.subjective.values():
-                raise InputError(
-                    f"the subjective term {name!r} is known only along the observed histories, so the "
-                    "model gives no probability to any other; write it as a function of the past"
-                )
-            summaries, table = self._coding.layout.summaries, self.table
-            if any(summary.partial for summary in summaries):
-                table = replace(table, summaries=tuple(map(completed, self._encoder.summarised, summaries)))
-            self._complete = table
-        return self._complete
+        for name in self._encoder.subjective.values():
+            raise InputError(
+                f"the subjective term {name!r} is known only along the observed histories, so the "
+                "model gives no probability to any other; write it as a function of the past"
+            )
+        if not any(summary.partial for summary in self.layout.summaries):
+            return self.table
+        summaries = tuple(map(completed, self._encoder.summarised, self.layout.summaries))
+        return CoefficientTable(self.table.spec._replace(summaries=summaries), self.table.n_nodes)
 
 
 def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None) -> Design:
     """The design of `spec` on `data`.
 
-    `nodes` overrides the model's number of quadrature nodes, which is 40 if neither gives one. It changes
-    neither θ nor the rows, and has no effect without a random intercept.
+    `nodes` overrides the model's number of quadrature nodes. It has no effect without a random intercept.
     """
     require_data(data)
     nodes = _nodes(spec, nodes)
@@ -249,7 +211,7 @@ def bind_covariates(
 def _nodes(spec: Spec, nodes: int | None) -> int | None:
     if not spec.random_intercept:
         return None
-    return (spec.nodes or DEFAULT_NODES) if nodes is None else checked_nodes(nodes)
+    return spec.nodes if nodes is None else checked_nodes(nodes)
 
 
 def _no_captures(n_rows: int, n_lists: int) -> NDArray[np.uint8]:

@@ -9,28 +9,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _limits
+from .. import _core, _limits
 from .._arguments import unknown_name
+from .._core import CONSTANT, Rows
 from ..data.checks import gaps
 from ..errors import InputError
-from .coding import Coding
+from .collinearity import check_independent
 from .formula_evaluation import Covariate, FormulaEvaluator, for_core
 from .formula_grammar import Reach
 from .formula_parsing import parse
-from .layout import Cell, Effect, Layout, Source, by_list, capture_centring
+from .layout import Cell, Layout, PastTerms, Term, absent, model_options
 from .pasts import PastSummary
-from .scaling import Centring, Scale, check_independent, choose_scale, sample_of, summary_scale
 from .spec import Spec, behaviour_terms
-from .table import CONSTANT, Rows
 from .terms import Behaviour, calls_user, resolve, term_name
 
-_OPTIONS = ("membership", "covariates", "interaction_covariates")
-_FEW_LISTS = 8  # up to here a built-in summary of the past has much the same size in any data
-_MOST_UNITS = 2**21  # a transform such as center() learns from at most this many units of a count table
+# The options that hold a formula, and the block of coefficients that each gives.
+_BLOCKS = {
+    "membership": "weight",
+    "covariates": "covariate",
+    "interaction_covariates": "interaction_covariate",
+}
+_MAX_UNITS = 2**21  # a transform such as center() learns from at most this many units of a count table
 
 _Key = tuple[str, str]  # an option and the name of one of its covariates
-
-_shared_layout = lru_cache(maxsize=128)(Layout)
+_Manner = tuple[str | None, bool]  # how a covariate may be centred, and whether its slopes differ by list
 
 
 class Records(NamedTuple):
@@ -57,21 +59,19 @@ def _needs_scale(summary: PastSummary) -> bool:
     return not summary.blocks and not summary.is_indicator
 
 
-def _typical_histories(n_lists: int) -> NDArray[np.uint8]:
-    """Histories with a third of the occasions caught, in no pattern, to size summaries without data."""
-    steps = np.arange(64 * n_lists).reshape(64, n_lists)
-    return (steps * steps * 0.6180339887498949 % 1 < 1 / 3).astype(np.uint8)
+def _by_list(by: str | None) -> bool:
+    return by in ("list", "both")
 
 
 @lru_cache(maxsize=256)
 def shared_encoder(spec: Spec, lists: tuple[str, ...], nodes: int | None) -> Encoder | None:
     """The finished encoder of a model that learns nothing from its data, or None for any other."""
-    if any(getattr(spec, option, None) for option in _OPTIONS):
+    if any(getattr(spec, option, None) for option in _BLOCKS):
         return None
     for term in _terms(spec):
         if calls_user(term) or term.kind == "subjective":
             return None
-        if len(lists) > _FEW_LISTS and _needs_scale(resolve(term, len(lists))):
+        if len(lists) > _core.LIMITS["few lists"] and _needs_scale(resolve(term, len(lists))):
             return None
     encoder = Encoder(spec, lists, nodes, {})
     encoder.learn(Records(np.zeros((1, len(lists)), np.uint8), None, {}), observed=False)
@@ -81,7 +81,7 @@ def shared_encoder(spec: Spec, lists: tuple[str, ...], nodes: int | None) -> Enc
 class Encoder:
     """A model's formulas and, once `learn` has seen data, its scales and its coefficient table."""
 
-    coding: Coding
+    layout: Layout
 
     def __init__(
         self, spec: Spec, lists: tuple[str, ...], nodes: int | None, available: Mapping[str, Any]
@@ -91,7 +91,7 @@ class Encoder:
             option: FormulaEvaluator(
                 parse(text, option), len(lists), available, spec.occasion_covariates or {}
             )
-            for option in _OPTIONS
+            for option in _BLOCKS
             if (text := getattr(spec, option, None))
         }
         if spec.classes == 1:
@@ -105,6 +105,7 @@ class Encoder:
         self.used = tuple(dict.fromkeys([*self.stratifying, *self.subjective.values()]))
         self._kinds = {name: _kind(available[name]) for name in self.used}
         self.summarised = [term for term in _terms(spec) if term.kind != "subjective"]
+        self._behaviour_by_list = _by_list(getattr(spec, "behaviour_by", None))
         self._columns: list[_Column] = []
         self._numbers: dict[tuple[Any, ...], int] = {}
 
@@ -141,44 +142,48 @@ class Encoder:
                 continue
             covariates, n_rows = records.covariates, len(records.histories)
             if records.counts is not None:
-                repeats = np.ceil(records.counts * min(1.0, _MOST_UNITS / records.counts.sum()))
+                repeats = np.ceil(records.counts * min(1.0, _MAX_UNITS / records.counts.sum()))
                 units = np.arange(n_rows).repeat(repeats.astype(np.intp))
                 covariates, n_rows = {name: covariates[name][units] for name in evaluator.columns}, len(units)
             evaluator.evaluate(covariates, n_rows)
 
     def learn(self, records: Records, observed: bool) -> Rows:
-        """Set `coding` and return the rows of `records`, whose histories mean nothing unless `observed`."""
+        """Set `layout` and return the rows of `records`, whose histories mean nothing unless `observed`."""
         spec, n_lists = self.spec, len(self.lists)
         values = self._evaluate(records)
         _limits.check_limit(len(values), _limits.COEFFICIENTS, "or more coefficients")
         filled = _without_empty_rows(values, records.counts)
         histories = records.histories if observed else None
         main = resolve(spec.main, n_lists, histories) if isinstance(spec.main, Behaviour) else None
-        manner = dict.fromkeys(_OPTIONS, (Centring.COMMON, False))
-        centring = capture_centring(spec, main)
-        if centring is Centring.NONE or any(e.varying for e in self.evaluators.values()):
-            manner["covariates"] = centring, by_list(spec.covariates_by)
+        options = model_options(spec, self.lists, main)
+        manners: dict[str, _Manner] = dict.fromkeys(_BLOCKS, ("common", False))
+        centring = _core.centring_of(options)
+        if centring is None or any(evaluator.varying for evaluator in self.evaluators.values()):
+            manners["covariates"] = centring, _by_list(spec.covariates_by)
 
         # Formulas often repeat each other's columns, and then the work on them is done once.
-        tasks = {key: (id(values[key].values), *manner[key[0]]) for key in values if key[0] in manner}
-        chosen = {task: choose_scale(filled[key], *task[1:]) for task, key in _first_keys(tasks).items()}
-        scales = {key: chosen[task] for key, task in tasks.items()}
-        sources = tuple(self._source(key, values[key], scale) for key, scale in scales.items())
-        effects = tuple(
-            self._effect(place, term, values, histories) for place, term in enumerate(behaviour_terms(spec))
-        )
-        scales.update(
-            {("behaviour", str(k)): effect.scale for k, effect in enumerate(effects) if effect.scale}
-        )
-        # A user's function may answer differently next time, so its table is never shared.
-        make: Any = Layout if any(map(calls_user, self.summarised)) else _shared_layout
-        layout = make(spec, self.lists, len(self._columns), sources, main, effects, self.nodes)
+        tasks = {key: (id(values[key].values), manners[key[0]]) for key in values if key[0] in manners}
+        scales = {task: _scale(filled[key], task[1]) for task, key in _first_keys(tasks).items()}
+        terms = [self._covariate_term(key, values[key], scales[task]) for key, task in tasks.items()]
+        subjective = {place: self._subjective_term(place, values) for place in self.subjective}
+        pasts = PastTerms(len(self._columns))
+        terms += pasts.of_partition(None, main) if main else []
+        for place, term in enumerate(behaviour_terms(spec)):
+            found = [subjective[place]] if place in subjective else self._past_terms(term, pasts, histories)
+            if not any(cell.scale for one in found for cell in one.cells):
+                raise InputError(f"the behavioural term {term_name(term)!r} is the same for every past")
+            terms += found
+        options = options._replace(n_columns=len(self._columns))
+        self.layout = Layout(spec, self.lists, options, terms, pasts, self.nodes)
+
         # A constraint can identify a slope that the data cannot.
-        free = {o: [key for key in tasks if key[0] == o and key not in layout.constrained] for o in _OPTIONS}
+        constrained = self.layout.constrained_terms()
+        free = {
+            o: [key for k, key in enumerate(tasks) if key[0] == o and k not in constrained] for o in _BLOCKS
+        }
         sets = {option: tuple(map(tasks.get, keys)) for option, keys in free.items() if keys and observed}
         for option in _first_keys(sets).values():
-            check_independent([filled[key] for key in free[option]], option, *manner[option], self.lists)
-        self.coding = Coding(layout, scales)
+            check_independent([filled[key] for key in free[option]], option, *manners[option], self.lists)
         return self._rows(records, values)
 
     def encode(self, records: Records) -> Rows:
@@ -218,49 +223,54 @@ class Encoder:
             tuple(column.spread for column in self._columns),
         )
 
-    def _column(self, key: _Key, covariate: Covariate, j: int | None, scale: Scale) -> int:
+    def _column(self, key: _Key, covariate: Covariate, j: int | None, centre: float, spread: float) -> int:
         """The number of a data column. Formulas that use the same array at the same scale share one."""
-        column = _Column(key, j, *scale.on(j or 0))
-        number = self._numbers.setdefault(
-            (covariate.name, id(covariate.values), *column[1:]), len(self._columns)
-        )
-        if number == len(self._columns):
-            self._columns.append(column)
-        return number
+        identity = covariate.name, id(covariate.values), j, centre, spread
+        if identity not in self._numbers:
+            self._numbers[identity] = len(self._columns)
+            self._columns.append(_Column(key, j, centre, spread))
+        return self._numbers[identity]
 
-    def _source(self, key: _Key, covariate: Covariate, scale: Scale) -> Source:
-        if covariate.by_list_alone:
-            scaled = [(x - scale.on(j)[0]) / scale.on(j)[1] for j, x in enumerate(covariate.values.tolist())]
-            return Source(*key, tuple(Cell(CONSTANT, CONSTANT, x, x) for x in scaled))
-        lists = range(len(self.lists)) if covariate.values.ndim == 2 else [None]
-        numbers = [self._column(key, covariate, j, scale) for j in lists]
-        return Source(*key, tuple(Cell(number, number) for number in numbers))
+    def _covariate_term(self, key: _Key, covariate: Covariate, scales: list[tuple[float, float]]) -> Term:
+        cells = []
+        for j, (centre, spread) in enumerate(scales):
+            if covariate.by_list_alone:
+                column, scale = CONSTANT, (float(covariate.values[j]) - centre) / spread
+            else:
+                on = j if covariate.values.ndim == 2 else None
+                column, scale = self._column(key, covariate, on, centre, spread), 1.0
+            cells.append(Cell(column, column, scale, scale, centre, spread))
+        return Term(_BLOCKS[key[0]], key[1], cells * (len(self.lists) // len(cells)))
 
-    def _effect(
-        self,
-        place: int,
-        term: Behaviour,
-        values: Mapping[_Key, Covariate],
-        histories: NDArray[np.uint8] | None,
-    ) -> Effect:
-        n_lists, separate = len(self.lists), by_list(getattr(self.spec, "behaviour_by", None))
-        if term.kind == "subjective":
-            key = ("behaviour", str(place))
-            covariate, unseen = values[key], term.options["unseen"]
-            scale = summary_scale(np.vstack([sample_of(covariate.values), unseen]), separate)
-            cells = tuple(
-                Cell(self._column(key, covariate, j, scale), CONSTANT, 1.0, unseen[j] / scale.on(j)[1])
-                if unseen[j] or covariate.values[:, j].any()
-                else Cell(scale=0.0, zero_scale=0.0)
-                for j in range(n_lists)
+    def _subjective_term(self, place: int, values: Mapping[_Key, Covariate]) -> Term:
+        term, key = behaviour_terms(self.spec)[place], ("behaviour", str(place))
+        covariate, unseen = values[key], term.options["unseen"]
+        spreads = _core.sizes_of_values(covariate.values, unseen, self._behaviour_by_list)
+        cells = [
+            Cell(self._column(key, covariate, j, 0.0, spread), CONSTANT, 1.0, unseen[j] / spread, 0.0, spread)
+            if unseen[j] or covariate.values[:, j].any()
+            else absent(spread)
+            for j, spread in enumerate(spreads)
+        ]
+        return Term("behaviour", term_name(term), cells)
+
+    def _past_terms(
+        self, term: Behaviour, pasts: PastTerms, histories: NDArray[np.uint8] | None
+    ) -> list[Term]:
+        summary, spreads = resolve(term, len(self.lists), histories), [1.0] * len(self.lists)
+        if summary.blocks:
+            return pasts.of_partition(term_name(term), summary)
+        if _needs_scale(summary):
+            known = np.empty((0, len(self.lists)), np.uint8) if histories is None else histories
+            spreads = _core.sizes_of_summary(
+                summary.machine, known, not calls_user(term), self._behaviour_by_list
             )
-            return Effect(term_name(term), None, scale, Source(*key, cells))
-        summary = resolve(term, n_lists, histories)
-        if not _needs_scale(summary):
-            return Effect(term_name(term), summary)
-        if histories is None or (n_lists <= _FEW_LISTS and not calls_user(term)):
-            histories = _typical_histories(n_lists)
-        return Effect(term_name(term), summary, summary_scale(summary.along(sample_of(histories)), separate))
+        return pasts.of_number(term_name(term), summary, spreads)
+
+
+def _scale(covariate: Covariate, manner: _Manner) -> list[tuple[float, float]]:
+    values = for_core(covariate.values[None, :]) if covariate.by_list_alone else covariate.values
+    return _core.covariate_scale(values, *manner, covariate.name)
 
 
 def _first_keys(mapping: Mapping[Any, Any]) -> dict[Any, Any]:

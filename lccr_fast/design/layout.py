@@ -1,114 +1,113 @@
-"""Lays out a model's coefficients, in order, and the entries through which each one acts."""
+"""Puts a model's terms into the core's form, and gives the coefficients that come back their names."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import _limits
-from .._arguments import unknown_name
+from .. import _core
+from .._arguments import finite_number, named_items, unknown_name
+from .._core import CONSTANT, SHARED, Doubles
 from ..errors import InputError
-from .constraints import Equation, independent, read_equations
+from .constraints import Equation, read_equations
 from .pasts import PastSummary
-from .scaling import Centring, Scale
-from .spec import LogitSpec, LogLinearSpec, Spec
-from .table import CLASS_WEIGHT, CONSTANT, ENTRY, EVERY, PAST_COLUMN, ROLE, Role, Table
-
-NODE = -2  # stands for the quadrature node's value until the classes are split into nodes
-_NEGLIGIBLE_WEIGHT = 1e-18
+from .spec import Spec
 
 
 class Label(NamedTuple):
     """What a coefficient is. A field is None where the coefficient is shared, or the field does not apply."""
 
-    # "weight", "shift", "main", "covariate", "interaction", "interaction_covariate", "behaviour" or "spread"
-    block: str
-    latent_class: int | None = None  # from 0; None in a model with one class
-    list: str | None = None
-    term: tuple[str, ...] | str | None = (
-        None  # an interaction's lists, a behavioural term or a block of pasts
-    )
-    covariate: str | None = None
+    block: str  # one of `_core.BLOCKS`
+    latent_class: int | None  # from 0; None in a model with one class
+    list: str | None
+    term: tuple[str, ...] | str | None  # an interaction's lists, a behavioural term or a block of pasts
+    covariate: str | None
 
 
 class Cell(NamedTuple):
-    """The last four fields of an entry."""
+    """A term on one list. src_cython/table.pxd explains the fields."""
 
     column: int = CONSTANT
     zero_column: int = CONSTANT
     scale: float = 1.0
     zero_scale: float = 1.0
+    centre: float = 0.0
+    spread: float = 1.0
 
 
-class Source(NamedTuple):
-    """A covariate as the table sees it: one cell for all lists, or one for each."""
+class Term(NamedTuple):
+    """A covariate, a behavioural term or a block of pasts, with a cell for each list."""
 
-    option: str
+    block: str
     name: str
-    cells: tuple[Cell, ...]
+    cells: Sequence[Cell]
 
 
-class Effect(NamedTuple):
-    """A behavioural term. It has a summary of the past or, if subjective, a source."""
-
-    name: str
-    summary: PastSummary | None
-    scale: Scale | None = None
-    source: Source | None = None
-
-
-class Slope(NamedTuple):
-    """A coefficient of a scaled covariate, and the intercepts that absorb the covariate's centre."""
-
-    coefficient: int
-    key: tuple[str, str]  # the option and the covariate's name
-    list: int
-    absorbers: tuple[
-        tuple[int, float, int], ...
-    ] = ()  # coefficient, weight, and the list whose centre it takes
-
-
-def by_class(by: str | None) -> bool:
-    return by in ("class", "both")
-
-
-def by_list(by: str | None) -> bool:
-    return by in ("list", "term", "both")
-
-
-def _is_shifted(spec: Spec) -> bool:
-    return spec.support is not None or spec.main == "rasch"
-
-
-def capture_centring(spec: Spec, main: PastSummary | None) -> Centring:
-    """Which shifts of the capture covariates the main effects can absorb."""
-    if main is None:
-        per_list = spec.main != "same"
-    else:
-        per_list = sum(map(len, main.occurring)) == len({b for blocks in main.occurring for b in blocks})
-    if _is_shifted(spec) and by_class(spec.covariates_by) and spec.classes - spec.zero_class > 1:
-        per_list = False
-    if per_list:
-        return Centring.BY_LIST
-    return Centring.NONE if by_list(spec.covariates_by) else Centring.COMMON
-
-
-def _name(label: Label) -> str:
-    latent_class = None if label.latent_class is None else f"class{label.latent_class + 1}"
-    term = ":".join(label.term) if isinstance(label.term, tuple) else label.term
-    head = {
-        "weight": "membership",
-        "spread": "sd",
-        "covariate": None,
-        "interaction": None if term else "interaction",
-        "interaction_covariate": None if term else "interaction",
-    }.get(label.block, label.block)
-    return ".".join(
-        part for part in (latent_class, head, label.list, term, label.covariate) if part is not None
+def model_options(spec: Spec, lists: tuple[str, ...], main: PastSummary | None) -> _core.ModelSpec:
+    """The model without its terms. `main` is the partition that stands in for its main effects, if any."""
+    interactions = getattr(spec, "interactions", ())
+    for name in (name for term in interactions for name in term if name not in lists):
+        raise unknown_name(name, lists, "list", "interactions")
+    blocks = [number for occurring in main.occurring for number in occurring] if main else []
+    interactions_by = getattr(spec, "interactions_by", None)
+    return _core.ModelSpec(
+        n_lists=len(lists),
+        n_classes=spec.classes,
+        zero_class=spec.zero_class,
+        main_by_list=spec.main != "same" and len(blocks) == len(set(blocks)),
+        shifts=spec.support or ("corner" if spec.main == "rasch" else None),
+        random_intercept=spec.random_intercept,
+        covariates_by=spec.covariates_by,
+        interactions_by="list" if interactions_by == "term" else interactions_by,
+        behaviour_by=getattr(spec, "behaviour_by", None),
+        interactions=tuple(tuple(sorted(map(lists.index, term))) for term in interactions),
     )
+
+
+class PastTerms:
+    """Makes the terms of summaries of the past, and numbers the past columns that they use."""
+
+    def __init__(self, n_columns: int) -> None:
+        self.summaries: list[PastSummary] = []
+        self.columns: list[tuple[int, int, float, float]] = []
+        self._first = n_columns
+
+    def _cell(self, occasion: int, lower: float, upper: float, unseen: float, spread: float = 1.0) -> Cell:
+        self.columns.append((len(self.summaries) - 1, occasion, lower, upper))
+        return Cell(self._first + len(self.columns) - 1, CONSTANT, 1 / spread, unseen / spread, 0.0, spread)
+
+    def of_number(self, name: str, summary: PastSummary, spreads: Sequence[float]) -> list[Term]:
+        self.summaries.append(summary)
+        cells = [
+            self._cell(j, 0, 0, summary.unseen[j], spread) if summary.occurring[j] else absent(spread)
+            for j, spread in enumerate(spreads)
+        ]
+        return [Term("behaviour", name, cells)]
+
+    def of_partition(self, name: str | None, summary: PastSummary) -> list[Term]:
+        """A term for each block that occurs: main effects, or if named contrasts with the empty past."""
+        self.summaries.append(summary)
+        cells: dict[int, list[Cell]] = {}
+        for j, occurring in enumerate(summary.occurring):
+            is_certain = len(occurring) == 1 and not (summary.partial and j > 0)
+            for number in occurring:
+                if name is None or number != summary.occurring[0][0]:
+                    _, lower, upper = summary.blocks[number]
+                    cell = (
+                        Cell()
+                        if is_certain
+                        else self._cell(j, lower, upper, lower < summary.unseen[j] <= upper)
+                    )
+                    cells.setdefault(number, [absent()] * summary.n_lists)[j] = cell
+        block, prefix = ("main", "") if name is None else ("behaviour", f"{name}.")
+        return [Term(block, prefix + summary.blocks[number].name, cells[number]) for number in sorted(cells)]
+
+
+def absent(spread: float = 1.0) -> Cell:
+    return Cell(scale=0.0, zero_scale=0.0, spread=spread)
 
 
 def _unique(names: Iterable[str]) -> tuple[str, ...]:
@@ -122,263 +121,115 @@ def _unique(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _interacting_lists(terms: Sequence[Sequence[str]], lists: tuple[str, ...]) -> tuple[tuple[int, ...], ...]:
-    linked: dict[str, set[str]] = {name: {name} for name in lists}
-    for term in terms:
-        for name in term:
-            if name not in linked:
-                raise unknown_name(name, lists, "list", "interactions")
-        joined = set().union(*(linked[name] for name in term))
-        linked.update(dict.fromkeys(joined, joined))
-    largest = max(map(len, linked.values()))
-    _limits.check_limit(largest, _limits.INTERACTING_LISTS, "lists in one interacting group")
-    return tuple(tuple(sorted(map(lists.index, term))) for term in terms)
-
-
-def _quadrature(nodes: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The points and log-weights of the Gauss-Hermite rule for a standard normal."""
-    from scipy.special import roots_hermitenorm
-
-    points, weights = roots_hermitenorm(nodes)
-    kept = weights > _NEGLIGIBLE_WEIGHT * weights.sum()
-    return points[kept], np.log(weights[kept] / weights[kept].sum())
-
-
 class Layout:
-    """All of a model that does not depend on the centres and spreads of the data."""
+    """A model's coefficient table, with the names that users know its coefficients by."""
 
     def __init__(
         self,
         spec: Spec,
         lists: tuple[str, ...],
-        n_columns: int,
-        sources: tuple[Source, ...],
-        main: PastSummary | None,
-        effects: tuple[Effect, ...],
+        options: _core.ModelSpec,
+        terms: Sequence[Term],
+        pasts: PastTerms,
         nodes: int | None,
     ) -> None:
-        self.spec, self.lists, self.n_columns, self.nodes = spec, lists, n_columns, nodes
-        self.summaries: list[PastSummary] = []
-        self.slopes: list[Slope] = []
-        self.unit_sums: dict[int, list[int]] = {}  # by occasion, past columns that add up to the constant
-        self._sources = sources
-        self._active = range(spec.classes - spec.zero_class)
-        self._labels: list[Label] = []
-        self._roles: list[tuple[int, int, int]] = []
-        self._reach: list[tuple[Sequence[int], Mapping[int, Cell]]] = []
-        self._past_columns: list[tuple[int, int, float, float]] = []
-        self._shifts: dict[int, int] = {}
-        self._levels: dict[int | None, list[int]] = {}
-
-        self._add_weights()
-        self._add_main(main)
-        self._add_covariates(capture_centring(spec, main))
-        interactions = self._add_interactions(spec) if isinstance(spec, LogLinearSpec) else ()
-        if isinstance(spec, LogitSpec):
-            self._add_behaviour(effects, spec.behaviour_by)
-        if nodes:
-            cells = dict.fromkeys(range(len(lists)), Cell(NODE, NODE))
-            self._add(Label("spread"), self._active, cells, Role.SPREAD)
-
-        self.labels = tuple(self._labels)
-        self.names = _unique(map(_name, self.labels))
-        self.class_entries = np.array(
-            [
-                (h, predictor, number, *cell)
-                for number, (classes, cells) in enumerate(self._reach)
-                for h in classes
-                for predictor, cell in cells.items()
-            ],
-            dtype=ENTRY,
+        self._lists, self._interactions = lists, getattr(spec, "interactions", ())
+        self._term_names, self.summaries = [term.name for term in terms], pasts.summaries
+        described = options._replace(
+            term_blocks=[term.block for term in terms],
+            cells=np.array([cell for term in terms for cell in term.cells], _core.CELL),
+            summaries=tuple(summary.machine for summary in pasts.summaries),
+            past_columns=np.array(pasts.columns, _core.PAST_COLUMN),
         )
-        self.table, self.class_of_node = self._table(interactions)
-        written = read_equations(spec.constraints, spec.fixed or {}, self.names)
-        self.constrained = {s.key for s in self.slopes if any(e.weights[s.coefficient] for e in written)}
-        self.equations, self.determined = independent(self._sum_to_zero() + written)
+        self.table = _core.CoefficientTable(described, nodes or 0)
+        self._equations: list[Equation] = []
+        if spec.constraints or spec.fixed:  # they are written in the names that the table has just given
+            self._equations = read_equations(spec.constraints, spec.fixed or {}, self.names)
+            self.table = self._constrained(described)
 
-    def _add(
-        self, label: Label, classes: Sequence[int], cells: Mapping[int, Cell], role: Role = Role.OTHER
-    ) -> int:
-        latent_class = EVERY if label.latent_class is None else label.latent_class
-        self._labels.append(label)
-        _limits.check_limit(len(self._labels), _limits.COEFFICIENTS, "or more coefficients")
-        self._roles.append((role, latent_class, EVERY if label.list is None else next(iter(cells))))
-        self._reach.append((classes, cells))
-        return len(self._labels) - 1
+    def _equation_text(self, number: int) -> str:
+        return repr(self._equations[number - 1].text if number else "support='sum'")
 
-    def _class_groups(self, separate: bool) -> list[tuple[int | None, Sequence[int]]]:
-        return (
-            [(h, (h,)) for h in self._active]
-            if separate and self.spec.classes > 1
-            else [(None, self._active)]
-        )
-
-    def _list_groups(self, separate: bool) -> list[tuple[str | None, Sequence[int]]]:
-        return (
-            [(name, (j,)) for j, name in enumerate(self.lists)]
-            if separate
-            else [(None, range(len(self.lists)))]
-        )
-
-    def _of(self, option: str) -> list[Source]:
-        return [source for source in self._sources if source.option == option]
-
-    def _add_slopes(self, label: Label, option: str, intercept: int) -> None:
-        """The slopes of covariates by unit that act wherever `intercept` does."""
-        classes, cells = self._reach[intercept]
-        for source in self._of(option):
-            number = self._add(
-                label._replace(covariate=source.name), classes, dict.fromkeys(cells, source.cells[0])
+    def _constrained(self, described: _core.ModelSpec) -> _core.CoefficientTable:
+        weights, values = (np.array([equation[k] for equation in self._equations]) for k in (1, 2))
+        try:
+            return _core.CoefficientTable(
+                described._replace(constraints=weights, constraint_values=values), self.table.n_nodes
             )
-            self.slopes.append(Slope(number, (option, source.name), 0, ((intercept, 1.0, 0),)))
+        except _core.Contradiction as error:
+            *others, last = dict.fromkeys(map(self._equation_text, error.args))
+        if not others:
+            raise InputError(f"the constraint {last} contradicts itself")
+        raise InputError(f"the constraints {', '.join(others)} and {last} contradict each other")
 
-    def _add_weights(self) -> None:
-        for h in range(1, self.spec.classes):
-            intercept = self._add(Label("weight", h), (h,), {CLASS_WEIGHT: Cell()}, Role.WEIGHT)
-            self._add_slopes(Label("weight", h), "membership", intercept)
+    @cached_property
+    def labels(self) -> tuple[Label, ...]:
+        labels, n_lists = [], len(self._lists)
+        for number, h, predictor, term, _ in self.table.labels.tolist():
+            block, name = _core.BLOCKS[number], None if term == SHARED else self._term_names[term]
+            of_past, covariate = (name, None) if block in ("main", "behaviour") else (None, name)
+            on = self._lists[predictor] if 0 <= predictor < n_lists else None
+            joined = tuple(self._interactions[predictor - n_lists]) if predictor >= n_lists else None
+            labels.append(Label(block, None if h == SHARED else h, on, joined or of_past, covariate))
+        return tuple(labels)
 
-    def _add_main(self, main: PastSummary | None) -> None:
-        spec = self.spec
-        if _is_shifted(spec) and len(self._active) > 1:
-            everywhere = dict.fromkeys(range(len(self.lists)), Cell())
-            for k in self._active[0 if spec.support == "sum" else 1 :]:
-                self._shifts[k] = self._add(Label("shift", k), (k,), everywhere, Role.SHIFT)
-        if main is None:
-            groups = self._list_groups(spec.main != "same")
-            levels = [(Label("main", list=name), dict.fromkeys(lists, Cell())) for name, lists in groups]
-        else:
-            levels = [(Label("main", term=name), cells) for name, cells in self._block_cells(main, True)]
-            for _, cells in levels:
-                for j, cell in cells.items():
-                    self.unit_sums.setdefault(j, []).append(cell.column)
-        for h, classes in self._class_groups(not _is_shifted(spec)):
-            self._levels[h] = [
-                self._add(label._replace(latent_class=h), classes, cells, Role.LEVEL)
-                for label, cells in levels
-            ]
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """In R's order: class weights, shifts, main effects, covariates, interactions or behaviour, "sd"."""
+        predictors = [*self._lists, *map(":".join, self._interactions)]
+        terms, labels = [*self._term_names, ""], self.table.labels[["predictor", "term"]].tolist()
+        patterns = zip(self.table.name_patterns(), labels, strict=True)
+        return _unique(pattern.format(predictor=predictors[k], term=terms[t]) for pattern, (k, t) in patterns)
 
-    def _add_covariates(self, centring: Centring) -> None:
-        by, sources = self.spec.covariates_by, self._of("covariates")
-        for h, classes in self._class_groups(by_class(by)) if sources else ():
-            for name, lists in self._list_groups(by_list(by)):
-                absorbers = () if centring is Centring.NONE else tuple(self._absorbers(h, lists))
-                for source in sources:
-                    cells = {j: source.cells[j % len(source.cells)] for j in lists}
-                    cells = {j: cell for j, cell in cells.items() if cell.scale} or cells
-                    number = self._add(Label("covariate", h, name, covariate=source.name), classes, cells)
-                    self.slopes.append(Slope(number, ("covariates", source.name), lists[0], absorbers))
+    def constrained_terms(self) -> set[int]:
+        """The terms that have a coefficient in some constraint."""
+        if not self._equations:
+            return set()
+        return set(self.table.labels["term"][np.any([e.weights for e in self._equations], axis=0)].tolist())
 
-    def _absorbers(self, h: int | None, lists: Sequence[int]) -> Iterator[tuple[int, float, int]]:
-        """The change of the main effects that adds 1 to the predictors of `lists`, in class `h` or in all."""
-        share = 1.0
-        if h is not None and self._shifts:
-            share = 1 / len(self._shifts) if self.spec.support == "sum" else float(h == 0)
-            for other, number in self._shifts.items():
-                yield number, (other == h) - share, 0
-        for owner, levels in self._levels.items():
-            if h is None or owner in (h, None):
-                for number in levels:
-                    if (j := next(iter(self._reach[number][1]))) in lists:
-                        yield number, share, j
+    @cached_property
+    def map_to_users(self) -> tuple[Doubles, Doubles]:
+        return self.table.map_to_users()
 
-    def _add_interactions(self, spec: LogLinearSpec) -> tuple[tuple[int, ...], ...]:
-        if not spec.interactions:
-            return ()
-        interactions = _interacting_lists(spec.interactions, self.lists)
-        terms = {len(self.lists) + k: tuple(term) for k, term in enumerate(spec.interactions)}
-        groups: list[tuple[tuple[str, ...] | None, list[int]]] = [(None, list(terms))]
-        if by_list(spec.interactions_by):
-            groups = [(term, [predictor]) for predictor, term in terms.items()]
-        intercepts = [
-            self._add(Label("interaction", h, term=term), classes, dict.fromkeys(predictors, Cell()))
-            for h, classes in self._class_groups(by_class(spec.interactions_by))
-            for term, predictors in groups
-        ]
-        for number in intercepts:
-            label = self._labels[number]._replace(block="interaction_covariate")
-            self._add_slopes(label, "interaction_covariates", number)
-        return interactions
+    def to_users(self, theta: Doubles) -> Doubles:
+        """The users' coefficients for θ, which is on the last axis."""
+        matrix, origin = self.map_to_users
+        return theta @ matrix.T + origin
 
-    def _past_cell(
-        self, occasion: int, lower: float, upper: float, unseen: float, scale: float = 1.0
-    ) -> Cell:
-        self._past_columns.append((len(self.summaries) - 1, occasion, lower, upper))
-        return Cell(self.n_columns + len(self._past_columns) - 1, CONSTANT, scale, scale * unseen)
+    def theta_from(self, coefficients: Any) -> Doubles:
+        """θ for coefficients as `in_order` takes them. Breaking a constraint is an InputError."""
+        values = self.in_order(coefficients)
+        if (number := self.table.broken_constraint(values)) is not None:
+            raise InputError(f"the coefficients break the constraint {self._equation_text(number)}")
+        return self.table.theta_from(values)
 
-    def _block_cells(self, summary: PastSummary, keep_first: bool) -> list[tuple[str, dict[int, Cell]]]:
-        """The cells of each block that can occur. The empty past's block is left out as the reference."""
-        self.summaries.append(summary)
-        cells: dict[int, dict[int, Cell]] = {}
-        for j, occurring in enumerate(summary.occurring):
-            for number in occurring:
-                if keep_first or number != summary.occurring[0][0]:
-                    _, lower, upper = summary.blocks[number]
-                    is_certain = len(occurring) == 1 and not (summary.partial and j > 0)
-                    unseen = float(lower < summary.unseen[j] <= upper)
-                    cell = Cell() if is_certain else self._past_cell(j, lower, upper, unseen)
-                    cells.setdefault(number, {})[j] = cell
-        return [(summary.blocks[number].name, cells[number]) for number in sorted(cells)]
+    def _by_name(self, coefficients: Mapping[str, float]) -> list[float]:
+        names, (matrix, origin) = self.names, self.map_to_users
+        given = {names[number]: origin[number] for number in np.flatnonzero(~matrix.any(axis=1))}
+        given.update(named_items(coefficients, "coefficients"))
+        for name in sorted(given.keys() - set(names)):
+            raise unknown_name(name, names, "coefficient", "coefficients")
+        if missing := [name for name in names if name not in given]:
+            raise InputError(f"coefficients has no value for {', '.join(map(repr, missing))}")
+        return [finite_number(given[name], f"the coefficient {name!r}") for name in names]
 
-    def _effect_cells(self, effect: Effect) -> list[tuple[str, dict[int, Cell]]]:
-        summary = effect.summary
-        if summary is None:
-            assert effect.source is not None
-            return [(effect.name, {j: cell for j, cell in enumerate(effect.source.cells) if cell.scale})]
-        if summary.blocks:
-            return [(f"{effect.name}.{name}", cells) for name, cells in self._block_cells(summary, False)]
-        self.summaries.append(summary)
-        cells = {
-            j: self._past_cell(
-                j, 0.0, 0.0, summary.unseen[j], 1 / effect.scale.on(j)[1] if effect.scale else 1.0
-            )
-            for j, occurring in enumerate(summary.occurring)
-            if occurring
-        }
-        return [(effect.name, cells)]
+    def in_order(self, coefficients: Any) -> Doubles:
+        """A checked vector, from one in the order of `names` or from a dict or Series.
 
-    def _add_behaviour(self, effects: tuple[Effect, ...], by: str | None) -> None:
-        columns = []
-        for place, effect in enumerate(effects):
-            found = self._effect_cells(effect)
-            if not any(cells for _, cells in found):
-                raise InputError(f"the behavioural term {effect.name!r} is the same for every past")
-            columns += [(place, name, cells) for name, cells in found]
-        for h, classes in self._class_groups(by_class(by)):
-            for list_name, lists in self._list_groups(by_list(by)):
-                for place, name, cells in columns:
-                    if reached := {j: cells[j] for j in lists if j in cells}:
-                        number = self._add(Label("behaviour", h, list_name, name), classes, reached)
-                        if effects[place].scale:
-                            self.slopes.append(Slope(number, ("behaviour", str(place)), lists[0]))
-
-    def _sum_to_zero(self) -> list[Equation]:
-        if self.spec.support != "sum" or not self._shifts:
-            return []
-        weights = np.zeros(len(self.names))
-        weights[list(self._shifts.values())] = 1.0
-        return [Equation("support='sum'", weights, 0.0)]
-
-    def _table(self, interactions: tuple[tuple[int, ...], ...]) -> tuple[Table, NDArray[np.intp]]:
-        entries, class_offsets, n_points = self.class_entries, None, 1
-        if self.nodes:
-            points, log_weights = _quadrature(self.nodes)
-            n_points, class_offsets = len(points), np.tile(log_weights, self.spec.classes)
-            node = np.tile(np.arange(n_points), len(entries))
-            entries = entries.repeat(n_points)
-            entries["latent_class"] = entries["latent_class"] * n_points + node
-            random = entries["column"] == NODE
-            entries["column"][random] = entries["zero_column"][random] = CONSTANT
-            entries["scale"][random] = entries["zero_scale"][random] = points[node[random]]
-            entries = entries[entries["scale"] != 0]
-        table = Table(
-            n_lists=len(self.lists),
-            n_classes=self.spec.classes * n_points,
-            n_columns=self.n_columns,
-            entries=entries,
-            roles=np.array(self._roles, dtype=ROLE),
-            interactions=interactions,
-            class_offsets=class_offsets,
-            summaries=tuple(summary.machine for summary in self.summaries),
-            past_columns=np.array(self._past_columns, dtype=PAST_COLUMN) if self._past_columns else None,
+        By name, the coefficients that the constraints fix may be left out.
+        """
+        names, given = (
+            self.names,
+            self._by_name(coefficients) if hasattr(coefficients, "items") else coefficients,
         )
-        return table, np.arange(self.spec.classes).repeat(n_points)
+        try:
+            values = np.array(given, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"coefficients must be numbers: {error}") from error
+        if values.shape != (len(names),):
+            raise InputError(
+                f"coefficients needs {len(names)} values, for {', '.join(names)}; it has {values.size}"
+            )
+        for number in np.flatnonzero(~np.isfinite(values)):
+            raise InputError(f"the coefficient {names[number]!r} must be finite, not {values[number]}")
+        return values

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._grouping import group
+from .._core.merging import group
 
 _ALWAYS = 4096  # so few records are merged and sorted without asking whether it pays
 _NEARLY_ALL = 0.9
@@ -35,7 +35,7 @@ def key_columns(covariates: Iterable[Any]) -> list[NDArray[Any]]:
 def distinct(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None) -> Groups:
     """The groups of equal records: sorted by `keys`, unless there are many and nearly all are single."""
     n_records = len(keys[0])
-    return Groups(*group(keys, n_records, counts, _most_worth_sorting(n_records)))
+    return Groups(*group(keys, n_records, counts, _max_worth_sorting(n_records)))
 
 
 def merge(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None) -> Groups | None:
@@ -46,10 +46,10 @@ def merge(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None) -> Group
     if _looks_distinct(keys, n_records):
         return None
     groups = distinct(keys, counts)
-    return groups if len(groups.counts) <= _most_worth_sorting(n_records) else None
+    return groups if len(groups.counts) <= _max_worth_sorting(n_records) else None
 
 
-def _most_worth_sorting(n_records: int) -> int:
+def _max_worth_sorting(n_records: int) -> int:
     return max(_ALWAYS, int(_NEARLY_ALL * n_records))
 
 

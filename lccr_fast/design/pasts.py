@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from .. import _limits
 from .._arguments import finite_number
+from .._core import Automaton, WeightedSum, summary_along
 from ..errors import InputError
-from .table import Automaton, WeightedSum
 
 _EVERY_PAST = 12  # up to this occasion a user's function sees every past; later, only those observed
 _EXACT_DIGITS = 50  # binary digits that a double's 53 hold with room for rounding
@@ -111,15 +111,7 @@ class PastSummary:
 
     def along(self, histories: NDArray[np.uint8]) -> NDArray[np.float64]:
         """The value before each occasion of each history."""
-        machine, values = self.machine, np.zeros(histories.shape)
-        if isinstance(machine, WeightedSum):
-            np.cumsum(histories[:, :-1] * machine.weights[:-1], axis=1, out=values[:, 1:])
-            return values / machine.divisors
-        states = np.zeros(len(histories), np.int32)
-        for j in range(self.n_lists):
-            values[:, j] = machine.values[states]
-            states = machine.following[states, histories[:, j]]
-        return values
+        return summary_along(self.machine, histories)
 
 
 def numeric(n_lists: int, start: Hashable, step: _Step, value: Callable[[Any], Any] = float) -> PastSummary:

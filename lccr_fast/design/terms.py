@@ -18,12 +18,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _limits
 from .._arguments import finite_number, named_items, one_of, sequence, text, true_or_false, whole_number
+from .._core import Automaton, WeightedSum
 from .._pickling import Record, Versioned
 from ..errors import InputError
 from . import pasts
 from .frozen_map import FrozenMap
 from .pasts import PastSummary, UserFunction
-from .table import Automaton, WeightedSum
 
 # Each gives the summary for J occasions. In a step, y is 1 for a capture.
 NAMED: dict[str, Callable[[int], PastSummary]] = {

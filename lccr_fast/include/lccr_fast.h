@@ -19,7 +19,7 @@
 extern "C" {
 #endif
 
-#define LCCR_API_VERSION 1
+#define LCCR_API_VERSION 2
 #define LCCR_TEXT_SIZE 256 /* bytes in the buffer for a message or a name, with the closing zero */
 
 enum { /* statuses */
@@ -47,7 +47,8 @@ enum { /* flags: reasons for care with an estimate. Later releases may set furth
     LCCR_UNBOUNDED = 4,     /* the estimate of N is infinite */
     LCCR_RIVAL_OPTIMUM = 8, /* another maximum, almost as high, has a clearly different N */
     LCCR_NOT_CONVERGED = 16,
-    LCCR_REDUNDANT = 32     /* N is determined, but some coefficients are not */
+    LCCR_REDUNDANT = 32,    /* N is determined, but some coefficients are not */
+    LCCR_IDENTICAL_LISTS = 64
 };
 
 /* A model with its own copy of the data. It never changes, so any number of threads may use it at once. */
@@ -79,6 +80,19 @@ typedef struct {
     int64_t n_interactions;
     const uint8_t *interactions; /* [term][list]: 1 where the list takes part */
 } lccr_model;
+
+/* Further parts of a model, for `new_extended_problem`. Set the whole struct to zero first: it may grow. */
+typedef struct {
+    size_t size;
+    int32_t random_intercept; /* 1 adds a normal effect of the unit, whose "sd" is the last coefficient */
+    int32_t nodes;            /* of its Gauss-Hermite rule; 0 for as many as settle a fit, and 40 in `evaluate` */
+    int32_t penalty;          /* 1 subtracts Liu, Li and Liu's penalty on N above Chao's bound */
+    int32_t n_coefficients;   /* needed with `constraints` or `fixed`. A problem without them tells their names. */
+    int64_t n_constraints;
+    const double *constraints;       /* [constraint][coefficient]: the weights of a linear equation */
+    const double *constraint_values; /* [constraint]: its right-hand side */
+    const double *fixed;             /* NULL, or [coefficient]: the value at which to hold it, and NaN if it is free */
+} lccr_extras;
 
 /* Wherever options are taken, NULL gives all the defaults. */
 typedef struct {
@@ -117,9 +131,9 @@ typedef struct {
     /* The name as in Python. Lists are y1, y2, ...; membership w1, ...; covariates x1, ...; varying v1, ... */
     int (*coefficient_name)(const lccr_problem *problem, int number, char *name);
 
-    /* The log-likelihood, with the stratum shares and a free N at their best for these coefficients. Any output
-     * may be NULL; `hessian` is [coefficient][coefficient]. Where it underflows, *loglik is -INFINITY and the
-     * rest NaN. */
+    /* The log-likelihood, with the stratum shares and a free N at their best for these coefficients. Each
+     * varies on its own, whatever the constraints. Any output may be NULL; `hessian` is [coefficient][coefficient].
+     * Where it underflows, *loglik is -INFINITY and the rest NaN. */
     int (*evaluate)(
         const lccr_problem *problem, const lccr_options *options, const double *coefficients, double *loglik,
         double *N, double *gradient, double *hessian, char *message);
@@ -130,18 +144,24 @@ typedef struct {
     int (*summary)(const lccr_fit *fit, lccr_summary *summary);
 
     /* With the classes from hardest to easiest to catch. Either output may be NULL. The covariance is NaN in the
-     * row and column of a coefficient that is infinite or undetermined. */
+     * row and column of a coefficient that is infinite or undetermined, and 0 for one that is fixed. */
     int (*coefficients)(const lccr_fit *fit, double *values, double *covariance);
 
     /* The profile limits of N at a level such as 0.95; log-normal under the class-conditional likelihood. *upper
-     * may be infinite. Of the options only n_threads, interrupted and context are read. If the profile leads to
-     * a higher maximum the fit moves there, so read its summary afterwards. */
+     * may be infinite. Of the options only n_threads, interrupted and context are read. The estimate never moves.
+     * On large data or from a single start the profile may lead to a higher maximum. The limits then cover it, and
+     * the summary gains LCCR_RIVAL_OPTIMUM: fit again with more starts. */
     int (*interval)(
         lccr_fit *fit, const lccr_options *options, double level, double *lower, double *upper, char *message);
 
     /* Both take NULL. A fit keeps its problem alive, so they may be freed in either order. */
     void (*free_fit)(lccr_fit *fit);
     void (*free_problem)(lccr_problem *problem);
+
+    /* From version 2. As `new_problem`, which is this with `extras` NULL. */
+    int (*new_extended_problem)(
+        const lccr_model *model, const lccr_data *data, const lccr_extras *extras, lccr_problem **problem,
+        char *message);
 } lccr_api;
 
 #ifdef Py_PYTHON_H

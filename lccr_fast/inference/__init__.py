@@ -1,1 +1,5 @@
-"""Calls into the compiled core: estimates, intervals, diagnostics and drawing data."""
+"""Calls into the compiled core, and what follows from one estimate."""
+
+from .._lazy import modules_on_demand
+
+__getattr__ = modules_on_demand(__name__)

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.special import rel_entr
 
 from .. import _limits
+from .._core import Doubles
 from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..errors import InputError
-from .empirical_bayes import odds_missed
-from .estimate import ENDLESS, NOT_CONVERGED, Doubles, Estimate
+from .estimate import Estimate
 from .goodness import chi_square_tail, n_determined, on_boundary
-from .margins import batches, every_history
+from .histories import batches, every_history, log_chances, units_per_seen
 from .nesting import has_spread, is_nested
-from .probabilities import take_rows
-from .seen import log_chance_table, units_per_seen
+from .tables import beside_covariates
 
 
 class LikelihoodRatio(NamedTuple):
@@ -51,7 +51,7 @@ def require_same_likelihood(one: Estimate, other: Estimate) -> None:
         raise InputError(f"the fits must share a likelihood, not {a.likelihood!r} and {b.likelihood!r}")
     if a.penalty != b.penalty:
         raise InputError("the fits must both have penalty=True, or neither")
-    if a.held_missed != b.held_missed:
+    if a.fixed_N != b.fixed_N:
         raise InputError(
             "the fits must both leave N free or fix it at one size; profile() tests a value of N"
         )
@@ -64,7 +64,7 @@ def _require_comparable(one: Estimate, other: Estimate) -> None:
             "the likelihood ratio between different numbers of classes is not χ², so it has no p-value here; "
             "use the bootstrap test, lccr_fast.studies.bootstrap_lr_test, or compare BIC"
         )
-    if (one.solution.flags | other.solution.flags) & NOT_CONVERGED:
+    if "not_converged" in one.solution.flags | other.solution.flags:
         raise InputError("a fit has not converged, so its likelihood cannot be tested; raise max_iter")
 
 
@@ -99,27 +99,20 @@ def lr_test(one: Estimate, other: Estimate) -> LikelihoodRatio:
     return LikelihoodRatio(statistic, df, p_value, " ".join(notes))
 
 
-def _row_of_record(estimate: Estimate) -> np.ndarray:
-    rows = estimate.design.row_of_record
-    return np.arange(len(estimate.data.histories)) if rows is None else rows
-
-
 def _missed_and_seen(estimate: Estimate, rows: np.ndarray) -> tuple[Doubles, Doubles]:
     units = units_per_seen(estimate)[:, rows]
     missed = (units * estimate.export("class_missed")[0][:, rows]).sum(axis=0)
     return missed / units.sum(axis=0), 1 / units.sum(axis=0)
 
 
-def kl_divergence(one: Estimate, other: Estimate) -> tuple[dict[str, Any], dict[str, Any]]:
-    """For the strata of both models' covariates together: those covariates, and the comparison's columns."""
-    from scipy.special import rel_entr
-
+def kl_divergence(one: Estimate, other: Estimate) -> pd.DataFrame:
+    """For the strata of both models' covariates together."""
     _require_same_data(one, other)
     fits, n_lists = (one, other), len(one.design.lists)
     _limits.check_limit(n_lists, _limits.ENUMERATED_LISTS, "lists in a divergence over all 2^J histories")
-    tables = [fit.design.complete_table() for fit in fits]
-    row_of = [_row_of_record(fit) for fit in fits]
-    stratum_of = [fit.design.strata().of_row[rows] for fit, rows in zip(fits, row_of, strict=True)]
+    tables = [fit.design.complete_table for fit in fits]
+    row_of = [fit.design.rows_of(np.arange(len(one.data.histories))) for fit in fits]
+    stratum_of = [fit.design.strata.of_row[rows] for fit, rows in zip(fits, row_of, strict=True)]
     joint = distinct(stratum_of, one.data.counts)
     first, n = joint.first_record[joint.counts > 0], joint.counts[joint.counts > 0]
     _limits.check_limit(
@@ -127,9 +120,9 @@ def kl_divergence(one: Estimate, other: Estimate) -> tuple[dict[str, Any], dict[
     )
 
     histories, among_seen = every_history(n_lists)[1:], np.empty(len(n))
-    for batch in batches(len(n), histories.size // 4 + 1):
+    for batch in batches(len(n), histories.size + 1):
         own, others = (
-            log_chance_table(fit, table, take_rows(fit.design.rows, rows[first[batch]]), histories)
+            log_chances(fit, table, fit.design.rows.take(rows[first[batch]]), histories)
             for fit, table, rows in zip(fits, tables, row_of, strict=True)
         )
         among_seen[batch] = (np.exp(own) * (own - others)).sum(axis=1)
@@ -140,15 +133,13 @@ def kl_divergence(one: Estimate, other: Estimate) -> tuple[dict[str, Any], dict[
     being_seen = rel_entr(phi, np.maximum(other_phi, 1e-300)) + rel_entr(seen, other_seen)
     divergence = np.maximum(being_seen + seen * among_seen, 0)
 
-    if one.estimator == "mixture":
-        per_unit = one.class_sizes().sum(axis=0) / np.maximum(one.row_counts(), 1)
-    else:
-        per_unit = 1 + odds_missed(one, one.solution.theta)
+    totals = one.design.rows.units
+    per_unit = one.row_sizes() / np.where(totals > 0, totals, 1)
     units = per_unit[row_of[0]] * (1 if one.data.counts is None else one.data.counts)
     N = np.bincount(joint.of_record, units)[joint.counts > 0]
     columns = {
         "n": shown_counts(n),
-        "N": np.where(math.isinf(one.N) & (ENDLESS * n < N), np.inf, N),
+        "N": one.with_infinities(N, n),
         "phi": phi,
         "phi_other": other_phi,
         "divergence": divergence,
@@ -157,4 +148,4 @@ def kl_divergence(one: Estimate, other: Estimate) -> tuple[dict[str, Any], dict[
     covariates = {
         name: fit.data.covariates[name][first] for fit in fits for name in fit.design.covariate_names
     }
-    return covariates, columns
+    return beside_covariates(covariates, one.design.lists, columns)

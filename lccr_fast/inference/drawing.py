@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from .. import _core, _limits
 from .._arguments import named_items, whole_number
+from .._core import Doubles
 from ..data import CaptureData, checks
 from ..design import Design, Spec, bind_covariates
 from ..design.merging import distinct, key_columns
-from ..errors import InputError, LimitError, option_name
-from .estimate import Doubles, Estimate
-from .seen import units_per_seen
-from .settings import compiled, seed_from
+from ..errors import InputError, option_name
+from .estimate import Estimate
+from .histories import units_per_seen
+from .settings import seed_from
 
 _DRAWING_NODES = 200  # of a random intercept: histories then have the normal law's chances to many digits
 _LARGEST_COEFFICIENT = 1e100  # so that no predictor overflows
@@ -46,15 +47,9 @@ class Sources:
     records: NDArray[np.intp] | None  # for each source, a row of the fitted data; None without such data
     population: _core.Population
 
-    def draw(self, seed: int, index: int = 0, keep_classes: bool = False) -> tuple[Any, Any, Any, Any]:
-        try:
-            return self.population.draw(seed, index, keep_classes)
-        except OverflowError as error:
-            raise LimitError(f"N is too large for so many lists: {error}") from None
-
     def data(self, seed: int, index: int = 0) -> CaptureData:
         """The units seen in one replicate."""
-        histories, counts, sources, _ = self.draw(seed, index)
+        histories, counts, sources, _ = self.population.draw(seed, index)
         seen = np.flatnonzero(histories.any(axis=1))
         if not len(seen):
             raise InputError(
@@ -101,10 +96,6 @@ def covariate_table(covariates: Any, n_lists: int) -> tuple[dict[str, Any], int 
     return {name: checks.check_covariate(values, name, shape) for name, values in columns.items()}, n_rows
 
 
-def complete_problem(design: Design) -> _core.Problem:
-    return _core.Problem(compiled(design.complete_table()), design.rows)
-
-
 def model_sources(
     spec: Spec, params: Any, N: Any, lists: Any, covariates: Any, seed: int, index: int = 0
 ) -> Sources:
@@ -124,12 +115,12 @@ def model_sources(
         raise InputError(f"N has {len(sizes):,} sizes for the {n_rows:,} rows of covariates")
     n_rows = n_rows or (1 if sizes is None else len(sizes))
     design = bind_covariates(spec, names, table, n_rows, nodes=spec.nodes or _DRAWING_NODES)
-    theta = design.theta_from(params)
+    theta = design.layout.theta_from(params)
     if not np.all(np.abs(theta) < _LARGEST_COEFFICIENT):
         raise InputError(f"params must be smaller than {_LARGEST_COEFFICIENT:g}")
     row_of, sampled = np.arange(n_rows), sizes is None and n_rows != total
     population = _core.Population(
-        complete_problem(design),
+        _core.Engine(design.complete_table, design.rows),
         row_of,
         theta,
         np.ones(n_rows) if sizes is None else sizes,
@@ -145,20 +136,15 @@ def named_lists(lists: Any) -> tuple[str, ...]:
     return checks.list_names(None, whole_number(lists, "lists", 2))
 
 
-def rows_of_records(design: Design, records: NDArray[np.intp]) -> NDArray[np.intp]:
-    """The design's row for each of these rows of its data."""
-    return records if design.row_of_record is None else design.row_of_record[records]
-
-
 def _taken(covariates: Mapping[str, Any], records: NDArray[np.intp]) -> dict[str, Any]:
     return {name: values[records] for name, values in covariates.items()}
 
 
-def _units_per_sighting(estimate: Estimate) -> Doubles:
-    """For each row, how many units of its stratum there are for one that was seen."""
-    if estimate.settings.likelihood == "class-conditional":
-        return units_per_seen(estimate).sum(axis=0)
-    return estimate.class_sizes().sum(axis=0) / np.maximum(estimate.row_counts(), 1)
+def _expected_row_sizes(estimate: Estimate) -> Doubles:
+    """The units that each row stands for, going by its stratum alone and not by its history."""
+    if estimate.truncates_by_class:
+        return units_per_seen(estimate).sum(axis=0) * estimate.design.rows.units
+    return estimate.class_sizes().sum(axis=0)
 
 
 def fitted_size(estimate: Estimate) -> int:
@@ -179,20 +165,20 @@ def fitted_sources(estimate: Estimate, N: Any = None, *, given_seen: bool = Fals
     keys = key_columns(data.covariates.values()) or [np.broadcast_to(np.uint8(0), len(data.histories))]
     _, records, sizes = distinct(keys, data.counts)
     records, sizes = records[sizes > 0], sizes[sizes > 0]
-    row_of, total = rows_of_records(design, records), None
+    row_of, total = design.rows_of(records), None
     if not given_seen:
         total = fitted_size(estimate) if N is None else whole_size(N)
         # A source's first row may hold no units, so take the ratio over its whole stratum.
-        strata = design.strata()
-        units = np.bincount(strata.of_row, _units_per_sighting(estimate) * estimate.row_counts())
-        sizes = sizes * (units / np.maximum(strata.counts, 1))[strata.of_row[row_of]]
+        strata = design.strata
+        units = np.bincount(strata.of_row, _expected_row_sizes(estimate))
+        sizes = sizes * (units / np.where(strata.counts > 0, strata.counts, 1))[strata.of_row[row_of]]
     population = _core.Population(
-        complete_problem(design),
+        _core.Engine(design.complete_table, design.rows),
         row_of,
-        estimate.ordered().theta,
+        estimate.solution.theta,
         sizes,
         total,
-        weights_among_seen=estimate.settings.likelihood == "class-conditional",
+        weights_among_seen=estimate.truncates_by_class,
         given_seen=given_seen,
     )
     return Sources(design, row_of, _taken(data.covariates, records), records, population)
@@ -201,11 +187,11 @@ def fitted_sources(estimate: Estimate, N: Any = None, *, given_seen: bool = Fals
 def observed_sources(estimate: Estimate, *, resample: bool = True) -> Sources:
     """The n units seen, drawn with replacement or else just as they are."""
     data, records = estimate.data, np.arange(len(estimate.data.histories))
-    row_of = rows_of_records(estimate.design, records)
+    row_of = estimate.design.rows_of(records)
     sizes = np.ones(len(records)) if data.counts is None else data.counts
     if np.any(sizes % 1):
         raise InputError("resampling needs whole counts; with fractional weights use kind='parametric'")
-    population = _core.Population(estimate.problem, row_of, None, sizes, data.n if resample else None)
+    population = _core.Population(estimate.engine, row_of, None, sizes, data.n if resample else None)
     return Sources(estimate.design, row_of, dict(data.covariates), records, population)
 
 
@@ -227,8 +213,8 @@ def draw_population(
     """
     seed = seed_from(random_state)
     sources = model_sources(spec, params, N, lists, covariates, seed)
-    histories, counts, rows, nodes = sources.draw(seed, keep_classes=True)
-    classes = sources.design.class_of_node[nodes]
+    histories, counts, rows, nodes = sources.population.draw(seed, keep_classes=True)
+    classes = nodes // sources.design.table.nodes_per_class
     # The quadrature nodes of a class are neighbours, and come out as one row.
     changes = (np.diff(rows) != 0) | (np.diff(classes) != 0) | (histories[1:] != histories[:-1]).any(axis=1)
     firsts = np.flatnonzero(np.concatenate([[True], changes]))

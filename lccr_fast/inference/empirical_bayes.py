@@ -6,27 +6,27 @@ import math
 
 import numpy as np
 
+from .._core import Doubles, Engine, Solution
+from ..design import Design
 from ..errors import InputError, suggest
-from .delta import jacobian
-from .estimate import Doubles, Estimate
+from .differences import jacobian
 
 
-def odds_missed(estimate: Estimate, theta: Doubles) -> Doubles:
+def odds_missed(engine: Engine, theta: Doubles) -> Doubles:
     """For each row, the odds of never being caught at the posterior mean of its logits."""
-    posterior, capture = estimate.export("posterior", "first_capture", theta=theta)
+    posterior, capture = engine.export(theta, ["posterior", "first_capture"], "class-conditional")
     capture = np.clip(capture, 1e-200, 1 - 1e-16)
     logits = np.einsum("hr,hjr->jr", posterior, np.log(capture) - np.log1p(-capture))
     return 1 / np.expm1(np.minimum(np.logaddexp(0, logits).sum(axis=0), 700))
 
 
-def reestimate(estimate: Estimate) -> Estimate:
-    design, solution, counts = estimate.design, estimate.solution, estimate.row_counts()
+def check_model(design: Design) -> None:
     shift_alone = all(
         label.latent_class is None or (label.block in ("weight", "shift", "main") and label.list is None)
         for label in design.labels
     )
     by_past = any(label.block == "main" and label.latent_class and label.term for label in design.labels)
-    if design.table.interactions or design.spec.zero_class or by_past or not shift_alone:
+    if design.table.spec.interactions or design.spec.zero_class or by_past or not shift_alone:
         raise InputError(
             suggest(estimator="empirical-bayes")
             + " needs classes that differ only by a shift, and no interactions: use "
@@ -36,10 +36,12 @@ def reestimate(estimate: Estimate) -> Estimate:
             + " or "
             + suggest(support="sum")
         )
-    odds = odds_missed(estimate, solution.theta)
-    gradient = jacobian(lambda theta: counts @ odds_missed(estimate, theta), solution.theta)
+
+
+def reestimate(design: Design, engine: Engine, solution: Solution) -> Solution:
+    check_model(design)
+    counts, odds = design.rows.units, odds_missed(engine, solution.theta)
+    gradient = jacobian(lambda theta: counts @ odds_missed(engine, theta), solution.theta)
     variance = counts @ (odds * (1 + odds)) + gradient @ solution.covariance @ gradient
     se = math.sqrt(variance) if solution.missed_se < math.inf else math.inf
-    estimate.solution = solution._replace(missed=float(counts @ odds), missed_se=se)
-    estimate.estimator, estimate.missed_limits = "empirical-bayes", {}
-    return estimate
+    return solution._replace(missed=float(counts @ odds), missed_se=se)

@@ -8,15 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import option_name, suggest
-from .coefficients import Coefficients, coefficients
-from .estimate import ENDLESS, Estimate
-from .settings import Z_95
+from .estimate import Coefficients, Estimate
 
-_MOST_NAMES = 8
+_MAX_NAMES = 8
 
 
 def _listed(names: Sequence[str]) -> str:
-    shown = list(names[:_MOST_NAMES]) + [f"{len(names) - _MOST_NAMES} more"] * (len(names) > _MOST_NAMES)
+    shown = list(names[:_MAX_NAMES]) + [f"{len(names) - _MAX_NAMES} more"] * (len(names) > _MAX_NAMES)
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
@@ -30,11 +28,11 @@ def _size(N: float) -> str:
 
 def _boundary(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
     causes = []
-    if estimate.solution.missed == 0 and estimate.settings.held_missed is None:
+    if estimate.solution.missed == 0 and estimate.settings.fixed_N is None:
         causes.append("N equals the number seen")
     if estimate.design.spec.classes > 1:
         (prior,) = estimate.export("prior")
-        shares = estimate.by_class(prior) @ estimate.row_counts()
+        shares = estimate.by_class(prior) @ estimate.design.rows.units
         if estimate.N < math.inf:
             causes += [f"class {h + 1} is empty" for h in np.flatnonzero(shares < 1e-4)]
     if names := _named(table, "infinite"):
@@ -76,7 +74,7 @@ def _unbounded(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -
         if estimate.N == math.inf
         else "No N is too large to fit the data"
     )
-    can_penalise = "unidentified" not in flags and estimate.settings.likelihood != "class-conditional"
+    can_penalise = "unidentified" not in flags and not estimate.truncates_by_class
     return (
         f"{cause}, so only the lower limit of {_size(estimate.interval()[0])} can be reported; "
         "try a simpler model" + (", or " + suggest(penalty=True) if can_penalise else "") + "."
@@ -84,18 +82,14 @@ def _unbounded(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -
 
 
 def _rival_optimum(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
-    best, n = estimate.solution, estimate.n
-    N = n + best.missed
-    margin = max(1, min(0.1 * N, max(2 * best.missed_se, 0.01 * N)))  # as in the core's has_rival
+    if higher := estimate.missed_interval().higher:
+        return estimate.about_higher_maximum(*higher)
+    best = estimate.solution
     rivals = [
-        f"N = {_size(n + missed)} ({best.loglik - value:.2f} lower)"
-        for value, missed, _, converged in best.peaks[1:]
-        if converged
-        and missed < ENDLESS * n
-        and best.loglik - value < Z_95**2 / 2
-        and abs(missed - best.missed) > margin
+        f"N = {_size(estimate.n + missed)} ({best.loglik - loglik:.2f} lower)"
+        for loglik, missed, *_ in best.maxima[estimate.engine.rivals(best)]
     ]
-    profiled = estimate.settings.likelihood != "class-conditional"
+    profiled = not estimate.truncates_by_class
     return (
         f"Other maxima fit almost as well, at {_listed(rivals)}, so report the interval, which "
         f"{'covers' if profiled else 'may not cover'} them, and not the point, or fit fewer classes."
@@ -103,7 +97,7 @@ def _rival_optimum(estimate: Estimate, table: Coefficients, flags: frozenset[str
 
 
 def _not_converged(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
-    if not estimate.quadrature_settled:
+    if not estimate.solution.nodes_settled:
         return (
             f"The results still moved at {estimate.design.nodes:,} quadrature nodes, so the random "
             "intercept is too wide to integrate; use latent classes instead."
@@ -119,8 +113,9 @@ def _not_converged(estimate: Estimate, table: Coefficients, flags: frozenset[str
 
 
 def _identical_lists(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    lists = [estimate.design.lists[j] for j in estimate.engine.identical_lists()]
     return (
-        f"The lists {_listed(estimate.identical_lists())} hold exactly the same units, and counting one "
+        f"The lists {_listed(lists)} hold exactly the same units, and counting one "
         "source twice distorts N; leave one of them out."
     )
 
@@ -139,5 +134,5 @@ _SENTENCES = {
 def explanations(estimate: Estimate) -> dict[str, str]:
     """The gravest flag comes first."""
     flags = estimate.flags()
-    table = coefficients(estimate)
+    table = estimate.coefficients()
     return {flag: sentence(estimate, table, flags) for flag, sentence in _SENTENCES.items() if flag in flags}

@@ -4,34 +4,30 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, kl_div
 
-from .. import _core
+from .._core import CoefficientTable, Doubles, Engine, Rows
+from .._pickling import VersionedFields
 from ..data.recounted import shown_counts
 from ..design.merging import distinct
-from ..design.table import Rows, Table
 from ..errors import InputError, LimitError
-from .estimate import Doubles, Estimate
-from .margins import Margins, batches, every_history, expected_margins
-from .probabilities import take_rows
-from .seen import log_chance_table, log_chances, units_per_seen
-from .settings import capture_frequencies
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .estimate import Estimate
+from .histories import batches, every_history, log_chances
 
 _SMALL = 5  # an expected count too low for the χ² approximation
 _SPARSE_SHARE = 0.2  # of such cells: Cochran's rule
-_ALWAYS_LISTED = 1023
-_MOST_WORK = 10**9  # strata × histories × lists × classes
-_LEAST_LISTED = 31
+_ALWAYS_LISTED = 1023  # histories: all those of ten lists
+_MAX_WORK = 10**9  # strata × histories × lists × classes
+_MIN_LISTED = 31
 _OTHER = "other"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class GoodnessOfFit:
+class GoodnessOfFit(VersionedFields):
     """How well a fit reproduces the units seen. Print it for a summary."""
 
     by_history: pd.DataFrame
@@ -87,8 +83,6 @@ class GoodnessOfFit:
 
 
 def chi_square_tail(statistic: float, df: float) -> float:
-    from scipy.special import chdtrc
-
     return float(chdtrc(df, max(statistic, 0)))
 
 
@@ -98,18 +92,14 @@ def n_determined(estimate: Estimate) -> int:
 
 
 def on_boundary(estimate: Estimate) -> bool:
-    return any(estimate.solution.flags >> _core.FLAGS.index(flag) & 1 for flag in ("boundary", "unbounded"))
+    return bool(estimate.solution.flags & {"boundary", "unbounded"})
 
 
 def _deviances(observed: Any, expected: Any) -> Doubles:
-    from scipy.special import kl_div
-
     return 2 * np.maximum(kl_div(observed, np.maximum(expected, 1e-300)), 0)
 
 
 def _compared(observed: Doubles, expected: Doubles, index: Any) -> pd.DataFrame:
-    import pandas as pd
-
     columns = {
         "observed": shown_counts(observed),
         "expected": expected,
@@ -121,13 +111,13 @@ def _compared(observed: Doubles, expected: Doubles, index: Any) -> pd.DataFrame:
 
 def _whole_table(estimate: Estimate) -> tuple[float, float]:
     """The deviance and Pearson's statistic, which need only the cells that have units."""
-    design, strata = estimate.design, estimate.design.strata()
-    cells = distinct([strata.of_row, design.rows.histories], design.rows.counts)
-    first, observed = cells.first_record[cells.counts > 0], cells.counts[cells.counts > 0]
-    log_ratios = np.log(observed / strata.counts[strata.of_row[first]])
-    log_ratios -= log_chances(estimate, design.table, design.rows)[first]
-    with np.errstate(over="ignore"):
-        return max(2 * float(observed @ log_ratios), 0), max(float(observed @ np.expm1(log_ratios)), 0)
+    design, strata, settings = estimate.design, estimate.design.strata, estimate.settings
+    _, first, observed = distinct([strata.of_row, design.rows.histories], design.rows.counts)
+    engine, sizes = (
+        Engine(design.table, design.rows.take(first, observed)),
+        strata.counts[strata.of_row[first]],
+    )
+    return engine.misfit(estimate.solution.theta, sizes, settings.likelihood, settings.n_threads)
 
 
 def _listed(rows: Rows, most: int, complete: bool) -> tuple[np.ndarray, Doubles]:
@@ -143,29 +133,36 @@ def _listed(rows: Rows, most: int, complete: bool) -> tuple[np.ndarray, Doubles]
 
 
 def _by_history(
-    estimate: Estimate, table: Table, strata: Rows, sizes: Doubles, histories: np.ndarray, observed: Doubles
+    estimate: Estimate,
+    table: CoefficientTable,
+    strata: Rows,
+    sizes: Doubles,
+    histories: np.ndarray,
+    observed: Doubles,
 ) -> tuple[pd.DataFrame, int]:
     """Also the number of cells, by stratum and listed history, that expect enough units."""
-    import pandas as pd
-
     expected, n_large = np.zeros(len(histories)), 0
-    for batch in batches(len(sizes), histories.size // 4 + 1):
-        chances = np.exp(log_chance_table(estimate, table, take_rows(strata, batch), histories))
+    for batch in batches(len(sizes), histories.size + 1):
+        chances = np.exp(log_chances(estimate, table, strata.take(batch), histories))
         cells = sizes[batch, None] * chances
         expected += cells.sum(axis=0)
         n_large += int(np.count_nonzero(cells >= _SMALL))
-    labels = np.ascontiguousarray(histories + ord("0")).view(f"S{table.n_lists}").ravel().astype(str).tolist()
-    if len(histories) < 2**table.n_lists - 1:
+    labels = (
+        np.ascontiguousarray(histories + ord("0")).view(f"S{histories.shape[1]}").ravel().astype(str).tolist()
+    )
+    if len(histories) < 2 ** histories.shape[1] - 1:
         labels.append(_OTHER)
         observed, expected = (np.append(x, max(estimate.n - x.sum(), 0)) for x in (observed, expected))
     return _compared(observed, expected, pd.Index(labels, name="history")), n_large
 
 
-def _by_pair(estimate: Estimate, margins: Margins) -> pd.DataFrame:
-    import pandas as pd
-
-    histories, counts, lists = estimate.design.rows.histories, estimate.row_counts(), estimate.design.lists
-    both = np.zeros_like(margins.both)
+def _by_pair(estimate: Estimate, expected_on_both: Doubles) -> pd.DataFrame:
+    histories, counts, lists = (
+        estimate.design.rows.histories,
+        estimate.design.rows.units,
+        estimate.design.lists,
+    )
+    both = np.zeros_like(expected_on_both)
     for batch in batches(len(counts), len(lists)):
         both += (histories[batch].T * counts[batch]) @ histories[batch]
     a, b = np.triu_indices(len(lists), 1)
@@ -173,7 +170,7 @@ def _by_pair(estimate: Estimate, margins: Margins) -> pd.DataFrame:
         np.maximum(
             [m[a, b], m[a, a] - m[a, b], m[b, b] - m[a, b], estimate.n - m[a, a] - m[b, b] + m[a, b]], 0
         )
-        for m in (both, margins.both)
+        for m in (both, expected_on_both)
     )
     names = np.array(lists, dtype=object)
     index = pd.MultiIndex.from_arrays([names[a], names[b]], names=["first", "second"])
@@ -201,8 +198,6 @@ def _merged(table: pd.DataFrame, neighbours: bool) -> Doubles:
 
 def _pooled(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
     """The fit was not to these cells, so χ² on cells − 1 only bounds the null (Chernoff and Lehmann)."""
-    import pandas as pd
-
     tests = {}
     for name, table in tables.items():
         if table is not None:
@@ -214,30 +209,29 @@ def _pooled(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
 
 
 def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
-    import pandas as pd
-
-    design, strata, n_lists = estimate.design, estimate.design.strata(), len(estimate.design.lists)
+    design, strata, n_lists = estimate.design, estimate.design.strata, len(estimate.design.lists)
     first, sizes = strata.first_row[strata.counts > 0], strata.counts[strata.counts > 0]
-    rows, notes = take_rows(design.rows, first), []
+    rows, notes = design.rows.take(first, sizes), []
     try:
-        table, complete = design.complete_table(), True
+        table, complete = design.complete_table, True
     except LimitError:  # the user's function is known along the observed histories, which is enough for those
         table, complete = design.table, False
 
-    most = max(_MOST_WORK // (len(sizes) * n_lists * table.n_classes), _LEAST_LISTED)
+    most = max(_MAX_WORK // (len(sizes) * n_lists * len(table.class_offsets)), _MIN_LISTED)
     histories, observed = _listed(design.rows, most, complete)
     by_history, n_large = _by_history(estimate, table, rows, sizes, histories, observed)
     if observed.sum() < estimate.n:
         notes.append(f"With {len(sizes):,} strata, only the {most:,} commonest histories are listed.")
     try:
-        margins = expected_margins(estimate, rows, units_per_seen(estimate)[:, first] * sizes)
+        engine = Engine(design.complete_table, rows)
+        captures, on_both = engine.expected_margins(estimate.solution.theta, estimate.settings.likelihood)
     except InputError as error:
         by_captures = by_pair = None
         notes.append(f"There are no tables by number of captures or by pair: {error}.")
     else:
         times = pd.RangeIndex(1, n_lists + 1, name="captures")
-        by_captures = _compared(capture_frequencies(design)[1:], margins.captures[1:], times)
-        by_pair = _by_pair(estimate, margins)
+        by_captures = _compared(estimate.engine.capture_frequencies()[1:], captures, times)
+        by_pair = _by_pair(estimate, on_both)
 
     deviance, pearson = _whole_table(estimate)
     n_cells = len(sizes) * (2**n_lists - 1)

@@ -11,24 +11,21 @@ from typing import Any
 
 import numpy as np
 
+from .._core import CLASS_WEIGHT, Doubles, Engine
 from ..design import Design
-from ..design.table import CLASS_WEIGHT, Role
-from .estimate import Doubles
-from .margins import batches
-from .predictors import advance, data_column, past_column, table_coefficients
-from .probabilities import take_rows
+from .histories import batches
 
-Terms = dict[
-    Any, tuple[np.ndarray, Doubles]
-]  # by predictor: its coefficients of b, and (those, records) values
+# By class and predictor: its coefficients of b, and their values as (those, records).
+Predictors = dict[Any, tuple[np.ndarray, Doubles]]
 
 
 def _spread(design: Design) -> np.ndarray:
-    return np.flatnonzero(design.table.roles["kind"] == Role.SPREAD)
+    return np.flatnonzero([label.block == "spread" for label in design.labels])
 
 
 def _generic(design: Design) -> Doubles:
-    return table_coefficients(design.table, np.random.default_rng(0).uniform(1, 2, design.n_free))
+    basis, offset = design.table.basis
+    return basis @ np.random.default_rng(0).uniform(1, 2, design.n_free) + offset
 
 
 def has_spread(design: Design) -> bool:
@@ -36,45 +33,34 @@ def has_spread(design: Design) -> bool:
     return bool(np.any(np.abs(_generic(design)[_spread(design)]) > 1e-9))
 
 
-def _terms(design: Design, records: slice) -> Terms:
+def _predictors(design: Design, records: slice) -> Predictors:
     """Each class's predictors along the records' histories and along the empty one. The sd is one more."""
-    table = design.table
-    rows = take_rows(design.rows, records if design.row_of_record is None else design.row_of_record[records])
-    states = [np.zeros((len(table.summaries), len(rows.histories)))]
-    for j in range(table.n_lists - 1 if table.summaries else 0):
-        pairs = zip(table.summaries, states[-1], strict=True)
-        states.append(np.array([advance(summary, own, j, rows.histories[:, j]) for summary, own in pairs]))
-
-    def values(column: int, predictor: int) -> Doubles:
-        if column < table.n_columns:
-            return data_column(rows, column)
-        return past_column(table, column, states[predictor])
-
-    spread = _spread(design)
-    entries = table.entries[~np.isin(table.entries["coefficient"], spread)]
-    terms: Terms = {"sd": (spread, np.ones((1, 1)))} if len(spread) else {}
-    for h, node in enumerate(np.unique(design.class_of_node, return_index=True)[1]):
-        of_class = entries[entries["latent_class"] == node]
+    table, n_lists, spread = design.table, len(design.lists), _spread(design)
+    columns = Engine(table, design.rows.take(design.rows_of(records))).columns()
+    columns = np.vstack([columns, np.ones(columns.shape[1])])  # the constant is column -1
+    entries = table.entries
+    entries = entries[~np.isin(entries["coefficient"], spread)]
+    found: Predictors = {"sd": (spread, np.ones((1, 1)))} if len(spread) else {}
+    for h in range(design.spec.classes):
+        of_class = entries[entries["latent_class"] == h * table.nodes_per_class]
         for k in np.unique(of_class["predictor"]).tolist():
             own = of_class[of_class["predictor"] == k]
-            seen = [entry["scale"] * values(entry["column"], k) for entry in own]
-            unseen = [entry["zero_scale"] * data_column(rows, entry["zero_column"]) for entry in own]
-            key = k if k < table.n_lists else frozenset(table.interactions[k - table.n_lists])
-            terms[h, key] = (
-                own["coefficient"],
-                np.array(seen) if k == CLASS_WEIGHT else np.hstack([seen, unseen]),
+            seen, unseen = (
+                own[f"{path}scale"][:, None] * columns[own[f"{path}column"]] for path in ("", "zero_")
             )
-    return terms
+            key = k if k < n_lists else frozenset(table.spec.interactions[k - n_lists])
+            found[h, key] = own["coefficient"], seen if k == CLASS_WEIGHT else np.hstack([seen, unseen])
+    return found
 
 
 def is_nested(small: Design, large: Design, n_records: int) -> bool:
     """Both have the same number of classes, and are bound to the same `n_records` records."""
-    generic, size = _generic(small), len(large.table.roles)
+    generic, size = _generic(small), large.table.n_coefficients
 
     def equations() -> Iterator[tuple[np.ndarray, Doubles, Doubles]]:
-        width = sum(len(d.table.entries) * d.spec.classes // d.table.n_classes for d in (small, large))
-        for records in batches(n_records, width // 4 + 1):
-            wanted, offered = _terms(small, records), _terms(large, records)
+        width = sum(len(d.table.entries) // d.table.nodes_per_class for d in (small, large))
+        for records in batches(n_records, width + 1):
+            wanted, offered = _predictors(small, records), _predictors(large, records)
             targets = {key: generic[which] @ values for key, (which, values) in wanted.items()}
             for key, (which, values) in offered.items():
                 yield which, values, targets.pop(key, np.zeros(values.shape[1]))
@@ -84,8 +70,7 @@ def is_nested(small: Design, large: Design, n_records: int) -> bool:
     for which, values, target in equations():
         np.add.at(gram, np.ix_(which, which), values @ values.T)
         np.add.at(moments, which, values @ target)
-    basis = np.eye(size) if large.table.basis is None else large.table.basis
-    offset = table_coefficients(large.table, np.zeros(large.n_free))
+    basis, offset = large.table.basis
     theta = np.linalg.lstsq(basis.T @ gram @ basis, basis.T @ (moments - gram @ offset), rcond=None)[0]
     b = basis @ theta + offset
     return all(np.allclose(b[which] @ values, target, 1e-5, 1e-5) for which, values, target in equations())

@@ -8,102 +8,105 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import _core
-from ..design.table import Rows
-from .delta import Delta, jacobian
-from .estimate import Doubles, Estimate
-from .settings import compiled
+from .._core import Doubles, Engine, Rows
+from ..errors import InputError
+from .differences import jacobian
+from .estimate import Estimate
+from .histories import batches
 
-_GRADIENT_ROWS = 5000  # enough for the slope of an average to about 1%
-_BATCH_CELLS = 2**22
+_GRADIENT_ROWS = 5000  # enough for the gradient of an average to about 1%
+_AT_LIMIT = 1e-9  # this close to 1, rounding swallows the differences of a probability
 
-Quantity = Callable[[_core.Problem, Doubles], Doubles]
-
-
-def take_rows(rows: Rows, which: Any) -> Rows:
-    counts = None if rows.counts is None else rows.counts[which]
-    columns = tuple(column[which] for column in rows.columns)
-    return replace(rows, histories=rows.histories[which], counts=counts, columns=columns)
+Quantity = Callable[[Engine, Doubles], Doubles]
 
 
-def _problem(estimate: Estimate, rows: Rows, always_caught: bool) -> _core.Problem:
-    design = estimate.design
+def _engine(estimate: Estimate, rows: Rows, always_caught: bool) -> Engine:
     histories = np.broadcast_to(np.uint8(always_caught), rows.histories.shape)
-    table = design.complete_table() if always_caught else design.table
-    return _core.Problem(compiled(table), replace(rows, histories=histories, counts=None))
+    table = estimate.design.complete_table if always_caught else estimate.design.table
+    return Engine(table, replace(rows, histories=histories))
 
 
-def _errors(chances: Callable[[Doubles], Doubles], delta: Delta) -> Doubles:
-    errors = delta.errors(jacobian(chances, delta.theta))
-    # Next to 1 rounding swallows the differences, and an error of 0 would pass for certainty.
-    values = chances(delta.theta)
-    if (at_limit := (values > 1 - 1e-9) | (values == 0)).any():
-        is_free = np.abs(chances(np.zeros_like(delta.theta)) - values) > 1e-9
-        errors[at_limit & is_free] = np.nan
+def _errors(estimate: Estimate, chances: Callable[[Doubles], Doubles]) -> Doubles:
+    theta = estimate.solution.theta
+    errors, values = _core.standard_errors(estimate.solution, jacobian(chances, theta)), chances(theta)
+    if (at_limit := (values > 1 - _AT_LIMIT) | (values == 0)).any():  # an error of 0 would pass for certainty
+        errors[at_limit & (np.abs(chances(np.zeros_like(theta)) - values) > _AT_LIMIT)] = np.nan
     return errors
 
 
-def _at_rows(estimate: Estimate, quantity: Quantity, at: Any, always_caught: bool) -> tuple[Doubles, Doubles]:
-    rows, delta = estimate.design.rows_for(at), Delta(estimate)
-    values, errors = [], []
-    size = max(1, _BATCH_CELLS // (len(estimate.design.lists) * (estimate.design.n_free + 1)))
-    for first in range(0, len(rows.histories), size):
-        problem = _problem(estimate, take_rows(rows, slice(first, first + size)), always_caught)
-        values.append(quantity(problem, delta.theta))
-        errors.append(_errors(partial(quantity, problem), delta))
-    return np.concatenate(values, axis=-1), np.concatenate(errors, axis=-1)
+def _at_rows(estimate: Estimate, quantity: Quantity, at: Any, always_caught: bool) -> Doubles:
+    """Values and standard errors, as (2, the quantity's axes, rows)."""
+    design, found = estimate.design, []
+    rows = design.rows_for(at)
+    for batch in batches(len(rows.histories), len(design.lists) * (design.n_free + 1)):
+        chances = partial(quantity, _engine(estimate, rows.take(batch), always_caught))
+        found.append([chances(estimate.solution.theta), _errors(estimate, chances)])
+    return np.concatenate(found, axis=-1)
 
 
-def _averaged(
-    estimate: Estimate, quantity: Quantity, weights: Doubles, always_caught: bool
-) -> tuple[Doubles, Doubles]:
-    """The weights, with the rows on their last axis, are taken as known."""
-    rows, delta = estimate.design.rows, Delta(estimate)
+def _averaged(estimate: Estimate, quantity: Quantity, weights: Doubles, always_caught: bool) -> Doubles:
+    """The same with one row. The weights, with the rows on their last axis, are taken as known."""
 
     def average_over(which: Any, weights: Doubles) -> Callable[[Doubles], Doubles]:
-        problem = _problem(estimate, take_rows(rows, which), always_caught)
+        engine = _engine(estimate, estimate.design.rows.take(which), always_caught)
         shares = weights / weights.sum(axis=-1, keepdims=True)
-        return lambda theta: (quantity(problem, theta) * shares).sum(axis=-1)
+        return lambda theta: (quantity(engine, theta) * shares).sum(axis=-1)
 
     whole = sampled = average_over(slice(None), weights)
-    if len(rows.histories) > _GRADIENT_ROWS:
+    if weights.shape[-1] > _GRADIENT_ROWS:
         mass = np.cumsum(weights.reshape(-1, weights.shape[-1]).sum(axis=0))
         which = np.searchsorted(mass, (np.arange(_GRADIENT_ROWS) + 0.5) * mass[-1] / _GRADIENT_ROWS)
         chosen = weights[..., which]
         sampled = average_over(which, chosen / chosen.reshape(-1, _GRADIENT_ROWS).sum(axis=0))
-    errors = _errors(sampled, delta)
-    return whole(delta.theta)[..., None], errors[..., None]
+    return np.array([whole(estimate.solution.theta), _errors(estimate, sampled)])[..., None]
 
 
-def class_weights(estimate: Estimate, at: Any = None) -> tuple[Doubles, Doubles]:
-    """Values and standard errors as (classes, rows of `at`), or (classes, 1) for the average.
+def _long(levels: dict[str, Any], found: Doubles, at: Any) -> pd.DataFrame:
+    if at is not None:
+        levels = {"row": at.index if isinstance(at, pd.DataFrame) else range(found.shape[-1]), **levels}
+    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+    columns = dict(zip(("estimate", "se"), np.moveaxis(found, -1, 1).reshape(2, -1), strict=True))
+    return pd.DataFrame(columns, index=index if len(levels) > 1 else index.get_level_values(0))
 
-    The class-conditional likelihood has weights among the units seen, not in the population.
-    """
 
-    def weights(problem: _core.Problem, theta: Doubles) -> Doubles:
-        return estimate.by_class(problem.export(theta, ["prior"])[0])
+def class_weights(estimate: Estimate, at: Any) -> pd.DataFrame:
+    def weights(engine: Engine, theta: Doubles) -> Doubles:
+        return estimate.by_class(engine.export(theta, ["prior"])[0])
 
     if at is not None:
-        return _at_rows(estimate, weights, at, False)
-    among_seen = estimate.settings.likelihood == "class-conditional"
-    return _averaged(
-        estimate, weights, estimate.row_counts() if among_seen else estimate.class_sizes().sum(0), False
-    )
+        found = _at_rows(estimate, weights, at, False)
+    elif estimate.truncates_by_class:  # whose weights are among the units seen
+        found = _averaged(estimate, weights, estimate.design.rows.units, False)
+    else:
+        found = _averaged(estimate, weights, estimate.class_sizes().sum(axis=0), False)
+    return _long({"class": range(1, estimate.design.spec.classes + 1)}, found, at)
 
 
-def capture_probabilities(
-    estimate: Estimate, at: Any = None, always_caught: bool = False
-) -> tuple[Doubles, Doubles]:
-    """Values and standard errors as (classes, lists, rows), after no earlier capture or only captures."""
+def _captures(estimate: Estimate, at: Any, always_caught: bool) -> Doubles:
+    """After no earlier capture, or after only captures."""
 
-    def captures(problem: _core.Problem, theta: Doubles) -> Doubles:
-        prior, capture = problem.export(theta, ["prior", "capture" if always_caught else "first_capture"])
+    def captures(engine: Engine, theta: Doubles) -> Doubles:
+        prior, capture = engine.export(theta, ["prior", "capture" if always_caught else "first_capture"])
         return estimate.by_class(prior[:, None] * capture) / estimate.by_class(prior)[:, None]
 
     if at is not None:
         return _at_rows(estimate, captures, at, always_caught)
-    return _averaged(
-        estimate, captures, estimate.by_class(estimate.class_sizes())[:, None] + 1e-300, always_caught
-    )
+    sizes = estimate.by_class(estimate.class_sizes())[:, None] + 1e-300  # an empty class has chances too
+    return _averaged(estimate, captures, sizes, always_caught)
+
+
+def capture_probabilities(estimate: Estimate, at: Any) -> pd.DataFrame:
+    design, first = estimate.design, _captures(estimate, at, False)
+    levels: dict[str, Any] = {"class": range(1, design.spec.classes + 1), "list": design.lists}
+    if not design.layout.summaries:
+        return _long(levels, first, at)
+    try:
+        again = _captures(estimate, at, True)
+    except InputError:  # the user's own term is known only along the observed histories
+        return _long(levels, first, at)
+    table = _long({"past": ("never caught", "always caught"), **levels}, np.stack([first, again], axis=1), at)
+    past, on = (table.index.get_level_values(name) for name in ("past", "list"))
+    return table[(past == "never caught") | (on != design.lists[0])]  # nothing comes before the first list

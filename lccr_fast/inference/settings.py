@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -12,29 +11,22 @@ import numpy as np
 from .. import _core, _limits
 from .._arguments import finite_number, one_of, true_or_false, whole_number
 from ..design import Design
-from ..design.table import Table
 from ..errors import InputError, option_name, suggest
 
-Z_95 = 1.9599639845400536
-_MOST_STARTS = 100_000
-_MOST_THREADS = 256
+Z_95 = _core.two_sided_z(0.95)
 
 
 def normal_quantile(level: Any) -> float:
     """The z of a two-sided interval."""
     if not 0 < finite_number(level, "level") < 1 - 1e-15:
         raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
-    if level == 0.95:
-        return Z_95
-    from statistics import NormalDist
-
-    return max(-NormalDist().inv_cdf((1 - level) / 2), 1e-300)
+    return _core.two_sided_z(level)
 
 
 def thread_count(n_threads: Any) -> int:
     """None means every core that this process may use."""
     if n_threads is not None:
-        return min(whole_number(n_threads, "n_threads"), _MOST_THREADS)
+        return min(whole_number(n_threads, "n_threads"), _core.LIMITS["threads"])
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -54,60 +46,48 @@ def seed_from(random_state: Any) -> int:
     )
 
 
-class _ByIdentity:
-    def __init__(self, table: Table) -> None:
-        self.table = table
-
-    def __hash__(self) -> int:
-        return id(self.table)
-
-    def __eq__(self, other: Any) -> bool:
-        return self.table is other.table
-
-
-@lru_cache(maxsize=32)
-def _compiled(key: _ByIdentity) -> _core.Compiled:
-    return _core.Compiled(key.table)
-
-
-def compiled(table: Table) -> _core.Compiled:
-    """The table indexed for the kernels. Designs of one shape share a table, so this is done once."""
-    return _compiled(_ByIdentity(table))
-
-
-def capture_frequencies(design: Design) -> np.ndarray:
-    """How many units were caught exactly 0, 1, ..., J times."""
-    rows = design.rows
-    times = rows.histories.sum(axis=1, dtype=np.uint16)
-    return np.bincount(times, rows.counts, len(design.lists) + 1).astype(np.float64)
-
-
-def _penalty(design: Design) -> tuple[float, float]:
-    """Liu, Li and Liu's C, and the number missed by Chao's bound, past which it applies."""
-    frequencies = capture_frequencies(design)
-    once, twice = frequencies[1:3]
+def _check_penalty(engine: _core.Engine) -> None:
+    once, twice = engine.capture_frequencies()[1:3]
     if once == 0 or twice == 0:
         raise InputError(
             suggest(penalty=True) + " needs units caught exactly once and exactly twice, "
             f"and the data has {once:,.0f} and {twice:,.0f}"
         )
-    return float(2 * twice**2 / (frequencies.sum() * once**4)), float(once**2 / (2 * twice))
 
 
-def check_enumerable(design: Design, option: str) -> None:
-    """Expected information visits every history in every stratum."""
-    table = design.complete_table()
-    if table.n_classes == 1 and not table.summaries:
-        return  # it equals the observed information
-    what = "lists with " + option + ", which visits all 2^J histories,"
-    _limits.check_limit(table.n_lists, _limits.ENUMERATED_LISTS, what)
-    cells = len(design.strata().counts) * 2**table.n_lists * table.n_classes
-    _limits.check_limit(cells, _limits.EXPECTED_CELLS, "cells (strata × histories × classes) with " + option)
+def _check_enumerable(engine: _core.Engine, option: str) -> None:
+    """Expected information visits every history in every stratum, unless it equals the observed."""
+    if cells := engine.cells_to_enumerate:
+        what = "lists with " + option + ", which visits all 2^J histories,"
+        _limits.check_limit(engine.table.spec.n_lists, _limits.ENUMERATED_LISTS, what)
+        _limits.check_limit(
+            cells, _limits.EXPECTED_CELLS, "cells (strata × histories × classes) with " + option
+        )
+
+
+def engine_for(design: Design, settings: _core.Settings, *, any_history: bool = False) -> _core.Engine:
+    """`any_history` is for an engine whose table must serve histories that the data does not have."""
+    fisher, expected = settings.method == "fisher", settings.information == "expected"
+    engine = _core.Engine(
+        design.complete_table if any_history or fisher or expected else design.table, design.rows
+    )
+    if fisher or expected:
+        _check_enumerable(engine, suggest(method="fisher") if fisher else suggest(information="expected"))
+    return engine
+
+
+def engine_for_data(design: Design, settings: _core.Settings, n: float) -> _core.Engine:
+    """The same, after checking that the settings suit these very `n` units."""
+    if settings.fixed_N is not None and settings.fixed_N < n:
+        raise InputError(f"N must be at least the {n:,.0f} units seen, not {settings.fixed_N:.16g}")
+    engine = engine_for(design, settings)
+    if settings.penalty:
+        _check_penalty(engine)
+    return engine
 
 
 def checked_settings(
     design: Design,
-    n: float,
     *,
     likelihood: str = "unconditional",
     method: str = "newton",
@@ -117,43 +97,55 @@ def checked_settings(
     n_threads: int | None = None,
     information: str = "observed",
     penalty: bool = False,
+    estimator: str = "mixture",
     start: Any = None,
     max_iter: int | None = None,
 ) -> _core.Settings:
-    """The arguments are those of `LogLinear.fit`, and `n` is the number of units seen."""
-    one_of(likelihood, _core.LIKELIHOODS, "likelihood")
-    if one_of(method, _core.METHODS, "method") == "fisher":
-        check_enumerable(design, suggest(method="fisher"))
-    if one_of(information, _core.INFORMATIONS, "information") == "expected":
-        check_enumerable(design, suggest(information="expected"))
-    if N is not None:
-        if finite_number(N, "N") < n:
-            raise InputError(f"N must be at least the {n:,.0f} units seen, not {N!r}")
-        _limits.check_limit(N, _limits.TOTAL_COUNT, "units in N")
-    penalised = true_or_false(penalty, "penalty")
-    if likelihood == "class-conditional" and (N is not None or penalised):
-        raise InputError(
-            f"{'penalty' if penalised else 'N'} has no place in the class-conditional likelihood"
-        )
-    n_starts = 0 if n_init is None else whole_number(n_init, "n_init")
-    if n_starts > _MOST_STARTS:
-        raise InputError(option_name("n_init") + f" must be at most {_MOST_STARTS:,}, not {n_init!r}")
-    if start is not None and n_starts > 1:
-        raise InputError("start is the only start, so n_init cannot be more than 1")
-    return _core.Settings(
-        likelihood,
-        method,
-        information,
-        None if N is None else float(N) - n,
-        *(_penalty(design) if penalised else (0.0, 0.0)),
-        n_starts,
-        0 if max_iter is None else min(whole_number(max_iter, "max_iter"), 10**9),
+    """The arguments are those of `LogLinear.fit`."""
+    settings = _core.Settings(
+        one_of(likelihood, _core.LIKELIHOODS, "likelihood"),
+        one_of(method, _core.METHODS, "method"),
+        one_of(information, _core.INFORMATIONS, "information"),
+        None if N is None else finite_number(N, "N"),
+        true_or_false(penalty, "penalty"),
+        0 if n_init is None else whole_number(n_init, "n_init"),
+        0 if max_iter is None else min(whole_number(max_iter, "max_iter"), _core.LIMITS["steps"]),
         thread_count(n_threads),
         seed_from(random_state),
-        None if start is None else design.theta_from(start),
+        None if start is None else design.layout.theta_from(start),
+        one_of(estimator, ("mixture", "empirical-bayes"), "estimator"),
     )
+    if N is not None:
+        if N <= 0:
+            raise InputError(f"N must be at least the number of units seen, not {N!r}")
+        _limits.check_limit(N, _limits.TOTAL_COUNT, "units in N")
+    if likelihood == "class-conditional" and (N is not None or penalty):
+        raise InputError(f"{'penalty' if penalty else 'N'} has no place in the class-conditional likelihood")
+    if likelihood != "class-conditional" and estimator != "mixture":
+        raise InputError(suggest(estimator=estimator) + " needs " + suggest(likelihood="class-conditional"))
+    if settings.n_starts > (limit := _core.LIMITS["starts"]):
+        raise InputError(option_name("n_init") + f" must be at most {limit:,}, not {n_init!r}")
+    if start is not None and settings.n_starts > 1:
+        raise InputError("start is the only start, so n_init cannot be more than 1")
+    return settings
 
 
-def problem_for(design: Design, settings: _core.Settings) -> _core.Problem:
-    enumerates = settings.method == "fisher" or settings.information == "expected"
-    return _core.Problem(compiled(design.complete_table() if enumerates else design.table), design.rows)
+def options_of(settings: _core.Settings, design: Design) -> dict[str, Any]:
+    """The arguments of `fit` that give these settings, on any number of threads."""
+    return {
+        "likelihood": settings.likelihood,
+        "method": settings.method,
+        "N": settings.fixed_N,
+        "n_init": settings.n_starts or None,
+        "random_state": settings.seed,
+        "information": settings.information,
+        "penalty": settings.penalty,
+        "estimator": settings.estimator,
+        "start": None if settings.start is None else design.layout.to_users(settings.start),
+        "max_iter": settings.max_steps or None,
+    }
+
+
+def default_interval(likelihood: str) -> str:
+    """The class-conditional likelihood has no profile in N."""
+    return "lognormal" if likelihood == "class-conditional" else "profile"

@@ -1,68 +1,72 @@
-"""The size of part of the population: the units seen in it, and the missed ones that they stand for."""
+"""The sizes of parts of the population: the units seen in each, and the missed ones that they stand for."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from .. import _core
+from ..data import CaptureData
+from ..data.recounted import shown_counts
 from ..errors import InputError, suggest
-from .estimate import ENDLESS, Estimate
-from .probabilities import take_rows
+from .estimate import Estimate
+from .settings import normal_quantile
+
+_MAX_PARTS = 10_000  # each is a profile of its own
 
 
-class Part(NamedTuple):
-    n: float
-    N: float
-    se: float
-    lower: float
-    upper: float
-
-
-def _marked_problem(
-    estimate: Estimate, records: NDArray[np.bool_]
-) -> tuple[_core.Problem, NDArray[np.bool_]]:
+def _marked(estimate: Estimate, records: NDArray[np.bool_]) -> tuple[_core.Engine, NDArray[np.bool_]]:
     """Rows that are each wholly inside or outside. A merged row with records of both kinds is split."""
     design, counts = estimate.design, estimate.data.counts
     if design.row_of_record is None:
-        return estimate.problem, records
-    totals = estimate.row_counts()
+        return estimate.engine, records
+    totals = design.rows.units
     inside = np.bincount(design.row_of_record, records if counts is None else records * counts, len(totals))
     both = np.concatenate([totals - inside, inside])
     kept = np.flatnonzero(both)
-    rows = replace(take_rows(design.rows, kept % len(totals)), counts=both[kept].astype(np.float64))
-    return _core.Problem(estimate.problem.compiled, rows), kept >= len(totals)
+    rows = design.rows.take(kept % len(totals), both[kept].astype(np.float64))
+    return _core.Engine(estimate.engine.table, rows), kept >= len(totals)
 
 
-def subpopulation(estimate: Estimate, records: NDArray[np.bool_], z: float) -> Part:
-    """`records` marks the rows of the data that are inside."""
-    settings, counts = estimate.settings, estimate.data.counts
-    if settings.held_missed is not None:
-        raise InputError("a fit with N fixed has no intervals for its parts; strata() gives their sizes")
-    if estimate.estimator != "mixture":
-        raise InputError("sub-populations need " + suggest(estimator="mixture"))
+def _part(estimate: Estimate, records: NDArray[np.bool_], z: float) -> tuple[float, ...]:
+    counts = estimate.data.counts
     n = float(records.sum() if counts is None else counts[records].sum())
-    if n == 0:
-        raise InputError("no unit of this sub-population was seen, so the data says nothing of its size")
-    estimate.interval(z)  # which may move the estimate to a higher maximum
-    solution = estimate.solution
-    problem, inside = _marked_problem(estimate, records)
-    point = problem.evaluate(settings, solution.theta, 2, inside)
-    missed, spread = point.missed[1], point
-    if solution.missed == 0:
-        spread = problem.evaluate(settings._replace(likelihood="conditional"), solution.theta, 2, inside)
-    # The whole's variance, restricted to the part: t responds to every row, but only these are counted.
-    slope, response = spread.slopes[1], spread.response if settings.information == "observed" else 0
-    gradient = spread.crosses[1] + slope * response * spread.crosses[0]
-    se = math.sqrt(max(slope * (1 + slope * response) + gradient @ solution.covariance @ gradient, 0))
-    drifts = np.abs(solution.flat @ gradient).max(initial=0) > 1e-3 * (1 + missed)
-    if solution.missed_se == math.inf and (drifts or estimate.N < math.inf):
-        se = math.inf
-    _, (lower, upper) = problem.interval(settings, solution._replace(missed=missed, missed_se=se), z, inside)
-    if estimate.N == math.inf and missed > ENDLESS * n:
-        return Part(n, math.inf, math.inf, n + lower, math.inf)
-    return Part(n, n + missed, se, n + min(lower, missed), n + max(upper, missed))
+    engine, inside = _marked(estimate, records)
+    missed, se, lower, upper = engine.part(estimate.settings, estimate.solution, z, inside)
+    return n, n + missed, se, n + lower, n + upper
+
+
+def _keys(data: CaptureData, by: Any) -> pd.DataFrame:
+    names = [by] if isinstance(by, str) else by
+    if isinstance(by, str) or (isinstance(names, list | tuple) and 0 < len(names) < len(data.histories)):
+        data.require_complete(names)
+        keys = {name: data.covariates[name] for name in names}
+    else:
+        keys = {getattr(by, "name", None) or "part": np.asarray(by)}
+    for name, values in keys.items():
+        if values.shape != data.histories.shape[:1]:
+            raise InputError(f"by={name!r} must have one value for each of the {len(data.histories):,} rows")
+    frame = pd.DataFrame(keys)
+    if (gaps := frame.isna().any(axis=1).to_numpy()).any():
+        raise InputError(f"by has no value in row {data.source_rows(gaps.argmax())}")
+    return frame
+
+
+def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
+    z, counts, keys = normal_quantile(level), estimate.data.counts, _keys(estimate.data, by)
+    if estimate.settings.fixed_N is not None:
+        raise InputError("a fit with N fixed has no intervals for its parts; strata() gives their sizes")
+    if estimate.settings.estimator != "mixture":
+        raise InputError("sub-populations need " + suggest(estimator="mixture"))
+    groups = (keys if counts is None else keys[counts > 0]).groupby(list(keys), observed=True)
+    if groups.ngroups > _MAX_PARTS:
+        raise InputError(
+            f"by has {groups.ngroups:,} different values; cut it into at most {_MAX_PARTS:,} bands"
+        )
+    part_of_record = groups.ngroup().reindex(keys.index, fill_value=-1).to_numpy()
+    parts = [_part(estimate, part_of_record == k, z) for k in range(groups.ngroups)]
+    table = pd.DataFrame(parts, index=groups.size().index, columns=["n", "N", "se", "lower", "upper"])
+    return table.assign(n=shown_counts(table["n"]))

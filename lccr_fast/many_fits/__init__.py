@@ -5,12 +5,6 @@ All the rest draws data (sampling), fits each draw (scenarios) on threads or an 
 the numbers that come back (replicates, performance_measures).
 """
 
-from importlib import import_module
-from types import ModuleType
+from .._lazy import modules_on_demand
 
-
-def __getattr__(name: str) -> ModuleType:
-    """The modules behind a fit's methods load on first use, so that a plain fit does not wait for them."""
-    if name not in ("bootstrap", "bootstrap_tests", "coverage_check"):
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module(f".{name}", __name__)
+__getattr__ = modules_on_demand(__name__)

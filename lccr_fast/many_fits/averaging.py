@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inference.estimate import Doubles, Estimate
+from .. import _core
+from .._core import Doubles
+from ..inference.estimate import Estimate
 from ..inference.settings import normal_quantile
 from .model_search import in_threads
-from .replicates import lognormal_spread
 
 _POINTS = 16  # between the estimate and each limit
 _NEGLIGIBLE = 1e-3  # of a tail's area: the total weight of the models whose profiles are not traced
@@ -30,11 +31,6 @@ class SignedRoot(NamedTuple):
 
     x: Doubles
     r: Doubles
-
-
-def _farthest(n: float) -> float:
-    """The x past which the core calls a limit infinite."""
-    return math.log(1e6 * max(n, 100) ** 2)
 
 
 def _grid(centre: float, limit: float, end: float) -> Doubles:
@@ -53,10 +49,8 @@ def _side(estimate: Estimate, centre: float, limit: float, end: float, z: float)
     x = _grid(centre, limit if closed else centre + 2 if limit else 0, end)
     roots = np.empty(0)
     for stop in (2 * _POINTS, 3 * _POINTS, len(x)):  # the far points are slow, and seldom matter
-        part = x[len(roots) : stop]
-        order = np.argsort(part)
-        values, top = estimate.problem.profile(estimate.settings, estimate.solution, np.expm1(part[order]))
-        roots = np.append(roots, np.sqrt(np.clip(2 * (top - values[np.argsort(order)]), 0, 1e4)))
+        _, deviances = estimate.profile(np.expm1(x[len(roots) : stop]))
+        roots = np.append(roots, np.sqrt(np.minimum(deviances, 1e4)))
         past_limit = closed and abs(x[len(roots) - 1] - centre) > abs(limit - centre)
         if len(roots) == len(x) or (past_limit and roots[-1] > z + _FAR_PAST):
             break
@@ -79,22 +73,21 @@ def _lognormal(estimate: Estimate, far: float) -> SignedRoot:
         return SignedRoot(np.array([0, far]), np.full(2, -_APART))
     if se == math.inf:
         return SignedRoot(np.log1p(missed) + np.array([-1e-9, 0]), np.array([-_APART, 0]))
-    spread = float(lognormal_spread(missed, se))
+    spread = _core.lognormal([missed], [se], 1)[2].item()
     r = np.linspace(-9, 9, 3601)
     return SignedRoot(np.log1p(missed * np.exp(max(spread, 1e-9) * r)), r)
 
 
 def _signed_root(estimate: Estimate, z: float) -> SignedRoot:
     """The curve of one model. It passes through that model's own limits at the normal quantile `z`."""
-    far = _farthest(estimate.n)
-    if estimate.settings.likelihood == "class-conditional":
+    far = math.log(_core.farthest_missed(estimate.n))
+    if estimate.interval_method != "profile":
         return _lognormal(estimate, far)
     lower, upper = np.log1p(np.subtract(estimate.interval(z), estimate.n))
     if math.isinf(estimate.N):
         x, r = _side(estimate, min(lower + 2, far), lower, 0, z)
         beyond = _grid(x[0], x[0] + 2, far)
-        values, top = estimate.problem.profile(estimate.settings, estimate.solution, np.expm1(beyond))
-        r = np.append(r[::-1], np.minimum(np.sqrt(np.maximum(2 * (top - values), 0)), z))
+        r = np.append(r[::-1], np.minimum(np.sqrt(estimate.profile(np.expm1(beyond))[1]), z))
         return SignedRoot(np.append(x[::-1], beyond), -np.maximum(np.minimum.accumulate(r), _APART))
     centre = math.log1p(estimate.solution.missed)
     above = _side(estimate, centre, upper, max(far, centre + 1), z)

@@ -11,16 +11,17 @@ import numpy as np
 
 from .. import _core, _limits
 from .._arguments import check_keywords, one_of
+from .._core import Doubles
 from .._pickling import Record, Versioned
 from ..errors import InputError
-from ..inference.estimate import Doubles, Estimate
+from ..inference.estimate import Estimate
 from ..inference.settings import normal_quantile
 from ..storage.checkpoints import StudyIdentity
 from .model_search import ModelSearch
 from .performance_measures import deviation
 from .replicates import FAILURES, REFUSED, fields_of, fill, min_replicates, notes, trouble, upper_quantile
 from .sampling import Sampler
-from .scenarios import Scenario, analysis_of, user_coefficients
+from .scenarios import Scenario, analysis_of
 from .workers import RUN_OPTIONS, run
 
 if TYPE_CHECKING:
@@ -68,7 +69,13 @@ class _RepeatedSearch:
             except InputError:
                 continue
             model, row = next(iter(ranked.items()))
-            fill(record, N=row.N, se=row.N_se, flags=estimates[model].solution.flags, failure=0)
+            fill(
+                record,
+                N=row.N,
+                se=row.N_se,
+                flags=_core.flag_bits(estimates[model].solution.flags),
+                failure=0,
+            )
             record[-1] = _code(self._search.space.name(model))
         return records
 
@@ -107,7 +114,7 @@ class Bootstrap(Versioned):
         self.kind, self.random_state, self.N = kind, seed, estimate.N
         self.failed, self.flagged = trouble(self._fields).values()
         # Resampling holds n still, which a new study would not.
-        self._holds_n = kind == "nonparametric" and estimate.settings.held_missed is None
+        self._holds_n = kind == "nonparametric" and estimate.settings.fixed_N is None
 
     def _record(self) -> Record:
         replicates = {"seed": self.random_state, "records": self._records, "models": self._models}
@@ -161,12 +168,9 @@ class Bootstrap(Versioned):
                 "the replicates of a search are of different models, so they share no coefficients"
             )
         fitted, thetas = self._estimate, self._records[:, len(_core.RECORD) :].copy()
-        if fitted.design.table.n_classes > 1:
-            for row in np.flatnonzero(self._fields["failure"] == 0):
-                moved = fitted.solution._replace(theta=thetas[row])
-                again = Estimate(fitted.data, fitted.design, fitted.settings, moved, problem=fitted.problem)
-                thetas[row] = again.ordered().theta
-        return user_coefficients(fitted.design, thetas)
+        for row in np.flatnonzero(self._fields["failure"] == 0):
+            thetas[row] = fitted.engine.order_classes(fitted.settings, thetas[row])
+        return fitted.design.layout.to_users(thetas)
 
     @property
     def params(self) -> pd.DataFrame:
@@ -185,7 +189,7 @@ class Bootstrap(Versioned):
         import pandas as pd
 
         fitted, rows = self._estimate, []
-        estimates = user_coefficients(fitted.design, fitted.ordered().theta)
+        estimates = fitted.coefficients().values
         for own, values in zip(estimates, self._coefficients.T, strict=True):
             known = values[self._fields["failure"] == 0]
             bias = known.mean() - own if len(known) else math.nan

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from .._arguments import check_keywords, one_of
+from .._core import Doubles
+from .._pickling import VersionedFields
 from ..errors import InputError
 from ..inference.comparisons import require_same_likelihood
-from ..inference.estimate import Doubles, Estimate
+from ..inference.estimate import Estimate
 from .performance_measures import share
-from .plain_records import VersionedFields
 from .replicates import Fields, fields_of, trouble
 from .sampling import Sampler
-from .scenarios import Analysis, Scenario, analysis_of, user_coefficients
+from .scenarios import Analysis, Scenario, analysis_of
 from .workers import RUN_OPTIONS, run
 
 
@@ -78,7 +79,7 @@ def bootstrap_goodness_of_fit(
     name = f"fit_{one_of(statistic, ('deviance', 'pearson'), 'statistic')}"
     scenario = Scenario(Sampler(estimate, "seen"), [_likelihood_alone(estimate)], ("misfit",))
     # The data's own statistic takes the replicates' route through the core, so that the two compare.
-    start = user_coefficients(estimate.design, estimate.solution.theta)
+    start = estimate.coefficients().values
     at_fit = _likelihood_alone(estimate, start=start, n_init=None)
     observed = fields_of(Scenario(Sampler(estimate, "observed"), [at_fit], ("misfit",)).run(0, 0, 1, 1))
     _, (records,) = run([scenario], replicates, **running)

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._arguments import check_keywords, whole_number
+from .._core import Doubles
+from .._pickling import VersionedFields
 from ..errors import InputError
-from ..inference.estimate import Doubles, Estimate
+from ..inference.estimate import Estimate
 from ..inference.settings import normal_quantile
 from .monte_carlo import Study, run_cases
 from .performance_measures import coverage
-from .plain_records import VersionedFields
-from .replicates import NONE_MISSED, Fields, lognormal_spread, min_replicates, trouble, upper_quantile
+from .replicates import NONE_MISSED, Fields, min_replicates, trouble, upper_quantile
 from .workers import RUN_OPTIONS
 
 _MIN_Z = 1e-3  # the search for a limit needs a cut-off above 0
@@ -64,7 +66,7 @@ def _lognormal_deviances(fields: Fields) -> Doubles:
     """The z² at which each log-normal interval would just reach the truth."""
     missed, true_missed = fields["N"] - fields["n"], fields["true_N"] - fields["n"]
     with np.errstate(all="ignore"):
-        z = np.log(missed / true_missed) / lognormal_spread(missed, fields["se"])
+        z = np.log(missed / true_missed) / _core.lognormal(missed, fields["se"], 1)[2]
     return np.where((fields["se"] == np.inf) | (np.abs(missed - true_missed) <= NONE_MISSED), 0, z * z)
 
 
@@ -73,12 +75,12 @@ def check_coverage(
 ) -> CoverageCheck:
     z = normal_quantile(level)
     check_keywords(running, ("level", "replicates", "N", *RUN_OPTIONS), check_coverage)
-    if estimate.settings.held_missed is not None:
+    if estimate.settings.fixed_N is not None:
         raise InputError("a fit with N fixed has no interval to check")
     whole_number(replicates, "replicates", min_replicates(level))
     truths, sizes = {repr(estimate.design.spec): estimate}, None if N is None else [N]
     seed, (case,) = run_cases(truths, sizes, replicates, running, level=level, profile="coverage")
-    method = "lognormal" if case.likelihood == "class-conditional" else "profile"
+    method = estimate.interval_method
     deviances = case.fields["deviance"] if method == "profile" else _lognormal_deviances(case.fields)
     cutoff, shares = upper_quantile(deviances, level), coverage(case.fields, method, z)
     unbounded = float(estimate.n), math.inf

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core import Doubles
 from ..data import CaptureData
 from ..design import Spec
 from ..errors import InputError, message_of
-from ..inference.estimate import Doubles, Estimate, estimate
+from ..inference.estimate import Estimate, estimate
 from ..inference.settings import normal_quantile
 from .progress import progress_bar
 from .search_space import SearchSpace
@@ -74,8 +75,7 @@ class ModelSearch(NamedTuple):
         except (ValueError, ArithmeticError, MemoryError) as error:
             return ModelRow(error=message_of(error) or type(error).__name__), None
         k, loglik, se = fitted.design.n_free, fitted.solution.loglik, fitted.solution.missed_se
-        aic, bic = -2 * loglik + 2 * k, -2 * loglik + math.log(data.n) * k
-        return ModelRow(k, loglik, aic, bic, fitted.N, se, *limits, flags), fitted
+        return ModelRow(k, loglik, fitted.aic, fitted.bic, fitted.N, se, *limits, flags), fitted
 
     def run(
         self, data: CaptureData, n_threads: int, progress: bool | None
@@ -86,7 +86,7 @@ class ModelSearch(NamedTuple):
 
         def release_large_estimates() -> None:
             least = min(row.score(self.criterion) for row in rows.values())
-            for model in [model for model, fitted in estimates.items() if fitted.problem.is_large]:
+            for model in [model for model, fitted in estimates.items() if fitted.engine.is_large]:
                 if rows[model].score(self.criterion) > least + _FAR_BEHIND:
                     del estimates[model]
 
@@ -100,7 +100,7 @@ class ModelSearch(NamedTuple):
                 rows[model] = row
                 if fitted is not None:
                     estimates[model] = fitted
-                    if fitted.problem.is_large:
+                    if fitted.engine.is_large:
                         release_large_estimates()
                 if bar is not None:
                     bar.update()

@@ -15,12 +15,12 @@ from ..design import Spec
 from ..errors import InputError
 from ..inference.drawing import fitted_size, whole_size
 from ..inference.estimate import Estimate
-from ..inference.settings import normal_quantile
+from ..inference.settings import default_interval, normal_quantile
 from . import performance_measures as measures
 from .choices import one_or_more
 from .replicates import Fields, fields_of, limits, notes
 from .sampling import Sampler, Truth
-from .scenarios import Analysis, Scenario, analysis_of, user_coefficients
+from .scenarios import Analysis, Scenario, analysis_of
 from .workers import run
 
 if TYPE_CHECKING:
@@ -99,11 +99,7 @@ def _analysis(origin: Estimate | Truth, model: Spec, given: dict[str, Any]) -> A
     if isinstance(options.get("start"), str):
         if options["start"] != "truth" or not is_own:
             raise InputError("start must be coefficients, or 'truth' for the truth's own model")
-        options["start"] = (
-            origin.params
-            if isinstance(origin, Truth)
-            else user_coefficients(origin.design, origin.ordered().theta)
-        )
+        options["start"] = origin.params if isinstance(origin, Truth) else origin.coefficients().values
     return Analysis(model, options, base.nodes if is_own else None)
 
 
@@ -173,7 +169,7 @@ class Study(Versioned):
         return pd.concat(frames, ignore_index=True)
 
     def _rows(self, case: StudyCase, finite_only: bool) -> list[dict[str, Any]]:
-        has_profile = self._profile is not None and case.likelihood != "class-conditional"
+        has_profile = self._profile is not None and default_interval(case.likelihood) == "profile"
         shared = measures.accuracy(case.fields, finite_only) | measures.counts(case.fields)
         return [
             case.label()

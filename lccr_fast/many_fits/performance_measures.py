@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from ..inference.estimate import Doubles
+from .._core import Doubles
 from .replicates import NONE_MISSED, Fields, limits, trouble
 
 

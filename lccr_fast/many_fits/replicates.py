@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .. import _core
-from ..inference.estimate import Doubles
+from .._core import Doubles
+from ..inference.intervals import limits_from_se
 
 FAILURES = (*_core.FAILURES, "refused")
 REFUSED = FAILURES.index("refused")  # a fit made in Python raised an InputError
@@ -58,21 +58,8 @@ def min_replicates(share: float) -> int:
     return max(1, math.ceil(share / (1 - share) - 1e-6))
 
 
-def lognormal_spread(missed: Any, se: Any) -> Doubles:
-    """The standard deviation of the log of the number missed, as `Fit.confint` takes it."""
-    with np.errstate(all="ignore"):
-        spread = np.where(missed <= NONE_MISSED, 0, np.sqrt(np.log1p(np.divide(se, missed) ** 2)))
-    return np.where(se == np.inf, np.inf, spread)
-
-
 def limits(fields: Fields, method: str, z: float) -> tuple[Doubles, Doubles]:
     """The limits of each replicate by a `method` of `Fit.confint`."""
     if method == "profile":
         return fields["lower"], fields["upper"]
-    n, missed, se = fields["n"], fields["N"] - fields["n"], fields["se"]
-    with np.errstate(all="ignore"):
-        factor = np.exp(z * lognormal_spread(missed, se))
-        lower, upper = (
-            (missed - z * se, missed + z * se) if method == "wald" else (missed / factor, missed * factor)
-        )
-    return n + np.where(se == np.inf, 0, np.maximum(lower, 0)), n + np.where(se == np.inf, np.inf, upper)
+    return limits_from_se(fields["n"], fields["N"], fields["se"], method, z)

@@ -6,12 +6,12 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
+from .._pickling import VersionedFields
 from ..data import CaptureData
 from ..design import Spec
 from ..errors import InputError
 from ..inference import drawing
 from ..inference.estimate import Estimate
-from .plain_records import VersionedFields
 
 
 @dataclass(frozen=True, eq=False)

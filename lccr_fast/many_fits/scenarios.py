@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._arguments import named_items, one_of, true_or_false, unknown_name
+from .._arguments import named_items, unknown_name
+from .._core import Doubles
 from ..design import Design, Spec, bind, bind_covariates
-from ..design.binding import DEFAULT_NODES
-from ..errors import InputError, LimitError, suggest
+from ..errors import InputError, suggest
 from ..inference import drawing
-from ..inference.empirical_bayes import reestimate
-from ..inference.estimate import Doubles, Estimate, estimate
-from ..inference.settings import Z_95, checked_settings, problem_for
+from ..inference.empirical_bayes import check_model
+from ..inference.estimate import Estimate, estimate
+from ..inference.settings import Z_95, checked_settings, engine_for, options_of
 from ..storage.checkpoints import StudyIdentity, digest, estimate_identity, model_identity, settings_identity
 from .replicates import REFUSED, fill
 from .sampling import Sampler, Truth
@@ -30,42 +30,9 @@ class Analysis(NamedTuple):
     nodes: int | None = None
 
 
-def user_coefficients(design: Design, theta: Doubles) -> Doubles:
-    """The users' coefficients for θ, which is on the last axis."""
-    return theta if design.to_user is None else theta @ design.to_user[0].T + design.to_user[1]
-
-
 def analysis_of(fitted: Estimate) -> Analysis:
     """What would make this fit again."""
-    settings, held = fitted.settings, fitted.settings.held_missed
-    options = {
-        "likelihood": settings.likelihood,
-        "method": settings.method,
-        "N": None if held is None else fitted.n + held,
-        "n_init": settings.n_starts or None,
-        "random_state": settings.seed,
-        "information": settings.information,
-        "penalty": settings.penalty > 0,
-        "estimator": fitted.estimator,
-        "start": None if settings.start is None else user_coefficients(fitted.design, settings.start),
-        "max_iter": settings.most_steps or None,
-    }
-    return Analysis(fitted.design.spec, options, fitted.design.nodes)
-
-
-def _settings(design: Design, options: dict[str, Any]) -> _core.Settings:
-    """In the form that `_core.Experiment` takes."""
-    rest = dict(options)
-    penalised = true_or_false(rest.pop("penalty", False), "penalty")
-    estimator = one_of(rest.pop("estimator", "mixture"), ("mixture", "empirical-bayes"), "estimator")
-    settings = checked_settings(design, 0, n_threads=1, **rest)
-    if settings.likelihood != "class-conditional" and estimator != "mixture":
-        raise InputError(
-            suggest(estimator="empirical-bayes") + " needs " + suggest(likelihood="class-conditional")
-        )
-    if settings.likelihood == "class-conditional" and penalised:
-        raise InputError("penalty has no place in the class-conditional likelihood")
-    return settings._replace(penalty=float(penalised))
+    return Analysis(fitted.design.spec, options_of(fitted.settings, fitted.design), fitted.design.nodes)
 
 
 def _inside(within: Any, covariates: Mapping[str, Any], size: int) -> np.ndarray:
@@ -124,7 +91,7 @@ class Scenario:
     def _bound(self, analysis: Analysis, sources: drawing.Sources) -> tuple[Design, np.ndarray]:
         """The model's design, and for each source the row that stands for its stratum."""
         origin, model, size = self.sampler.origin, analysis.model, len(sources.row_of)
-        nodes = analysis.nodes or model.nodes or 2 * DEFAULT_NODES
+        nodes = analysis.nodes or model.nodes or 2 * _core.LIMITS["first nodes"]
         if isinstance(origin, Truth):
             design = bind_covariates(model, origin.lists, sources.covariates, size, nodes=nodes)
             rows = np.arange(size)
@@ -132,23 +99,22 @@ class Scenario:
             assert sources.records is not None
             own = model == origin.design.spec and origin.design.nodes in (None, nodes)
             design = origin.design if own else bind(model, origin.data, nodes=nodes)
-            rows = drawing.rows_of_records(design, sources.records)
+            rows = design.rows_of(sources.records)
         if self.sampler.manner == "resample":
             return design, rows
-        strata = design.strata()
+        strata = design.strata
         return design, strata.first_row[strata.of_row[rows]]
 
     def _set_up(self, sources: drawing.Sources) -> _Setup:
         models, analyses = [], []
         for analysis in self.analyses:
             design, rows = self._bound(analysis, sources)
-            settings = _settings(design, analysis.options)
-            if self.sampler.manner == "resample":
-                problem = problem_for(design, settings)
-            else:  # any history may turn up
-                problem = drawing.complete_problem(design)
+            settings = checked_settings(design, n_threads=1, **analysis.options)
+            if settings.estimator != "mixture":
+                check_model(design)
+            engine = engine_for(design, settings, any_history=self.sampler.manner != "resample")
             models.append((design, settings))
-            analyses.append((problem, rows, settings))
+            analyses.append((engine, rows, settings))
         size = len(sources.row_of)
         inside = None if self.within is None else _inside(self.within, sources.covariates, size)
         experiment = _core.Experiment(sources.population, analyses, self.wanted, self.z, inside)
@@ -172,10 +138,7 @@ class Scenario:
             experiments = [self._generated(seed, index) for index in range(first, stop)]
         else:
             experiments = [self._first.experiment] * (stop - first)
-        try:
-            records = _core.run_replicates(experiments, seed, first, n_threads)
-        except OverflowError as error:
-            raise LimitError(f"N is too large for so many lists: {error}") from None
+        records = _core.run_replicates(experiments, seed, first, n_threads)
         for number in self._empirical_bayes:
             for index, record in enumerate(records[:, number * len(_core.RECORD) :], first):
                 self._reestimate(self.analyses[number], seed, index, record)
@@ -185,27 +148,26 @@ class Scenario:
         """The empirical Bayes estimate is not the core's, so its replicates are fitted again from here."""
         if record[_core.RECORD.index("failure")]:
             return
-        options: dict[str, Any] = analysis.options | {"estimator": "mixture", "n_threads": 1}
         try:
-            fitted = estimate(analysis.model, self.sampler.data(seed, index), **options)
+            fitted = estimate(analysis.model, self.sampler.data(seed, index), n_threads=1, **analysis.options)
         except InputError:
             fill(record, N=np.nan, se=np.nan, failure=REFUSED)
         else:
-            fitted = reestimate(fitted)
             fill(record, N=fitted.N, se=fitted.solution.missed_se)
 
     def identity(self) -> StudyIdentity:
         origin, sources = self.sampler.origin, self.sampler.first_sources
         if isinstance(origin, Truth):
+            layout = sources.design.layout
             truth = [model_identity(sources.design), origin.lists, digest(sources.covariates)]
-            marks = user_coefficients(sources.design, sources.design.theta_from(origin.params)).tolist()
+            marks = layout.to_users(layout.theta_from(origin.params)).tolist()
         else:
             truth, marks = estimate_identity(origin)
         models = []
         for design, settings in self._first.models:
             models.append([model_identity(design), settings_identity(settings)])
             if settings.start is not None:
-                marks += user_coefficients(design, settings.start).tolist()
+                marks += design.layout.to_users(settings.start).tolist()
         sizes = digest({"N": self.sampler.N, "inside": self._first.inside})
         task = [self.sampler.manner, self.wanted, self._empirical_bayes, sizes]
         return StudyIdentity([truth, models, task], [*marks, self.z])

@@ -14,8 +14,8 @@ import numpy as np
 
 from .. import _limits
 from .._arguments import true_or_false, whole_number
+from .._core import Doubles
 from ..errors import InputError
-from ..inference.estimate import Doubles
 from ..inference.settings import seed_from, thread_count
 from ..storage.checkpoints import Checkpoint, Finished, StudyIdentity
 from .progress import progress_bar

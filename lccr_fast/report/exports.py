@@ -77,7 +77,7 @@ def headline_record(summary: FitSummary) -> dict[str, Any]:
 def full_record(summary: FitSummary) -> dict[str, Any]:
     coefficients = [
         {"name": name, "estimate": None if note == "infinite" else value, "se": se, "note": note}
-        for name, value, se, note in summary.coefficients
+        for name, value, se, _, note in zip(*summary.coefficients, strict=True)
     ]
     details = {"explanations": summary.explanations, **summary.options, "coefficients": coefficients}
     return headline_record(summary) | details

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .. import inference
 from .._arguments import one_of, whole_number
 from ..errors import InputError
+from ..inference.estimate import Estimate
 from ..inference.settings import normal_quantile
 from . import canvas
 from .canvas import BLUE, COLOURS, GREY, PALE, RED
-from .summary import FitSummary
+from .summary import FitSummary, summarise
 from .wording import percent, shortened, size, span
 
 if TYPE_CHECKING:
@@ -28,8 +30,20 @@ _RESIDUAL_TITLES = {"history": "history", "captures": "number of captures", "pai
 _MARKERS = "osD^v"
 
 
-def profile(summary: FitSummary, curve: pd.DataFrame, ax: Any) -> Figure:
-    """`curve` is `Fit.profile()`."""
+def profile(estimate: Estimate, level: float, ax: Any = None) -> Figure:
+    points = 31 if estimate.engine.is_large else 81  # each is a fit
+    return _profile(
+        summarise(estimate, level), inference.intervals.profile(estimate, None, level, points), ax
+    )
+
+
+def probabilities(estimate: Estimate, level: float, ax: Any = None) -> Figure:
+    chances = inference.probabilities.capture_probabilities(estimate, None)
+    weights = inference.probabilities.class_weights(estimate, None)
+    return _probabilities(summarise(estimate, level), chances, weights, ax)
+
+
+def _profile(summary: FitSummary, curve: pd.DataFrame, ax: Any) -> Figure:
     ax = canvas.axes(ax)
     N, deviance = curve["N"].to_numpy(), curve["deviance"].to_numpy()
     cut, estimate, level = normal_quantile(summary.level) ** 2, summary.N, percent(summary.level)
@@ -62,8 +76,7 @@ def _logit_limits(p: np.ndarray, se: np.ndarray, z: float) -> tuple[np.ndarray, 
     return p / (p + (1 - p) * factor), p / (p + (1 - p) / factor)
 
 
-def probabilities(summary: FitSummary, table: pd.DataFrame, weights: pd.DataFrame, ax: Any) -> Figure:
-    """`table` is `Fit.capture_probabilities()`, and `weights` is `Fit.class_weights()`."""
+def _probabilities(summary: FitSummary, table: pd.DataFrame, weights: pd.DataFrame, ax: Any) -> Figure:
     lists = [shortened(name, 24) for name in table.index.unique("list")]
     pasts = list(table.index.unique("past")) if "past" in table.index.names else [""]
     shares, n_classes = weights["estimate"].to_numpy(), len(weights)

@@ -7,15 +7,16 @@ import math
 import platform
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
-from typing import Any, Protocol
+from typing import Any
 
+from .. import inference, report  # the plots load on first use, since Matplotlib is optional
 from .._arguments import text
 from .._version import __version__
-from ..data import CaptureData
 from ..errors import InputError
 from ..inference.estimate import Estimate
 from ..storage.files import checked_target, write_whole
-from .summary import COEFFICIENT_SIDES, Facts, FitNumbers, FitSummary, summarise
+from .overlap_plot import overlaps
+from .summary import COEFFICIENT_SIDES, Facts, FitSummary, summarise
 from .wording import decimal, size
 
 _NOTEBOOK_ROWS = 60
@@ -40,19 +41,6 @@ _CAUTION = (
 )
 
 
-class FitViews(FitNumbers, Protocol):
-    """The tables and plots that a report shows beside the summary. `Fit` has these."""
-
-    @property
-    def data(self) -> CaptureData: ...
-    def chao(self) -> Any: ...
-    def class_weights(self) -> Any: ...
-    def goodness_of_fit(self) -> Any: ...
-    def plot_profile(self, *, level: float) -> Any: ...
-    def plot_overlaps(self) -> Any: ...
-    def plot_capture_probabilities(self, *, level: float) -> Any: ...
-
-
 def _paragraph(words: str) -> str:
     return f"<p>{escape(words)}</p>"
 
@@ -60,9 +48,7 @@ def _paragraph(words: str) -> str:
 def _picture(name: str, draw: Callable[[], Any], caption: str) -> str:
     """A plot that this fit or this installation cannot have gives way to a sentence that says why."""
     try:
-        from .canvas import rendered
-
-        source = "data:image/png;base64," + base64.b64encode(rendered(draw(), "png")).decode()
+        source = "data:image/png;base64," + base64.b64encode(report.canvas.rendered(draw(), "png")).decode()
     except (InputError, ImportError) as error:
         return _paragraph(f"{name}: not drawn, because {error}.")
     image = f'<img src="{source}" alt="{escape(name)}">'
@@ -124,65 +110,64 @@ def _versions() -> Facts:
     return found
 
 
-def _classes(summary: FitSummary, fit: FitViews) -> list[str]:
+def _classes(summary: FitSummary, estimate: Estimate) -> list[str]:
     if summary.options["model"].get("classes", 1) == 1:
         return []
     rows = [
         (str(h), decimal(share), "undetermined" if math.isnan(se) else decimal(se))
-        for h, share, se in fit.class_weights().itertuples()
+        for h, share, se in inference.probabilities.class_weights(estimate, None).itertuples()
     ]
     return [_table([("Class", f"share of {summary.weighed}", "se"), *rows], "<>>")]
 
 
-def _checks(summary: FitSummary, fit: FitViews) -> list[str]:
-    bound = fit.chao()
+def _checks(summary: FitSummary, estimate: Estimate) -> list[str]:
+    bound = inference.chao.chao(estimate, summary.level, False)
     chao = _paragraph(
         f"Chao's lower bound, from the {size(bound.f1)} units seen once and the {size(bound.f2)} seen "
         f"twice, is {size(bound.N)}."
     )
     try:
-        check = fit.goodness_of_fit()
+        check = inference.goodness.goodness_of_fit(estimate)
     except InputError as error:
         return [chao, _paragraph(f"There is no test of fit, because {error}.")]
 
-    def draw() -> Any:
-        from .fit_plots import residuals
-
-        return residuals(check, summary.lists)
-
     caption = "A bar to the right marks more units than the model expects, and one to the left fewer."
-    return [chao, _picture("Residuals", draw, caption), f"<pre>{escape(str(check))}</pre>"]
+    return [
+        chao,
+        _picture("Residuals", lambda: report.fit_plots.residuals(check, summary.lists), caption),
+        f"<pre>{escape(str(check))}</pre>",
+    ]
 
 
-def _sections(summary: FitSummary, fit: FitViews) -> dict[str, list[str]]:
+def _sections(summary: FitSummary, estimate: Estimate) -> dict[str, list[str]]:
     profile = _picture(
         "The profile likelihood",
-        lambda: fit.plot_profile(level=summary.level),
+        lambda: report.fit_plots.profile(estimate, summary.level),
         "The profile interval spans the sizes at which the curve is under the cut-off.",
     )
-    overlaps = _picture(
+    overlapping = _picture(
         "The overlaps of the lists",
-        fit.plot_overlaps,
+        lambda: overlaps(estimate.data),
         "Each bar counts the units on the marked lists and no other. Each list's total is in brackets.",
     )
     chances = _picture(
         "Capture probabilities",
-        lambda: fit.plot_capture_probabilities(level=summary.level),
+        lambda: report.fit_plots.probabilities(estimate, summary.level),
         "They are averaged over any covariates.",
     )
     provenance = f"{summary.provenance} The seed of the starts was {summary.seed}."
     return {
         "Estimate": [*_verdict(summary), _facts(summary.measures()), profile, _paragraph(_CAUTION)],
         "Model": [_facts(summary.inputs)],
-        "Data": [f"<pre>{escape(fit.data.describe())}</pre>", overlaps],
-        "Chances of capture": [chances, *_classes(summary, fit)],
-        "Checks": _checks(summary, fit),
+        "Data": [f"<pre>{escape(estimate.data.describe())}</pre>", overlapping],
+        "Chances of capture": [chances, *_classes(summary, estimate)],
+        "Checks": _checks(summary, estimate),
         "Coefficients": [_table(summary.coefficient_rows(), COEFFICIENT_SIDES)],
         "Software": [_paragraph(provenance), _facts(_versions())],
     }
 
 
-def report_page(summary: FitSummary, fit: FitViews, title: str = "Estimate of population size") -> str:
+def report_page(summary: FitSummary, estimate: Estimate, title: str = "Estimate of population size") -> str:
     """One file that fetches nothing and runs nothing."""
     title = escape(text(title, "title"))
     lines = [
@@ -191,13 +176,11 @@ def report_page(summary: FitSummary, fit: FitViews, title: str = "Estimate of po
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
     ]
-    for heading, parts in _sections(summary, fit).items():
+    for heading, parts in _sections(summary, estimate).items():
         lines += [f"<h2>{heading}</h2>", *parts]
     return "\n".join([*lines, "</body>\n</html>\n"])
 
 
-def write_report(
-    estimate: Estimate, fit: FitViews, path: Any, title: str, level: float, overwrite: bool
-) -> None:
+def write_report(estimate: Estimate, path: Any, title: str, level: float, overwrite: bool) -> None:
     checked_target(path, overwrite)
-    write_whole(path, report_page(summarise(estimate, fit, level), fit, title), overwrite)
+    write_whole(path, report_page(summarise(estimate, level), estimate, title), overwrite)

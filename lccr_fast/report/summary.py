@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from ..data import CaptureData, contents_of
-from ..inference.coefficients import coefficients
-from ..inference.estimate import Estimate
+from ..inference.chao import chao
+from ..inference.estimate import Coefficients, Estimate
 from ..inference.explanations import explanations
+from ..inference.intervals import confint
 from .wording import Text, aligned, decimal, listed, p_value, percent, printable, size, span
 
 _WIDTH = 100
@@ -19,18 +20,6 @@ _METHODS = {"newton": "Newton's method", "em": "EM", "fisher": "Fisher scoring"}
 COEFFICIENT_SIDES = "<>>>><"
 
 Facts = list[tuple[str, str]]
-
-
-class FitNumbers(Protocol):
-    """What a summary needs beyond the estimate. `Fit` has these."""
-
-    @property
-    def aic(self) -> float: ...
-    @property
-    def bic(self) -> float: ...
-    @property
-    def interval_method(self) -> str: ...
-    def confint(self, level: float, *, method: str | None) -> tuple[float, float]: ...
 
 
 class FitSummary(NamedTuple):
@@ -49,7 +38,7 @@ class FitSummary(NamedTuple):
     n_params: int
     lists: tuple[str, ...]
     explanations: dict[str, str]  # by flag, the gravest first
-    coefficients: list[tuple[str, float, float, str]]  # name, estimate, se and note
+    coefficients: Coefficients
     options: dict[str, Any]  # the columns, the model and the settings, under their keys in the JSON
     inputs: Facts  # the same in words
     provenance: str
@@ -92,10 +81,12 @@ class FitSummary(NamedTuple):
     def coefficient_rows(self) -> list[tuple[str, ...]]:
         """The headings, then a row for each coefficient."""
         rows: list[tuple[str, ...]] = [("Coefficient", "estimate", "se", "z", "p", "")]
-        for name, value, se, note in self.coefficients:
-            z = value / se if se > 0 else math.nan
+        names, values, errors, _, notes = self.coefficients
+        for name, value, se, note, z, p in zip(
+            names, values, errors, notes, *self.coefficients.wald_tests(), strict=True
+        ):
             shown = f"{math.copysign(math.inf, value):+}" if note == "infinite" else decimal(value)
-            test = ("", "") if math.isnan(z) else (f"{z:.2f}", p_value(math.erfc(abs(z) / math.sqrt(2))))
+            test = ("", "") if math.isnan(z) else (f"{z:.2f}", p_value(p))
             rows.append((printable(name), shown, decimal(se), *test, note))
         return rows
 
@@ -113,20 +104,18 @@ class FitSummary(NamedTuple):
         return Text("\n\n".join(map("\n".join, blocks)))
 
 
-def summarise(
-    estimate: Estimate, fit: FitNumbers, level: float = 0.95, method: str | None = None
-) -> FitSummary:
-    method, sentences = method or fit.interval_method, explanations(estimate)
-    lower, upper = fit.confint(level, method=method)
-    if (level, method) != (0.95, fit.interval_method):
+def summarise(estimate: Estimate, level: float = 0.95, method: str | None = None) -> FitSummary:
+    method, sentences = method or estimate.interval_method, explanations(estimate)
+    lower, upper = confint(estimate, level, method)
+    if (level, method) != (0.95, estimate.interval_method):
         # The flags are those of the usual interval, which these sentences quote.
         for flag in sentences.keys() & {"unidentified", "unbounded", "rival_optimum"}:
-            sentences[flag] += f" (This is said of the 95% {fit.interval_method} interval.)"
+            sentences[flag] += f" (This is said of the 95% {estimate.interval_method} interval.)"
         if math.isinf(upper):
             sentences.setdefault(
                 "unbounded", "This interval has no upper limit, though the usual 95% one has."
             )
-    table, solution = coefficients(estimate), estimate.solution
+    solution = estimate.solution
     starts, steps = len(solution.starts), solution.iterations
     search = f"{steps:,} iteration{'s' * (steps != 1)}" + f", best of {starts:,} starts" * (starts > 1)
     return FitSummary(
@@ -136,14 +125,14 @@ def summarise(
         lower=lower,
         upper=upper,
         level=level,
-        interval_method=method if estimate.settings.held_missed is None else "fixed",
+        interval_method=method if estimate.settings.fixed_N is None else "fixed",
         loglik=solution.loglik,
-        aic=fit.aic,
-        bic=fit.bic,
+        aic=estimate.aic,
+        bic=estimate.bic,
         n_params=estimate.design.n_free,
         lists=estimate.data.lists,
         explanations=sentences,
-        coefficients=list(zip(table.names, table.values, table.errors, table.notes, strict=True)),
+        coefficients=estimate.coefficients(),
         options=_options(estimate),
         inputs=list(_inputs(estimate)),
         provenance=f"Computed with the {estimate.isa} instruction set ({search}).",
@@ -161,8 +150,8 @@ def _options(estimate: Estimate) -> dict[str, Any]:
         "likelihood": settings.likelihood,
         "method": settings.method,
         "information": settings.information,
-        "penalty": settings.penalty > 0,
-        "estimator": estimate.estimator,
+        "penalty": settings.penalty,
+        "estimator": settings.estimator,
         "instruction_set": estimate.isa,
     }
 
@@ -174,11 +163,11 @@ def _inputs(estimate: Estimate) -> Iterator[tuple[str, str]]:
     yield "Model", printable(repr(design.spec))
     yield "Likelihood", f"{settings.likelihood}, maximised by {_METHODS[settings.method]}"
     if settings.penalty:
-        bound = size(estimate.n + settings.penalty_from)
+        bound = size(chao(estimate, 0.95, False).N)
         yield "Penalty", f"on N above Chao's bound of {bound}; it is part of the log-likelihood"
     if settings.information != "observed":
         yield "Information", f"standard errors come from the {settings.information} information"
-    if estimate.estimator != "mixture":
+    if settings.estimator != "mixture":
         yield "Estimator", "empirical Bayes, at each unit's posterior mean shift"
     if design.nodes:
         yield "Quadrature", f"{design.nodes} Gauss-Hermite nodes"

@@ -15,7 +15,7 @@ from ..inference.settings import normal_quantile, thread_count
 from ..many_fits.averaging import model_average
 from ..many_fits.model_search import ModelRow, ModelSearch
 from ..many_fits.search_space import SearchSpace
-from . import Fit, estimate_of
+from .fit import Fit, estimate_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -21,11 +21,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._core import Doubles
 from ..design import Design
 from ..design.spec import behaviour_terms
 from ..design.terms import Behaviour, calls_user
 from ..errors import InputError, mention
-from ..inference.estimate import Doubles, Estimate
+from ..inference.estimate import Estimate
 from .files import checked_target, write_whole
 
 _FORMAT = "lccr_fast checkpoint"
@@ -70,15 +71,23 @@ def model_identity(design: Design) -> Any:
     spec = design.spec
     answers: dict[str, Any] = {}
     if any(isinstance(term, Behaviour) and calls_user(term) for term in (spec.main, *behaviour_terms(spec))):
-        for number, summary in enumerate(design.table.summaries):
+        for number, summary in enumerate(design.table.spec.summaries):
             answers |= {f"{number}.{name}": values for name, values in vars(summary).items()}
     options = {name: value for name, value in spec.to_dict().items() if name != "version"}
     return [options, design.nodes, digest(answers)]
 
 
-def settings_identity(settings: _core.Settings) -> Any:
-    names = ("likelihood", "method", "information", "held_missed", "n_starts", "most_steps", "seed")
-    return [*(getattr(settings, name) for name in names), settings.penalty > 0, settings.start is not None]
+def settings_identity(settings: _core.Settings, n: float = 0) -> Any:
+    held = None if settings.fixed_N is None else settings.fixed_N - n
+    fitting = [settings.likelihood, settings.method, settings.information, held]
+    return [
+        *fitting,
+        settings.n_starts,
+        settings.max_steps,
+        settings.seed,
+        settings.penalty,
+        settings.start is not None,
+    ]
 
 
 def estimate_identity(estimate: Estimate) -> StudyIdentity:
@@ -88,7 +97,11 @@ def estimate_identity(estimate: Estimate) -> StudyIdentity:
         digest({"histories": data.histories, "counts": data.counts}),
         digest(data.covariates),
     ]
-    fitting = [model_identity(estimate.design), settings_identity(estimate.settings), estimate.estimator]
+    fitting = [
+        model_identity(estimate.design),
+        settings_identity(estimate.settings, data.n),
+        estimate.settings.estimator,
+    ]
     return StudyIdentity([records, fitting], [estimate.solution.loglik])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from collections.abc import Sequence
@@ -19,15 +20,13 @@ from .estimate_records import estimate_from, estimate_record
 from .files import checked_target, write_whole
 
 _FORMAT = "lccr_fast.fit"
-_VERSION = 1
+_VERSION = 2
 # What reading a record of the wrong structure can raise.
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 
 def _checksum(record: Record) -> str:
     """Of the content and not its layout, so that re-indenting or new line endings do no harm."""
-    import hashlib  # it loads OpenSSL, which a fit that is never saved should not wait for
-
     content = {key: value for key, value in record.items() if key != "sha256"}
     return hashlib.sha256(json.dumps(content, sort_keys=True, allow_nan=False).encode()).hexdigest()
 

@@ -1,88 +1,62 @@
-# Evaluating and fitting an lccr_problem. Each call has a solver and a watch of its own.
+# Evaluating and fitting an lccr_problem.
+
+from libc.math cimport isnan
+from libc.stdlib cimport calloc, free
+from libc.string cimport memset
+
+from .constants cimport MAX_UNITS
+from .inference cimport RIVAL_OPTIMUM, Estimate, Evaluation, Limits, evaluate_model, find_limits, fit_model
+from .inference cimport flags_of_limits, normal_quantile, population_size, report_coefficients
+from .kernel cimport Interruption, Rows
+from .likelihood cimport Likelihood
+from .rows cimport total_counts
+from .solver cimport Information, Method, Options, Solver, close_solver, open_solver
+from .support cimport NO_MEMORY, OK, Arena, Status, copy, release, start_interruption, take_doubles, take_ints
+from .table cimport IndexedTable, broken_constraint, nearest_theta, open_table, scale_coefficients
+
 
 cdef struct Request:
     # An lccr_options, in the core's terms and with its own copies of the arrays.
     Prepared* problem
     Rows rows
-    Target target
     Options options
     Arena arena
 
 cdef struct Fitted:
     Request request
+    IndexedTable finer  # the table that the estimate is of, if the nodes were doubled
+    const IndexedTable* table
     Estimate estimate
-    bint spoiled  # a walk along the profile was cut short, so the next starts with the search again
-    double level  # of the last interval, or 0
-    double limits[2]  # of the number missed
-    capi.lccr_summary summary
+    double level  # of `limits`
+    Limits limits
     double* values
     double* covariance
 
 
 cdef int open_request(
-    Request* request, const capi.lccr_problem* handle, const capi.lccr_options* given, const double* coefficients,
-    const char* name, char* message,
+    Request* request, const capi.lccr_problem* handle, const capi.lccr_options* given, char* message
 ) noexcept nogil:
-    """`request` is zeros on entry. Any coefficients become its start."""
+    """`request` is zeros on entry."""
     cdef Prepared* problem = <Prepared*>handle
     cdef Rows* rows = &request.rows
-    cdef int size = problem.layout.size, status = 0
-    cdef double* theta = take_doubles(&request.arena, size)
-    cdef double* counts = take_doubles(&request.arena, 0 if given.counts == NULL else problem.sample.rows.pitch)
-    if request.arena.failed:
-        return public_status(NO_MEMORY, message)
-    request.problem, rows[0] = problem, problem.sample.rows
+    cdef double* counts
+    request.problem, rows[0] = problem, problem.data.rows
+    request.options = Options(
+        <Likelihood>given.likelihood, <Method>given.method, <Information>given.information, given.N,
+        problem.penalised, given.n_init, given.max_iter, given.n_threads, given.seed, NULL,
+    )
+    if problem.penalised and given.likelihood == capi.LCCR_CLASS_CONDITIONAL:
+        return refuse(capi.LCCR_BAD_ARGUMENT, message, "the penalty has no place in the class-conditional likelihood")
     if given.counts != NULL:
+        rows.counts = counts = take_doubles(&request.arena, rows.pitch)
+        if counts == NULL:
+            return public_status(NO_MEMORY, message)
         copy(counts, given.counts, rows.n_rows)
-        rows.counts = counts
         total_counts(rows)
-        status = check_counts(rows, problem.layout.n_lists, message)
-    if not status and given.N != 0 and not rows.n_units <= given.N <= MOST_UNITS:
+    cdef int status = 0 if given.counts == NULL else check_counts(rows, problem.spec.n_lists, message)
+    if not status and given.N != 0 and not rows.n_units <= given.N <= MAX_UNITS:
         return refuse(capi.LCCR_BAD_ARGUMENT, message, "options.N must be from the %g units seen to 2^53", rows.n_units)
-    request.target.likelihood = <Likelihood>given.likelihood
-    request.target.held, request.target.held_missed = given.N != 0, max(given.N - rows.n_units, 0)
-    request.options.method, request.options.information = <Method>given.method, <Information>given.information
-    request.options.n_starts, request.options.most_steps = given.n_init, given.max_iter
-    request.options.n_threads, request.options.seed = given.n_threads, given.seed
-    if status or coefficients == NULL:
-        return status
-    copy(theta, coefficients, size)
-    rescale(&problem.layout, theta, TO_THETA)
-    request.options.start = theta
-    return check_finite(capi.LCCR_BAD_ARGUMENT, coefficients, size, name, message)
-
-
-cdef Status open_for(Solver* solver, Watch* watch, Request* request, const capi.lccr_options* given) noexcept nogil:
-    watch_start(watch, given.interrupted, given.context)
-    request.options.n_threads = given.n_threads
-    return open_solver(solver, &request.problem.shape, &request.rows, &request.target, given.n_threads, watch)
-
-
-cdef void write_point(
-    Solver* solver, const Request* request, double* loglik, double* N, double* gradient, double* hessian
-) noexcept nogil:
-    cdef const Layout* layout = &request.problem.layout
-    cdef int size = solver.size, i, _
-    cdef bint possible = place(solver, request.options.start)
-    if possible and (gradient != NULL or hessian != NULL):
-        differentiate(solver, hessian != NULL)
-    if loglik != NULL:
-        loglik[0] = solver.level.value
-    if N != NULL:
-        N[0] = request.rows.n_units + total_missed(&solver.level) if possible else NAN
-    if gradient != NULL:
-        copy(gradient, solver.gradient, size)
-        scale(gradient, 1 if possible else NAN, size)
-        rescale(layout, gradient, DERIVATIVE)
-    if hessian != NULL:
-        if possible:
-            form_system(solver, solver.information)
-        copy(hessian, solver.system, size * size)
-        scale(hessian, -1 if possible else NAN, size * size)
-        for _ in range(2):
-            for i in range(size):
-                rescale(layout, hessian + i * size, DERIVATIVE)
-            transpose_square(hessian, size)
+    return status
 
 
 cdef int api_evaluate(
@@ -91,97 +65,66 @@ cdef int api_evaluate(
 ) noexcept nogil:
     cdef capi.lccr_options given
     cdef Request request
-    cdef Solver solver
-    cdef Watch watch
+    cdef Interruption interruption
+    cdef Evaluation out = Evaluation(0, 0, gradient, hessian)
     if problem == NULL or coefficients == NULL:
         return refuse(capi.LCCR_BAD_ARGUMENT, message, "problem and coefficients must not be NULL")
     memset(&request, 0, sizeof(Request))
     cdef int status = (
-        read_options(&given, options, message)
-        or open_request(&request, problem, &given, coefficients, "coefficients", message)
+        read_options(&given, options, message) or open_request(&request, problem, &given, message)
+        or check_finite(capi.LCCR_BAD_ARGUMENT, coefficients, api_n_coefficients(problem), "coefficients", message)
     )
     if not status:
-        if open_for(&solver, &watch, &request, &given) == OK:
-            write_point(&solver, &request, loglik, N, gradient, hessian)
-        status = public_status(status_of(&solver), message)
-        close_solver(&solver)
+        request.options.start = coefficients
+        start_interruption(&interruption, given.interrupted, given.context)
+        status = public_status(
+            evaluate_model(&request.problem.table, &request.rows, &request.options, True, &interruption, &out), message
+        )
+    if not status and loglik != NULL:
+        loglik[0] = out.loglik
+    if not status and N != NULL:
+        N[0] = request.rows.n_units + out.missed
     release(&request.arena)
     return status
 
 
-cdef double two_sided_quantile(double level) noexcept nogil:
-    """The z with P(|Z| > z) = 1 - level, by bisection."""
-    cdef double low = 0, high = 9
-    cdef int _
-    for _ in range(60):
-        if erfc(0.5 * (low + high) / sqrt(2)) > 1 - level:
-            low = 0.5 * (low + high)
-        else:
-            high = 0.5 * (low + high)
-    return high
+cdef int read_start(Request* request, const double* start, char* message) noexcept nogil:
+    cdef const IndexedTable* table = &request.problem.table
+    cdef double* b = take_doubles(&request.arena, table.n_coefficients)
+    cdef double* theta = take_doubles(&request.arena, table.n_free)
+    if request.arena.failed:
+        return public_status(NO_MEMORY, message)
+    if check_finite(capi.LCCR_BAD_ARGUMENT, start, table.n_coefficients, "options.start", message):
+        return capi.LCCR_BAD_ARGUMENT
+    if broken_constraint(table, start) >= 0:
+        return refuse(capi.LCCR_BAD_ARGUMENT, message, "options.start breaks a constraint")
+    copy(b, start, table.n_coefficients)
+    scale_coefficients(table, b)
+    nearest_theta(table, b, theta)
+    request.options.start = theta
+    return capi.LCCR_OK
 
 
-cdef Status publish(Fitted* fitted, Solver* solver) noexcept nogil:
-    """Turn the estimate into what callers read. It stays as it was after a failure."""
-    cdef const Estimate* estimate = &fitted.estimate
-    cdef const Request* request = &fitted.request
-    cdef const Layout* layout = &request.problem.layout
-    cdef int* order = take_ints(&solver.arena, layout.model.classes)
-    cdef double* work = take_doubles(&solver.arena, 4 * layout.size)
-    cdef double n = request.rows.n_units
-    cdef int h
-    for h in range(0 if solver.arena.failed else layout.model.classes):
-        order[h] = h
-    if layout.model.classes > 1 and request.options.start == NULL:
-        order_classes(solver, estimate.theta, order)
-    if status_of(solver) != OK:
-        return status_of(solver)
-    copy(fitted.values, estimate.theta, layout.size)
-    to_reported(layout, order, fitted.values, work)
-    report_covariance(
-        layout, order, estimate, estimate.ridge.moves_population and not request.target.held, fitted.covariance, work
-    )
-    fitted.summary = capi.lccr_summary(
-        sizeof(capi.lccr_summary), n, INFINITY if estimate.flags & UNBOUNDED else n + estimate.missed,
-        estimate.missed_se, estimate.value, estimate.flags, estimate.iterations,
-    )
-    return OK
-
-
-cdef Status advance(Fitted* fitted, const capi.lccr_options* given, double level) noexcept nogil:
-    """Search if need be, then find the interval at `level` unless that is 0."""
-    cdef const Options* options = &fitted.request.options
-    cdef Solver solver
-    cdef Watch watch
-    cdef bint searching = fitted.spoiled
-    cdef double before = fitted.estimate.value
-    cdef Status status = open_for(&solver, &watch, &fitted.request, given)
-    if status == OK and searching:
-        release(&fitted.estimate.arena)
-        status = fit(&solver, options, &fitted.estimate)
-    if status == OK and level:
-        status = interval(&solver, options, &fitted.estimate, two_sided_quantile(level), fitted.limits)
-    if status == OK and (searching or fitted.estimate.value != before):
-        status = publish(fitted, &solver)
-    close_solver(&solver)
-    fitted.spoiled, fitted.level = status != OK, level if status == OK else 0
-    return status
-
-
-cdef int start_fit(Fitted* fitted, const capi.lccr_options* given, char* message) noexcept nogil:
+cdef Status run_fit(Fitted* fitted, const capi.lccr_options* given) noexcept nogil:
     cdef Request* request = &fitted.request
-    cdef const Shape* shape = &request.problem.shape
-    cdef size_t size = shape.table.n_free
-    if given.method == capi.LCCR_FISHER or given.information == capi.LCCR_EXPECTED:
-        if check_enumerable(shape, &request.rows, message):
-            return capi.LCCR_PAST_LIMIT
+    cdef const IndexedTable* table = &request.problem.table
+    cdef size_t size = table.n_coefficients
+    cdef int* notes = take_ints(&request.arena, size)
+    cdef Interruption interruption
     fitted.values, fitted.covariance = take_doubles(&request.arena, size), take_doubles(&request.arena, size * size)
-    fitted.spoiled = True
-    # The profile can find a maximum that every start missed, so where it is cheap it is part of the search.
-    cdef bint profiling = (
-        shape.n_latent > 1 and not given.n_init and given.start == NULL and not is_large(&request.rows)
+    if request.arena.failed:
+        return NO_MEMORY
+    start_interruption(&interruption, given.interrupted, given.context)
+    cdef Status status = fit_model(
+        table, &request.rows, &request.options, request.problem.settle_nodes, &interruption, &fitted.estimate,
+        &fitted.limits,
     )
-    return public_status(NO_MEMORY if request.arena.failed else advance(fitted, given, 0.95 * profiling), message)
+    fitted.table, fitted.level = table, 0 if isnan(fitted.limits.lower) else 0.95
+    if status == OK and fitted.estimate.n_nodes != table.n_nodes:
+        fitted.table, status = &fitted.finer, open_table(&fitted.finer, &table.spec, fitted.estimate.n_nodes)
+    if status == OK:
+        status = report_coefficients(table, &fitted.estimate, fitted.values, fitted.covariance, notes)
+    return status
 
 
 cdef int api_fit(
@@ -195,17 +138,36 @@ cdef int api_fit(
     cdef Fitted* fitted = <Fitted*>calloc(1, sizeof(Fitted))
     if fitted == NULL:
         return public_status(NO_MEMORY, message)
-    fitted.request.problem = <Prepared*>problem
-    add_owners(&fitted.request.problem.n_owners, 1)
-    cdef int status = (
-        read_options(&given, options, message)
-        or open_request(&fitted.request, problem, &given, given.start, "options.start", message)
-        or start_fit(fitted, &given, message)
-    )
+    cdef Request* request = &fitted.request
+    request.problem = <Prepared*>problem
+    add_owners(&request.problem.n_owners, 1)
+    cdef int status = read_options(&given, options, message) or open_request(request, problem, &given, message)
+    if not status and given.start != NULL:
+        status = read_start(request, given.start, message)
+    if not status and (given.method == capi.LCCR_FISHER or given.information == capi.LCCR_EXPECTED):
+        status = check_enumerable(&request.problem.table, &request.rows, message)
+    if not status:
+        status = public_status(run_fit(fitted, &given), message)
     if status:
         api_free_fit(<capi.lccr_fit*>fitted)
     else:
         out[0] = <capi.lccr_fit*>fitted
+    return status
+
+
+cdef Status run_interval(Fitted* fitted, const capi.lccr_options* given, double level) noexcept nogil:
+    cdef Options options = fitted.request.options
+    cdef Interruption interruption
+    cdef Solver solver
+    options.n_threads = given.n_threads
+    start_interruption(&interruption, given.interrupted, given.context)
+    cdef Status status = open_solver(&solver, fitted.table, &fitted.request.rows, &options, &interruption)
+    if status == OK:
+        status = find_limits(&solver, &options, &fitted.estimate, normal_quantile(level), &fitted.limits)
+    close_solver(&solver)
+    fitted.level = level if status == OK else 0
+    if status == OK:
+        fitted.estimate.flags |= flags_of_limits(&fitted.limits) & RIVAL_OPTIMUM
     return status
 
 
@@ -220,18 +182,22 @@ cdef int api_interval(
         return refuse(capi.LCCR_BAD_ARGUMENT, message, "level must be between 0 and 1, such as 0.95, not %g", level)
     cdef int status = read_options(&given, options, message)
     if not status and level != fitted.level:
-        status = public_status(advance(fitted, &given, level), message)
+        status = public_status(run_interval(fitted, &given, level), message)
     if not status:
-        lower[0], upper[0] = fitted.summary.n + fitted.limits[0], fitted.summary.n + fitted.limits[1]
+        lower[0] = fitted.request.rows.n_units + fitted.limits.lower
+        upper[0] = fitted.request.rows.n_units + fitted.limits.upper
     return status
 
 
 cdef int api_summary(const capi.lccr_fit* handle, capi.lccr_summary* out) noexcept nogil:
     if handle == NULL or out == NULL or not sizeof(capi.lccr_summary) <= out.size <= 4096:
         return capi.LCCR_BAD_ARGUMENT
-    cdef size_t size = out.size
-    out[0] = (<const Fitted*>handle).summary
-    out.size = size
+    cdef const Estimate* estimate = &(<const Fitted*>handle).estimate
+    cdef double n = (<const Fitted*>handle).request.rows.n_units
+    out[0] = capi.lccr_summary(
+        out.size, n, population_size(estimate, n), estimate.missed_se, estimate.loglik, estimate.flags,
+        estimate.iterations,
+    )
     return capi.LCCR_OK
 
 
@@ -239,7 +205,7 @@ cdef int api_coefficients(const capi.lccr_fit* handle, double* values, double* c
     cdef const Fitted* fitted = <const Fitted*>handle
     if fitted == NULL:
         return capi.LCCR_BAD_ARGUMENT
-    cdef size_t size = fitted.request.problem.layout.size
+    cdef size_t size = fitted.table.n_coefficients
     if values != NULL:
         copy(values, fitted.values, size)
     if covariance != NULL:
@@ -251,6 +217,7 @@ cdef void api_free_fit(capi.lccr_fit* handle) noexcept nogil:
     cdef Fitted* fitted = <Fitted*>handle
     if fitted != NULL:
         api_free_problem(<capi.lccr_problem*>fitted.request.problem)
+        release(&fitted.finer.arena)
         release(&fitted.estimate.arena)
         release(&fitted.request.arena)
         free(fitted)

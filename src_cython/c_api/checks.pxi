@@ -1,5 +1,19 @@
 # What C callers pass in, checked. Each function returns a public status, and zero is success.
 
+from libc.math cimport INFINITY, isfinite, isinf
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcmp, memcpy, memset
+
+from .constants cimport MAX_CLASSES, MAX_COEFFICIENTS, MAX_ENUMERATED_CELLS, MAX_ENUMERATED_LISTS, MAX_LISTS, MAX_NODES
+from .constants cimport MAX_STARTS, MAX_STEPS, MAX_THREADS, MAX_UNITS
+from .kernel cimport Rows
+from .rows cimport count_of
+from .solver cimport cells_to_enumerate
+from .support cimport BAD_START, INTERRUPTED, NO_MEMORY, NO_PENALTY, OK, TOO_MANY_COEFFICIENTS, TOO_MANY_ENTRIES
+from .support cimport TOO_MANY_INTERACTING, Status, describe
+from .table cimport IndexedTable
+
+
 cdef extern from * nogil:
     """
     #include <stdarg.h>
@@ -13,22 +27,22 @@ cdef extern from * nogil:
     """
     int refuse "api_refuse"(int status, char* message, const char* format, ...)
 
-cdef double MOST_UNITS = 9007199254740992.0  # 2^53
-
 
 cdef int public_status(Status status, char* message) noexcept nogil:
+    cdef int code = capi.LCCR_BAD_MODEL
+    if status == OK:
+        return capi.LCCR_OK
     if status == NO_MEMORY:
-        return refuse(capi.LCCR_NO_MEMORY, message, "there is not enough memory for this model and data")
-    if status == INTERRUPTED:
-        return refuse(capi.LCCR_INTERRUPTED, message, "options.interrupted asked to stop")
-    if status == BAD_START:
-        return refuse(capi.LCCR_BAD_START, message, "the likelihood cannot be computed at the start")
-    if status == BAD_TABLE:  # all else that the table could get wrong was checked before
-        return refuse(
-            capi.LCCR_PAST_LIMIT, message, "model.interactions joins more than %d lists in one group",
-            <int>MOST_INTERACTING_LISTS,
-        )
-    return capi.LCCR_OK
+        code = capi.LCCR_NO_MEMORY
+    elif status == INTERRUPTED:
+        code = capi.LCCR_INTERRUPTED
+    elif status == BAD_START:
+        code = capi.LCCR_BAD_START
+    elif status == NO_PENALTY:
+        code = capi.LCCR_BAD_DATA
+    elif status in (TOO_MANY_COEFFICIENTS, TOO_MANY_ENTRIES, TOO_MANY_INTERACTING):
+        code = capi.LCCR_PAST_LIMIT
+    return refuse(code, message, "%s", describe(status))
 
 
 cdef int read_tagged(void* own, size_t size, const void* given, const char* name, char* message) noexcept nogil:
@@ -96,10 +110,10 @@ cdef int check_data(const capi.lccr_data* data, char* message) noexcept nogil:
     cdef int64_t n_rows = data.n_rows
     return (
         check_size(bad, n_rows, 1, <int64_t>1 << 40, "data.n_rows", message)
-        or check_size(bad, data.n_lists, 2, MOST_LISTS, "data.n_lists", message)
-        or check_size(bad, data.n_membership, 0, MOST_COEFFICIENTS, "data.n_membership", message)
-        or check_size(bad, data.n_covariates, 0, MOST_COEFFICIENTS, "data.n_covariates", message)
-        or check_size(bad, data.n_varying, 0, MOST_COEFFICIENTS, "data.n_varying", message)
+        or check_size(bad, data.n_lists, 2, MAX_LISTS, "data.n_lists", message)
+        or check_size(bad, data.n_membership, 0, MAX_COEFFICIENTS, "data.n_membership", message)
+        or check_size(bad, data.n_covariates, 0, MAX_COEFFICIENTS, "data.n_covariates", message)
+        or check_size(bad, data.n_varying, 0, MAX_COEFFICIENTS, "data.n_varying", message)
         or check_bits(bad, data.histories, n_rows, data.n_lists, "data.histories", message)
         or check_finite(bad, data.membership, n_rows * data.n_membership, "data.membership", message)
         or check_finite(bad, data.covariates, n_rows * data.n_covariates, "data.covariates", message)
@@ -124,7 +138,7 @@ cdef int check_counts(const Rows* rows, int n_lists, char* message) noexcept nog
             return refuse(
                 capi.LCCR_BAD_DATA, message, "row %lld has units but an all-zero history", <long long>row
             )
-    if rows.n_units > MOST_UNITS:
+    if rows.n_units > MAX_UNITS:
         return refuse(capi.LCCR_PAST_LIMIT, message, "counts must add up to at most 2^53")
     return refuse(capi.LCCR_BAD_DATA, message, "counts must add up to 1 or more") if rows.n_units < 1 else 0
 
@@ -149,16 +163,36 @@ cdef int check_interactions(const capi.lccr_model* model, int n_lists, char* mes
 cdef int check_model(const capi.lccr_model* model, int n_lists, char* message) noexcept nogil:
     cdef int bad = capi.LCCR_BAD_MODEL
     return (
-        check_size(bad, model.classes, 0, 100, "model.classes", message)
+        check_size(bad, model.classes, 0, MAX_CLASSES, "model.classes", message)
         or check_range(bad, model.main, 0, capi.LCCR_MAIN_RASCH, "model.main", message)
         or check_range(bad, model.covariates_by, 0, capi.LCCR_BY_BOTH, "model.covariates_by", message)
         or check_range(bad, model.behaviour, 0, 2 * capi.LCCR_COUNT - 1, "model.behaviour", message)
         or check_range(bad, model.behaviour_by, 0, capi.LCCR_BY_BOTH, "model.behaviour_by", message)
         or check_range(bad, model.interactions_by, 0, capi.LCCR_EACH_CLASS, "model.interactions_by", message)
-        or check_size(bad, model.n_interactions, 0, MOST_COEFFICIENTS, "model.n_interactions", message)
+        or check_size(bad, model.n_interactions, 0, MAX_COEFFICIENTS, "model.n_interactions", message)
         or check_bits(bad, model.interactions, model.n_interactions, n_lists, "model.interactions", message)
         or check_interactions(model, n_lists, message)
     )
+
+
+cdef int check_extras(const capi.lccr_extras* extras, char* message) noexcept nogil:
+    cdef int bad = capi.LCCR_BAD_MODEL, i
+    cdef int64_t n_weights = <int64_t>extras.n_constraints * extras.n_coefficients
+    if extras.nodes == 1 or (extras.nodes and not extras.random_intercept):
+        return refuse(bad, message, "extras.nodes must be 0, or at least 2 with extras.random_intercept")
+    cdef int status = (
+        check_range(bad, extras.random_intercept, 0, 1, "extras.random_intercept", message)
+        or check_range(bad, extras.penalty, 0, 1, "extras.penalty", message)
+        or check_size(bad, extras.nodes, 0, MAX_NODES, "extras.nodes", message)
+        or check_size(bad, extras.n_coefficients, 0, MAX_COEFFICIENTS, "extras.n_coefficients", message)
+        or check_size(bad, extras.n_constraints, 0, MAX_COEFFICIENTS, "extras.n_constraints", message)
+        or check_finite(bad, extras.constraints, n_weights, "extras.constraints", message)
+        or check_finite(bad, extras.constraint_values, extras.n_constraints, "extras.constraint_values", message)
+    )
+    for i in range(0 if status or extras.fixed == NULL else extras.n_coefficients):
+        if isinf(extras.fixed[i]):
+            return refuse(bad, message, "extras.fixed[%d] must be finite, or NaN to leave it free", i)
+    return status
 
 
 cdef int read_options(capi.lccr_options* own, const capi.lccr_options* given, char* message) noexcept nogil:
@@ -168,7 +202,7 @@ cdef int read_options(capi.lccr_options* own, const capi.lccr_options* given, ch
         or check_range(bad, own.likelihood, 0, capi.LCCR_CLASS_CONDITIONAL, "options.likelihood", message)
         or check_range(bad, own.method, 0, capi.LCCR_FISHER, "options.method", message)
         or check_range(bad, own.information, 0, capi.LCCR_EMPIRICAL, "options.information", message)
-        or check_size(bad, own.n_init, 0, 100_000, "options.n_init", message)
+        or check_size(bad, own.n_init, 0, MAX_STARTS, "options.n_init", message)
         or check_range(bad, own.max_iter, 0, 2_147_483_647, "options.max_iter", message)
         or check_range(bad, own.n_threads, 0, 2_147_483_647, "options.n_threads", message)
     )
@@ -176,20 +210,13 @@ cdef int read_options(capi.lccr_options* own, const capi.lccr_options* given, ch
         return refuse(bad, message, "options.start is the only start, so n_init cannot be more than 1")
     if not status and own.N != 0 and own.likelihood == capi.LCCR_CLASS_CONDITIONAL:
         return refuse(bad, message, "options.N has no place in the class-conditional likelihood")
-    own.n_threads, own.max_iter = min(max(own.n_threads, 1), 256), min(own.max_iter, 1_000_000_000)
+    own.n_threads, own.max_iter = min(max(own.n_threads, 1), MAX_THREADS), min(own.max_iter, MAX_STEPS)
     return status
 
 
-cdef int check_enumerable(const Shape* shape, const Rows* rows, char* message) noexcept nogil:
-    """Expected information visits every history in every run of rows with equal covariates."""
-    cdef int64_t row = 0, n_strata = 0
-    cdef double count
-    if not needs_every_history(shape):
-        return capi.LCCR_OK
-    while row < rows.n_rows:
-        row = end_of_stratum(shape, rows, row, &count)
-        n_strata += count > 0
-    if shape.table.n_lists > 20 or ldexp(n_strata * shape.table.n_classes, shape.table.n_lists) > 1 << 28:
+cdef int check_enumerable(const IndexedTable* table, const Rows* rows, char* message) noexcept nogil:
+    cdef double cells = cells_to_enumerate(table, rows)
+    if cells > MAX_ENUMERATED_CELLS or (cells > 0 and table.spec.n_lists > MAX_ENUMERATED_LISTS):
         return refuse(
             capi.LCCR_PAST_LIMIT, message,
             "LCCR_FISHER and LCCR_EXPECTED take at most 20 lists, and 2^28 for strata times histories times classes",

@@ -2,11 +2,11 @@
 #include "vector.h"
 
 #define EACH(v) TWO_AT_A_TIME for (int v = 0; v < n; v++)
-#define BATCH_VECTORS (2 * MOST_BLOCK_ROWS / LANES) /* room for a list's two paths in a whole block */
+#define BATCH_VECTORS (2 * MAX_BLOCK_ROWS / LANES) /* room for a list's two paths in a whole block */
 
 /* The last result for one class and group, kept because the rows of a stratum share it. */
 typedef struct {
-    vd peak, rest;
+    vd largest, rest;
     int64_t level, slot;
 } GroupMemo;
 
@@ -57,11 +57,11 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
     block->x = take(&next, pitch * (model->n_columns + 1));
     block->y = take(&next, pitch * predictors);
     block->work = take(&next, pitch * 4);
-    block->eta = take(&next, pitch * (model->most_terms + 1));
+    block->eta = take(&next, pitch * (model->max_terms + 1));
     block->batch = take(&next, 2 * BATCH_VECTORS);
     block->score_weight = take(&next, 2 * pitch);
     block->strip = take(&next, 2 * pitch * 4);
-    block->scores = take(&next, 2 * pitch * model->most_locals);
+    block->scores = take(&next, 2 * pitch * model->max_locals);
     block->mixed_scores = take(&next, 2 * pitch * model->n_coefficients);
     block->p[0] = take(&next, pitch * classes * predictors);
     block->p[1] = take(&next, pitch * classes * predictors);
@@ -70,7 +70,7 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
     block->pair_factors = take(&next, pitch * 2 * paired);
     block->column_products = take(&next, pitch * model->n_products);
     block->pair_sums = (double *)take(&next, paired * paired / 2 * model->n_products / LANES + 1);
-    block->cells = take(&next, (size_t)1 << model->most_lists);
+    block->cells = take(&next, (size_t)1 << model->max_lists);
     block->memo_eta = take(&next, model->n_groups ? classes * predictors : 0);
     block->memos = (GroupMemo *)take(&next, classes * model->n_groups * sizeof(GroupMemo) / sizeof(vd) + 1);
     return next.used;

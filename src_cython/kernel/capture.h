@@ -1,9 +1,6 @@
 /* The capture models and their mixture: from coefficients to the probabilities of a block of rows. */
 #include "block.h"
 
-#define LEAST_MISSED 1e-200 /* keeps φ above zero, so that a t exists for every m */
-#define LEAST_SEEN 1e-140   /* keeps the squared odds of being missed finite */
-
 enum { NORMALISERS = 1, MEANS = 2 };
 
 static void form_predictor(const Block *block, const Pass *pass, int h, int k, int path, double constant, vd *eta) {
@@ -37,13 +34,13 @@ typedef struct {
 INLINE void add_bernoulli(int n, const vd *eta, const vd *decayed, const vd *y, Factors f, int observed, int zero,
                           vd *mean) {
     EACH(v) {
-        const vd logit = eta[v], peak = vmax(logit, splat(0)), e = decayed[v], sum = 1 + e;
+        const vd logit = eta[v], largest = vmax(logit, splat(0)), e = decayed[v], sum = 1 + e;
         if (observed) {
-            f.exponent[v] += y[v] * logit - peak;
+            f.exponent[v] += y[v] * logit - largest;
             f.divisor[v] *= sum;
         }
         if (zero) {
-            f.zero_exponent[v] -= peak;
+            f.zero_exponent[v] -= largest;
             f.excess[v] = f.excess[v] * sum + e;
         }
         if (mean) mean[v] = choose(logit > 0, splat(1), e) * reciprocal(sum);
@@ -83,20 +80,20 @@ INLINE void sum_over_sets(vd *cells, int n_lists, int supersets) {
             }
 }
 
-/* The normaliser of one vector of rows, exp(peak) * (1 + rest), and the moments of the group's terms. */
+/* The normaliser of one vector of rows, exp(largest) * (1 + rest), and the moments of the group's terms. */
 static void enumerate_group(const Block *block, const Model *model, int h, const Group *group, int v, int level,
                             GroupMemo *memo) {
     const int *terms = model->group_terms + group->first_term;
     const size_t n_cells = (size_t)1 << group->n_lists;
-    vd *cells = block->cells, peak = splat(0), total = splat(0);
+    vd *cells = block->cells, largest = splat(0), total = splat(0);
     for (size_t cell = 0; cell < n_cells; cell++) cells[cell] = splat(0);
     for (int i = 0; i < group->n_terms; i++) cells[model->term_mask[terms[i]]] += array(block, block->eta, i)[v];
     sum_over_sets(cells, group->n_lists, 0);
-    for (size_t cell = 1; cell < n_cells; cell++) peak = vmax(peak, cells[cell]);
-    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] -= peak;
+    for (size_t cell = 1; cell < n_cells; cell++) largest = vmax(largest, cells[cell]);
+    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] -= largest;
     decay(n_cells, cells, cells);
     for (size_t cell = 1; cell < n_cells; cell++) total += cells[cell];
-    *memo = (GroupMemo){peak, total + (cells[0] - 1), level, v};
+    *memo = (GroupMemo){largest, total + (cells[0] - 1), level, v};
     if (level != MEANS) return;
     sum_over_sets(cells, group->n_lists, 1);
     const vd inverse = 1 / cells[0];
@@ -136,12 +133,12 @@ static void add_group(const Block *block, const Pass *pass, int h, int number, F
         for (int i = 0; known && i < group->n_terms; i++)
             known = all_equal(memo_eta[terms[i]], array(block, block->eta, i)[v]);
         if (!known) {
-            if (group->n_lists > 10 && watch_stopped(pass->watch)) return;
+            if (group->n_lists > 10 && lccr_is_interrupted(pass->interruption)) return;
             for (int i = 0; i < group->n_terms; i++) memo_eta[terms[i]] = array(block, block->eta, i)[v];
             enumerate_group(block, model, h, group, v, level, memo);
         } else if (level == MEANS) copy_moments(block, model, h, group, (int)memo->slot, v);
-        f.exponent[v] -= memo->peak;
-        f.zero_exponent[v] -= memo->peak;
+        f.exponent[v] -= memo->largest;
+        f.zero_exponent[v] -= memo->largest;
         f.divisor[v] *= 1 + memo->rest;
         f.excess[v] = f.excess[v] * (1 + memo->rest) + memo->rest;
     }
@@ -163,8 +160,8 @@ static void model_class(const Block *block, const Pass *pass, int h, int level) 
     EACH(v) {
         /* The exponent is zero unless a capture is likely, so 1 - q(0) keeps its digits when it is tiny. */
         const vd top = f.zero_exponent[v], inverse = reciprocal(1 + f.excess[v]);
-        const vd seen = vmax((f.excess[v] + (1 - top)) * inverse, splat(LEAST_SEEN));
-        f.zero_exponent[v] = vmax(top * inverse, splat(LEAST_MISSED));
+        const vd seen = vmax((f.excess[v] + (1 - top)) * inverse, splat(MIN_SEEN));
+        f.zero_exponent[v] = vmax(top * inverse, splat(MIN_MISSED));
         f.excess[v] = seen;
         if (pass->by_class) f.divisor[v] *= seen;
     }
@@ -173,7 +170,7 @@ static void model_class(const Block *block, const Pass *pass, int h, int level) 
 /* Leaves p(y) as exp(log_p) * p_factor. */
 static void mix_classes(const Block *block, const Pass *pass) {
     const int n = block->n, n_classes = pass->model->n_classes;
-    vd *prior_peak = array(block, block->work, 0), *joint_peak = array(block, block->work, 1);
+    vd *max_prior = array(block, block->work, 0), *max_joint = array(block, block->work, 1);
     vd *prior_sum = array(block, block->work, 2), *joint_sum = array(block, block->work, 3);
     if (n_classes == 1) {
         EACH(v) {
@@ -186,15 +183,15 @@ static void mix_classes(const Block *block, const Pass *pass) {
         return;
     }
     EACH(v) {
-        prior_peak[v] = joint_peak[v] = splat(-INFINITY);
+        max_prior[v] = max_joint[v] = splat(-INFINITY);
         prior_sum[v] = joint_sum[v] = block->phi[v] = block->seen[v] = splat(0);
     }
     for (int h = 0; h < n_classes; h++) {
         vd *prior = array(block, block->prior, h), *joint = array(block, block->posterior, h);
         form_predictor(block, pass, h, -1, 0, pass->model->class_offsets[h], prior);
         EACH(v) {
-            prior_peak[v] = vmax(prior_peak[v], prior[v]);
-            joint_peak[v] = vmax(joint_peak[v], joint[v] += prior[v]);
+            max_prior[v] = vmax(max_prior[v], prior[v]);
+            max_joint[v] = vmax(max_joint[v], joint[v] += prior[v]);
         }
     }
     for (int h = 0; h < n_classes; h++) {
@@ -202,8 +199,8 @@ static void mix_classes(const Block *block, const Pass *pass) {
         const vd *divisor = array(block, block->seen_weight, h);
         vd *pair = block->batch;
         EACH(v) {
-            pair[v] = prior[v] - prior_peak[v];
-            pair[n + v] = joint[v] - joint_peak[v];
+            pair[v] = prior[v] - max_prior[v];
+            pair[n + v] = joint[v] - max_joint[v];
         }
         decay(2 * n, pair, pair);
         EACH(v) {
@@ -213,7 +210,7 @@ static void mix_classes(const Block *block, const Pass *pass) {
     }
     EACH(v) {
         prior_sum[v] = reciprocal(prior_sum[v]);
-        block->log_p[v] = joint_peak[v] - prior_peak[v];
+        block->log_p[v] = max_joint[v] - max_prior[v];
         block->p_factor[v] = joint_sum[v] * prior_sum[v];
         joint_sum[v] = reciprocal(joint_sum[v]);
     }

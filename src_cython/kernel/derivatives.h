@@ -117,9 +117,9 @@ static void form_zero_scores(const Block *block, const Model *model, int h, int 
     }
 }
 
-/* An entry adds column * slope to each path's score, and a finished score adds share * score to A and B. */
+/* An entry adds column * residual to each path's score, and a finished score adds share * score to A and B. */
 typedef struct {
-    const vd *slope[2], *share[2];
+    const vd *residual[2], *share[2];
 } Scoring;
 
 INLINE void score_entry(const Block *block, const Entry *e, Scoring with, int opens, int mixes, int opens_mixed) {
@@ -128,7 +128,7 @@ INLINE void score_entry(const Block *block, const Entry *e, Scoring with, int op
     const vd *x[2] = {array(block, block->x, e->column[0]), array(block, block->x, e->column[1])};
     const double scale[2] = {e->scale[0], e->scale[1]};
     EACH(v) UNROLL for (int path = 0; path < 2; path++) {
-        vd value = scale[path] * x[path][v] * with.slope[path][v];
+        vd value = scale[path] * x[path][v] * with.residual[path][v];
         if (!opens) value += score[path * n + v];
         score[path * n + v] = value;
         if (mixes && opens_mixed) mixed[path * n + v] = with.share[path][v] * value;

@@ -73,7 +73,7 @@ INLINE void add_gram(const Block *block, const Pass *pass, const Set *set, int f
     const size_t width = pass->model->n_coefficients;
     int top = 0;
     for (; top + TILE_HEIGHT <= set->size; top += TILE_HEIGHT) {
-        if (top >= 512 && watch_stopped(pass->watch)) return;
+        if (top >= 512 && lccr_is_interrupted(pass->interruption)) return;
         add_strip(set, TILE_HEIGHT, top, first, weight, n, block->strip, matrix, width);
     }
     if (set->size - top == 3) add_strip(set, 3, top, first, weight, n, block->strip, matrix, width);

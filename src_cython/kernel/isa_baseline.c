@@ -10,7 +10,7 @@
 extern const Kernel lccr_kernel_avx2, lccr_kernel_avx512;
 #endif
 
-const Kernel *usable_kernel(int number) {
+const Kernel *lccr_usable_kernel(int number) {
 #ifdef LCCR_X86
     int has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
     if (number == 1 && has_avx2) return &lccr_kernel_avx2;

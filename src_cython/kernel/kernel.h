@@ -8,8 +8,11 @@
 #include "threads.h"
 
 #define WIDEST_VECTOR 8 /* doubles; every per-row array is padded to a multiple of it */
-#define MOST_BLOCK_ROWS 128
+#define MAX_BLOCK_ROWS 128
 #define PAIR_WIDTH 6 /* products of columns that pairs.h sums at once */
+
+#define MIN_MISSED 1e-200 /* keeps φ above zero, so that a t exists for every m */
+#define MIN_SEEN 1e-140   /* keeps the squared odds of being missed finite */
 
 #ifndef SEPARATE_ALLOCATIONS /* 1 gives each array its own, so that AddressSanitizer sees where it ends */
 #define SEPARATE_ALLOCATIONS 0
@@ -37,7 +40,7 @@ typedef struct {
 typedef struct {
     int n_lists, n_classes, n_predictors, n_coefficients, n_columns, n_groups;
     int n_pairs;                              /* pairs of terms within groups */
-    int most_locals, most_terms, most_lists;  /* of one class, and of one group */
+    int max_locals, max_terms, max_lists;  /* of one class, and of one group */
     int n_products;                           /* of columns, padded to PAIR_WIDTH; 0 unless pairs.h is in use */
     int block_rows;
     Entry *entries;
@@ -68,7 +71,7 @@ typedef struct {
     const double *counts;  /* NULL for one unit a row */
     Column *columns;
     const uint8_t *inside; /* NULL, or 1 for the rows of a sub-population, which has a t of its own */
-    double n_units, least_count;
+    double n_units, min_count;
 } Rows;
 
 enum {
@@ -101,12 +104,12 @@ typedef struct {
     double *phi, *seen;             /* [row] */
     Exports exports;
     const double *seen_counts, *missed_counts; /* [class][row], for PASS_COMPLETE */
-    Watch *watch;
+    Interruption *interruption;
 } Pass;
 
 /* The sums of a pass: these scalars, then the gradient, the cross derivative with log t over all rows and
    over the sub-population, then a square matrix which, added to its transpose, is the Hessian. */
-enum { SUM_LOG_REST, SUM_MISSED, SUM_SLOPE, SUM_PHI, MAX_PHI, MAX_MINUS_SEEN, PART_SUMS };
+enum { SUM_LOG_REST, SUM_MISSED, SUM_VARIANCE, SUM_PHI, MAX_PHI, MAX_MINUS_SEEN, PART_SUMS };
 enum { SUM_LOG_P = 2 * PART_SUMS, SCALAR_SUMS = 16 };
 
 typedef struct {
@@ -119,6 +122,6 @@ typedef struct {
 } Kernel;
 
 /* The kernels that this processor can run, narrowest first; NULL past the last. */
-const Kernel *usable_kernel(int number);
+const Kernel *lccr_usable_kernel(int number);
 
 #endif

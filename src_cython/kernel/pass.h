@@ -22,7 +22,7 @@ static void add_shares(const Block *block, const Pass *pass, double *sums) {
     if (pass->by_class) split_unit(block, pass);
     for (int part = 0; part <= (pass->rows->inside != NULL); part++, sums += PART_SUMS) {
         const double t = pass->t[part], one_minus_t = pass->one_minus_t[part];
-        vd missed = splat(0), slope = missed, phi_sum = missed, most_phi = missed, least_seen = splat(1);
+        vd missed = splat(0), variance = missed, phi_sum = missed, max_phi = missed, min_seen = splat(1);
         double totals[4];
         EACH(v) {
             vd count = block->count[v];
@@ -30,20 +30,20 @@ static void add_shares(const Block *block, const Pass *pass, double *sums) {
             const vd phi = choose(count > 0, block->phi[v], splat(0));
             const vd seen = choose(count > 0, block->seen[v], splat(1));
             /* A t past 1 / φ gives nonsense here; the caller sees that from the largest φ. */
-            const vd rest = block->work[v] = vmax(seen + one_minus_t * phi, splat(LEAST_SEEN));
+            const vd rest = block->work[v] = vmax(seen + one_minus_t * phi, splat(MIN_SEEN));
             vd odds = t * phi * reciprocal(rest);
             if (pass->by_class) odds = block->odds[v];
             missed += count * odds;
-            slope += count * odds * (1 + odds);
+            variance += count * odds * (1 + odds);
             phi_sum += count * phi;
-            most_phi = vmax(most_phi, phi);
-            least_seen = vmin(least_seen, seen);
+            max_phi = vmax(max_phi, phi);
+            min_seen = vmin(min_seen, seen);
         }
-        sum_lanes_4(splat(0), missed, slope, phi_sum, totals);
+        sum_lanes_4(splat(0), missed, variance, phi_sum, totals);
         if (!pass->by_class) totals[0] = sum_logs(block, pass->rows, block->work);
         for (int i = 0; i < 4; i++) sums[SUM_LOG_REST + i] += totals[i];
-        sums[MAX_PHI] = max_lanes(vmax(most_phi, splat(sums[MAX_PHI])));
-        sums[MAX_MINUS_SEEN] = max_lanes(vmax(-least_seen, splat(sums[MAX_MINUS_SEEN])));
+        sums[MAX_PHI] = max_lanes(vmax(max_phi, splat(sums[MAX_PHI])));
+        sums[MAX_MINUS_SEEN] = max_lanes(vmax(-min_seen, splat(sums[MAX_MINUS_SEEN])));
     }
 }
 
@@ -77,7 +77,8 @@ INLINE int by_pairs(const Pass *pass) {
 static void run_block(const Block *block, const Pass *pass, double *sums) {
     const Model *model = pass->model;
     const int n = block->n, mode = pass->mode, size = model->n_coefficients;
-    double *gradient = sums + SCALAR_SUMS, *cross = gradient + size, *matrix = gradient + 3 * (size_t)size;
+    double *gradient = sums + SCALAR_SUMS, *cross_derivative = gradient + size;
+    double *matrix = gradient + 3 * (size_t)size;
     if (pass->reuse == REUSE_NOTHING) load_counts(block, pass->rows);
     if (mode == PASS_SHARES) {
         load_arrays(block, pass->rows, pass->phi, block->phi, 1);
@@ -106,10 +107,11 @@ static void run_block(const Block *block, const Pass *pass, double *sums) {
         if (mode <= PASS_HESSIAN) add_class_terms(block, pass, gradient, mode == PASS_HESSIAN ? matrix : NULL);
         if (by_pairs(pass)) add_pair_products(block, model);
         else if (mode >= PASS_HESSIAN) add_score_products(block, pass, mode != PASS_HESSIAN, matrix);
-        if (mode != PASS_GRADIENT && mode != PASS_EXPECTED) add_missed_gradient(block, pass, block->count, cross);
+        if (mode != PASS_GRADIENT && mode != PASS_EXPECTED)
+            add_missed_gradient(block, pass, block->count, cross_derivative);
         if (mode == PASS_HESSIAN && pass->rows->inside) {
             EACH(v) block->score_weight[v] = block->count[v] * block->inside[v];
-            add_missed_gradient(block, pass, block->score_weight, cross + size);
+            add_missed_gradient(block, pass, block->score_weight, cross_derivative + size);
         }
     }
 }
@@ -119,7 +121,7 @@ static void run(const Pass *pass, int64_t first_row, int64_t end_row, double *sc
     Block block;
     lay_out(&block, pass->model, scratch);
     for (block.first_row = first_row; block.first_row < end_row; block.first_row += block_rows) {
-        if (block.first_row > first_row && watch_stopped(pass->watch)) return;
+        if (block.first_row > first_row && lccr_is_interrupted(pass->interruption)) return;
         block.n_rows = end_row - block.first_row < block_rows ? (int)(end_row - block.first_row) : block_rows;
         block.n = (block.n_rows + LANES - 1) / LANES;
         run_block(&block, pass, sums);

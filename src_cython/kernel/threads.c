@@ -2,14 +2,14 @@
 
 #include <stddef.h>
 
-#define MOST_WORKERS 256
+#define MAX_WORKERS 256
 #define SECONDS_BETWEEN_QUESTIONS 0.05
 
 typedef struct {
     Job job;
     void *context;
     int64_t n_jobs;
-    Watch *watch;
+    Interruption *interruption;
     volatile int64_t next_job, next_worker, finished_helpers;
 } Team;
 
@@ -51,22 +51,22 @@ static int64_t fetch_add(volatile int64_t *at, int64_t step) {
 }
 #endif
 
-void watch_start(Watch *watch, int (*interrupted)(void *), void *context) {
-    *watch = (Watch){0, interrupted, context, this_thread(), seconds() + SECONDS_BETWEEN_QUESTIONS};
+void lccr_start_interruption(Interruption *interruption, int (*interrupted)(void *), void *context) {
+    *interruption = (Interruption){0, interrupted, context, this_thread(), seconds() + SECONDS_BETWEEN_QUESTIONS};
 }
 
-int watch_stopped(Watch *watch) {
-    if (!watch->stopped && watch->interrupted && watch->owner == this_thread()
-        && seconds() > watch->next_question) {
-        if (watch->interrupted(watch->context)) watch->stopped = 1;
-        watch->next_question = seconds() + SECONDS_BETWEEN_QUESTIONS;
+int lccr_is_interrupted(Interruption *interruption) {
+    if (!interruption->stopped && interruption->interrupted && interruption->owner == this_thread()
+        && seconds() > interruption->next_question) {
+        if (interruption->interrupted(interruption->context)) interruption->stopped = 1;
+        interruption->next_question = seconds() + SECONDS_BETWEEN_QUESTIONS;
     }
-    return watch->stopped;
+    return interruption->stopped;
 }
 
 static void work(Team *team, int worker) {
     int64_t job;
-    while ((job = fetch_add(&team->next_job, 1)) < team->n_jobs && !watch_stopped(team->watch))
+    while ((job = fetch_add(&team->next_job, 1)) < team->n_jobs && !lccr_is_interrupted(team->interruption))
         team->job(team->context, job, worker);
 }
 
@@ -75,17 +75,17 @@ static void help(Team *team) {
     fetch_add(&team->finished_helpers, 1);
 }
 
-void run_jobs(Job job, void *context, int64_t n_jobs, int n_workers, Watch *watch) {
-    Team team = {job, context, n_jobs, watch, 0, 1, 0};
-    Thread helpers[MOST_WORKERS];
+void lccr_run_jobs(Job job, void *context, int64_t n_jobs, int n_workers, Interruption *interruption) {
+    Team team = {job, context, n_jobs, interruption, 0, 1, 0};
+    Thread helpers[MAX_WORKERS];
     int n_helpers = 0;
-    while (n_helpers + 1 < n_workers && n_helpers + 1 < n_jobs && n_helpers < MOST_WORKERS
+    while (n_helpers + 1 < n_workers && n_helpers + 1 < n_jobs && n_helpers < MAX_WORKERS
            && start_thread(&helpers[n_helpers], &team))
         n_helpers++;
     work(&team, 0);
     /* A plain join would leave nobody to notice Ctrl-C while a helper ends a long job. */
     for (int waits = 0; fetch_add(&team.finished_helpers, 0) < n_helpers; waits += waits < 1000) {
-        watch_stopped(watch);
+        lccr_is_interrupted(interruption);
         rest(waits < 1000);
     }
     while (n_helpers) join_thread(helpers[--n_helpers]);

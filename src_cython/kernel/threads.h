@@ -6,20 +6,20 @@
 
 typedef struct {
     volatile int stopped;
-    int (*interrupted)(void *context); /* may be NULL; only the thread that called watch_start asks it */
+    int (*interrupted)(void *context); /* may be NULL; only the thread that called start_interruption asks it */
     void *context;
     uintptr_t owner;
     double next_question;
-} Watch;
+} Interruption;
 
-void watch_start(Watch *watch, int (*interrupted)(void *), void *context);
+void lccr_start_interruption(Interruption *interruption, int (*interrupted)(void *), void *context);
 
 /* Nonzero once the work should be given up. Cheap enough for inner loops, and safe on any thread. */
-int watch_stopped(Watch *watch);
+int lccr_is_interrupted(Interruption *interruption);
 
 typedef void (*Job)(void *context, int64_t job, int worker);
 
 /* Runs jobs 0 to n_jobs - 1. The caller is worker 0, and does the share of any thread that cannot start. */
-void run_jobs(Job job, void *context, int64_t n_jobs, int n_workers, Watch *watch);
+void lccr_run_jobs(Job job, void *context, int64_t n_jobs, int n_workers, Interruption *interruption);
 
 #endif

@@ -1,6 +1,13 @@
 # Exact binomial draws for up to 2^53 trials, in a time that barely grows with their number.
 
-cdef double INVERSION_MEAN = 25
+from libc.math cimport exp, floor, log, log1p, sqrt
+from libc.stdint cimport int64_t
+
+from .support cimport Random, normal, uniform
+
+
+cdef enum:
+    INVERSION_MEAN = 25  # below this mean, adding up the masses is quicker than two gamma draws
 
 
 cdef double gamma_draw(Random* random, double shape) noexcept nogil:

@@ -1,30 +1,19 @@
 # One replicate: gather what was drawn into a model's rows, fit it, and write a record of plain numbers.
 
-cdef enum:
-    # The places in a record, which RECORD names. θ follows them.
-    AT_SEEN, AT_TRUE_N, AT_N, AT_SE, AT_LOWER, AT_UPPER, AT_DEVIANCE, AT_LOGLIK, AT_FLAGS, AT_FAILURE
-    AT_FIT_DEVIANCE, AT_FIT_PEARSON, RECORD_SIZE
+from libc.stdint cimport int64_t, uint8_t
+from libc.stdlib cimport calloc, free, qsort
+from libc.string cimport memchr, memcmp
 
-cdef enum:
-    # FAILURES names these.
-    NOT_FAILED, NOBODY_SEEN, NO_LIKELIHOOD, NO_PENALTY, PAST_FIXED_N
+from .goodness cimport Misfit, find_misfit
+from .inference cimport Estimate, Limits, estimate_part, find_limits, fit, flags_of_limits, population_size
+from .inference cimport trace_profile
+from .kernel cimport Interruption, Rows
+from .likelihood cimport CLASS_CONDITIONAL
+from .rows cimport OwnedRows, finish_rows, gather_covariates, open_rows
+from .solver cimport Solver, close_solver, given_up, open_solver, open_solver_for, status_of
+from .support cimport BAD_START, NO_MEMORY, NO_PENALTY, N_BELOW_SEEN, OK, Arena, Status, copy, release, take
+from .support cimport take_doubles
 
-cdef enum:
-    WANT_LIMITS = 1
-    WANT_DEVIANCE = 2
-    WANT_MISFIT = 4
-    WANT_THETA = 8
-
-cdef struct Recipe:
-    # How one model is fitted to every replicate.
-    const Shape* shape
-    const Rows* rows
-    const int64_t* row_of  # [source]: a row with its covariates, the same one for all of a stratum
-    const uint8_t* inside  # [source], if the size of a sub-population is wanted
-    Target target  # `held_missed` is the whole of a fixed N, and any `penalty` is worked out afresh
-    Options options
-    double z
-    int wanted
 
 cdef struct SeenCell:
     int64_t key  # twice the row, plus one inside the sub-population
@@ -39,29 +28,22 @@ cdef int compare_cells(const void* first, const void* second) noexcept nogil:
     return memcmp(a.history, b.history, a.n_lists) if a.key == b.key else -1 if a.key < b.key else 1
 
 
-cdef inline int times_caught(const uint8_t* history, int n_lists) noexcept nogil:
-    cdef int times = 0, j
-    for j in range(n_lists):
-        times += history[j]
-    return times
-
-
 cdef int64_t merge_cells(
-    const Recipe* recipe, const Drawn* drawn, SeenCell* cells, double* record
+    const Analysis* analysis, const Drawn* drawn, SeenCell* cells, double* record
 ) noexcept nogil:
     """Sort the seen rows by the model's strata and join equal ones. Returns how many are left."""
-    cdef int n_lists = recipe.shape.table.n_lists
+    cdef int n_lists = analysis.table.spec.n_lists
     cdef int64_t i, size = 0, n_cells = 0, source
     cdef const uint8_t* history
     cdef bint counted, in_order = True
     record[AT_SEEN] = record[AT_TRUE_N] = 0
     for i in range(drawn.n_rows):
         source, history = drawn.rows[i].source, drawn.histories + i * n_lists
-        counted = recipe.inside == NULL or recipe.inside[source]
+        counted = analysis.inside == NULL or analysis.inside[source]
         record[AT_TRUE_N] += counted * drawn.rows[i].count
-        if times_caught(history, n_lists):
+        if memchr(history, 1, n_lists) != NULL:
             record[AT_SEEN] += counted * drawn.rows[i].count
-            cells[size] = SeenCell(2 * recipe.row_of[source] + counted, history, drawn.rows[i].count, n_lists)
+            cells[size] = SeenCell(2 * analysis.row_of[source] + counted, history, drawn.rows[i].count, n_lists)
             in_order = in_order and (size == 0 or compare_cells(cells + size - 1, cells + size) <= 0)
             size += 1
     if not in_order:
@@ -76,196 +58,127 @@ cdef int64_t merge_cells(
 
 
 cdef Status gather_cells(
-    Sample* sample, const Recipe* recipe, const SeenCell* cells, int64_t size
+    OwnedRows* owned, const Analysis* analysis, const SeenCell* cells, int64_t size
 ) noexcept nogil:
     cdef int64_t row
     cdef int j
-    if open_sample(sample, recipe.shape, size, True) != OK:
+    if open_rows(owned, analysis.table, size, True) != OK:
         return NO_MEMORY
     for row in range(size):
-        gather_covariates(sample, recipe.shape, row, recipe.rows, cells[row].key // 2)
-        sample.counts[row] = cells[row].count
+        gather_covariates(owned, analysis.table, row, analysis.rows, cells[row].key // 2)
+        owned.counts[row] = cells[row].count
         for j in range(cells[row].n_lists):
-            sample.rows.histories[j * sample.rows.pitch + row] = cells[row].history[j]
-    finish_sample(sample, recipe.shape, size)
+            owned.rows.histories[j * owned.rows.pitch + row] = cells[row].history[j]
+    finish_rows(owned, analysis.table, size)
     return OK
 
 
-cdef int adapt_target(Target* target, const SeenCell* cells, int64_t size, double n) noexcept nogil:
-    """A fixed N and the penalty both depend on the data. Returns the failure, if any."""
-    cdef double once = 0, twice = 0
-    cdef int64_t row
-    cdef int times
-    if target.held:
-        target.held_missed -= n
-        if target.held_missed < 0:
-            return PAST_FIXED_N
-    if target.penalty > 0:
-        for row in range(size):
-            times = times_caught(cells[row].history, cells[row].n_lists)
-            once, twice = once + (times == 1) * cells[row].count, twice + (times == 2) * cells[row].count
-        if once == 0 or twice == 0:
-            return NO_PENALTY
-        target.penalty_from = once * once / (2 * twice)
-        target.penalty = 1 / (2 * n * target.penalty_from * target.penalty_from)
-    return NOT_FAILED
-
-
-cdef double deviance_at(
-    Solver* solver, const Recipe* recipe, Estimate* estimate, double missed
-) noexcept nogil:
-    """Twice the profile's fall at one number missed. A higher maximum met there replaces the estimate."""
-    cdef double value, before = estimate.peaks.of[0].value
-    cdef double top = trace_profile(solver, &recipe.options, estimate, recipe.z, &missed, 1, &value)
-    if estimate.peaks.of[0].value > before and rows_of(solver).inside == NULL and not given_up(solver):
-        assess(solver, &recipe.options, estimate)
-    return 2 * max(top - value, 0)
-
-
-cdef void narrow_to_part(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil:
-    """Make the number missed and its error the sub-population's, as inference/subpopulations.py does."""
-    cdef Target target = solver.target
-    cdef int size = solver.size, i
-    cdef double* gradient = solver.step
-    cdef double missed, slope, response = 0, variance
-    cdef bint lost = not estimate.flags & UNBOUNDED
-    place(solver, estimate.theta)
-    missed = solver.level.missed[1]
-    if estimate.missed == 0:
-        solver.target.likelihood = CONDITIONAL
-        place(solver, estimate.theta)
-    differentiate(solver, True)
-    slope = solver.level.slope[1]
-    if options.information == OBSERVED:
-        response = free_response(&solver.level, 2)
-    copy(gradient, solver.cross + size, size)
-    add_scaled(gradient, slope * response, solver.cross, size)
-    variance = slope * (1 + slope * response)
-    for i in range(size):
-        variance += gradient[i] * dot(estimate.covariance + i * size, gradient, size)
-    for i in range(estimate.n_flat):
-        lost |= fabs(dot(estimate.flat + i * size, gradient, size)) > 1e-3 * (1 + missed)
-    estimate.missed_se = INFINITY if lost and estimate.missed_se == INFINITY else sqrt(max(variance, 0))
-    estimate.missed, solver.target = missed, target
-
-
 cdef void record_size(
-    Solver* solver, const Recipe* recipe, Estimate* estimate, double* record
+    Solver* solver, const Analysis* analysis, const Estimate* estimate, const Limits* limits, double* record
 ) noexcept nogil:
-    cdef double n = record[AT_SEEN]
-    cdef double[2] ends = [NAN, NAN]
-    cdef bint has_profile = solver.target.likelihood != CLASS_CONDITIONAL, endless
-    if recipe.wanted & WANT_LIMITS and has_profile:
-        interval(solver, &recipe.options, estimate, recipe.z, ends)
-    if recipe.wanted & WANT_DEVIANCE and has_profile and not solver.target.held and not given_up(solver):
-        record[AT_DEVIANCE] = deviance_at(solver, recipe, estimate, record[AT_TRUE_N] - n)
-    endless = estimate.flags & UNBOUNDED and (recipe.inside == NULL or estimate.missed > 1e4 * n)
-    record[AT_N] = INFINITY if endless else n + estimate.missed
-    record[AT_SE] = INFINITY if endless else estimate.missed_se
-    if not isnan(ends[0]):
-        record[AT_LOWER] = n + min(ends[0], estimate.missed)
-        record[AT_UPPER] = max(n + ends[1], record[AT_N])
-    record[AT_LOGLIK] = estimate.value
-    record[AT_FLAGS] = estimate.flags | (UNBOUNDED if ends[1] == INFINITY else 0)
+    cdef double n = record[AT_SEEN], true_missed = record[AT_TRUE_N] - n, loglik, top
+    cdef bint has_profile = solver.objective.likelihood != CLASS_CONDITIONAL
+    record[AT_N], record[AT_SE] = population_size(estimate, n), estimate.missed_se
+    record[AT_LOGLIK], record[AT_FLAGS] = estimate.loglik, estimate.flags
+    if analysis.wanted & WANT_LIMITS and has_profile:
+        record[AT_LOWER], record[AT_UPPER] = n + limits.lower, n + limits.upper
+        record[AT_FLAGS] = estimate.flags | flags_of_limits(limits)
+    if analysis.wanted & WANT_DEVIANCE and has_profile and not solver.objective.held and not given_up(solver):
+        top = trace_profile(solver, &analysis.options, estimate, analysis.z, &true_missed, 1, &loglik)
+        record[AT_DEVIANCE] = 2 * max(top - loglik, 0)
 
 
 cdef Status record_part(
-    Solver* whole, const Recipe* recipe, Estimate* estimate, const SeenCell* cells, double* record
+    Solver* whole, const Analysis* analysis, const Estimate* estimate, const SeenCell* cells, double* record
 ) noexcept nogil:
-    cdef Rows rows = rows_of(whole)[0]
+    cdef Rows rows = whole.rows[0]
     cdef uint8_t* inside = <uint8_t*>take(&whole.arena, rows.pitch, 1)
     cdef Solver solver
-    cdef Status status
+    cdef Estimate part
+    cdef Limits limits
     cdef int64_t row
     if inside == NULL:
         return NO_MEMORY
     for row in range(rows.n_rows):
         inside[row] = cells[row].key % 2
     rows.inside = inside
-    if open_solver(&solver, recipe.shape, &rows, &whole.target, 1, whole.watch) == OK:
-        narrow_to_part(&solver, &recipe.options, estimate)
-        record_size(&solver, recipe, estimate, record)
-    status = status_of(&solver)
+    if open_solver_for(&solver, analysis.table, &rows, &whole.objective, 1, whole.interruption) == OK:
+        part = estimate_part(&solver, &analysis.options, estimate)
+        if analysis.wanted & WANT_LIMITS:
+            find_limits(&solver, &analysis.options, &part, analysis.z, &limits)
+        record_size(&solver, analysis, &part, &limits, record)
+        record[AT_FLAGS] = <int>record[AT_FLAGS] | estimate.flags
+    cdef Status status = status_of(&solver)
     close_solver(&solver)
     return status
 
 
-cdef void record_misfit(
-    Solver* solver, const double* theta, const SeenCell* cells, double* record
-) noexcept nogil:
-    """The deviance and Pearson's statistic given each stratum's count. Neither needs the empty cells."""
-    cdef Pass* job = &solver.evaluator.job
-    cdef int64_t n_rows = job.rows.n_rows, first = 0, end, row
-    cdef double* log_p = take_doubles(&solver.arena, job.rows.pitch)
-    cdef double n, log_ratio
-    if log_p == NULL:
+cdef void record_misfit(Solver* solver, const double* theta, const SeenCell* cells, double* record) noexcept nogil:
+    cdef int64_t n_rows = solver.rows.n_rows, first = 0, end, row
+    cdef double* stratum_sizes = take_doubles(&solver.arena, n_rows)
+    cdef double n
+    if stratum_sizes == NULL:
         return
-    job.exports.log_p = log_p
-    set_theta(&solver.evaluator, theta)
-    run_pass(&solver.evaluator, PASS_VALUE)
-    job.exports.log_p = NULL
-    record[AT_FIT_DEVIANCE], record[AT_FIT_PEARSON] = 0, -job.rows.n_units
     while first < n_rows:
         end, n = first, 0
         while end < n_rows and cells[end].key == cells[first].key:
             end, n = end + 1, n + cells[end].count
         for row in range(first, end):
-            log_ratio = log(cells[row].count / n * (1 if job.by_class else job.seen[row])) - log_p[row]
-            record[AT_FIT_DEVIANCE] += 2 * cells[row].count * log_ratio
-            record[AT_FIT_PEARSON] += cells[row].count * exp(log_ratio)
+            stratum_sizes[row] = n
         first = end
+    cdef Misfit misfit = find_misfit(solver, theta, stratum_sizes)
+    record[AT_FIT_DEVIANCE], record[AT_FIT_PEARSON] = misfit.deviance, misfit.pearson
+
+
+cdef Failure failure_of(Status status) noexcept nogil:
+    """The statuses that one replicate's data can bring about, and that end that replicate alone."""
+    if status == BAD_START:
+        return NO_LIKELIHOOD
+    return PENALTY_UNDEFINED if status == NO_PENALTY else PAST_FIXED_N if status == N_BELOW_SEEN else NOT_FAILED
 
 
 cdef Status fit_cells(
-    const Recipe* recipe, const Rows* rows, const SeenCell* cells, Watch* watch, double* record
+    const Analysis* analysis, const Rows* rows, const SeenCell* cells, Interruption* interruption, double* record
 ) noexcept nogil:
-    cdef Target target = recipe.target
+    cdef double z = analysis.z if analysis.wanted & WANT_LIMITS and analysis.inside == NULL else 0
     cdef Solver solver
     cdef Estimate estimate
-    cdef Status status
-    record[AT_FAILURE] = adapt_target(&target, cells, rows.n_rows, rows.n_units)
-    if record[AT_FAILURE]:
-        return OK
-    memset(&estimate, 0, sizeof(Estimate))
-    status = open_solver(&solver, recipe.shape, rows, &target, 1, watch)
+    cdef Limits limits
+    estimate.arena = Arena(NULL, NULL, 0, False)
+    cdef Status status = open_solver(&solver, analysis.table, rows, &analysis.options, interruption)
     if status == OK:
-        status = fit(&solver, &recipe.options, &estimate)
-    if status == BAD_START:
-        record[AT_FAILURE], status = NO_LIKELIHOOD, OK
-    elif status == OK:
-        if recipe.inside != NULL:
-            status = record_part(&solver, recipe, &estimate, cells, record)
+        status = fit(&solver, &analysis.options, z, &estimate, &limits)
+    record[AT_FAILURE] = <int>failure_of(status)
+    if status == OK:
+        if analysis.inside != NULL:
+            status = record_part(&solver, analysis, &estimate, cells, record)
         else:
-            record_size(&solver, recipe, &estimate, record)
-        if recipe.wanted & WANT_MISFIT:
+            record_size(&solver, analysis, &estimate, &limits, record)
+        if analysis.wanted & WANT_MISFIT:
             record_misfit(&solver, estimate.theta, cells, record)
-        if recipe.wanted & WANT_THETA:
+        if analysis.wanted & WANT_THETA:
             copy(record + <int>RECORD_SIZE, estimate.theta, solver.size)
         status = status if status != OK else status_of(&solver)
     close_solver(&solver)
     release(&estimate.arena)
-    return status
-
-
-cdef inline int record_width(const Recipe* recipe) noexcept nogil:
-    return <int>RECORD_SIZE + (recipe.shape.table.n_free if recipe.wanted & WANT_THETA else 0)
+    return OK if record[AT_FAILURE] else status
 
 
 cdef Status analyse_drawn(
-    const Recipe* recipe, const Drawn* drawn, Watch* watch, double* record
+    const Analysis* analysis, const Drawn* drawn, Interruption* interruption, double* record
 ) noexcept nogil:
     """`record` comes in as NaN, and stays so wherever nothing is known."""
     cdef SeenCell* cells = <SeenCell*>calloc(drawn.n_rows + 1, sizeof(SeenCell))
-    cdef Sample sample
+    cdef OwnedRows owned
     cdef Status status = OK
     if cells == NULL:
         return NO_MEMORY
-    cdef int64_t size = merge_cells(recipe, drawn, cells, record)
-    record[AT_FLAGS], record[AT_FAILURE] = 0, NOBODY_SEEN
+    cdef int64_t size = merge_cells(analysis, drawn, cells, record)
+    record[AT_FLAGS], record[AT_FAILURE] = 0, <int>NOBODY_SEEN
     if record[AT_SEEN] > 0:
-        status = gather_cells(&sample, recipe, cells, size)
+        status = gather_cells(&owned, analysis, cells, size)
         if status == OK:
-            status = fit_cells(recipe, &sample.rows, cells, watch, record)
-        release(&sample.arena)
+            status = fit_cells(analysis, &owned.rows, cells, interruption, record)
+        release(&owned.arena)
     free(cells)
     return status

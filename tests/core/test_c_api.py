@@ -27,7 +27,15 @@ TERMS_BY = {
     None: C["ALL_TERMS"],
     "class": C["EACH_CLASS"],
 }
-FLAGS = ("boundary", "unidentified", "unbounded", "rival_optimum", "not_converged", "redundant")
+FLAGS = (
+    "boundary",
+    "unidentified",
+    "unbounded",
+    "rival_optimum",
+    "not_converged",
+    "redundant",
+    "identical_lists",
+)
 MENINGITIS = lf.datasets.meningitis()
 
 
@@ -102,9 +110,10 @@ def assert_same_fit(in_c, fit, level=0.95):
     assert summary["n"] == pytest.approx(fit.n, rel=1e-12)
     assert summary["loglik"] == pytest.approx(fit.loglik, abs=1e-5)
     assert (summary["N"], summary["N_se"]) == pytest.approx((fit.N, fit.N_se), rel=1e-3)
-    assert {name for name in FLAGS if summary["flags"] & C[name.upper()]} == fit.flags
+    of_the_interval = {"unbounded"} if fit.N < np.inf else set()
+    assert {name for name in FLAGS if summary["flags"] & C[name.upper()]} == fit.flags - of_the_interval
     errors = fit.params_se.to_numpy()
-    assert_allclose(np.sqrt(np.diag(covariance)), errors, rtol=2e-3)
+    assert_allclose(np.diag(covariance), np.diag(fit.covariance), rtol=4e-3)
     known = np.isfinite(errors)
     assert_allclose((values - fit.params.to_numpy())[known] / errors[known], 0, atol=2e-3)
     gaps = (covariance - fit.covariance.to_numpy()) / np.outer(errors, errors)
@@ -195,6 +204,51 @@ def test_options_mean_what_they_do_in_python(meningitis, in_c, in_python):
     assert_same_fit(meningitis.fit(**in_c), lf.Problem(lf.LogLinear(2), MENINGITIS).fit(**in_python), 0.8)
 
 
+@pytest.mark.parametrize("far", [999, 999_999, -1e8])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_far_value_of_a_covariate_gives_pythons_fit(api, far, seed):
+    histories, x = DATA.histories[seed::4], DATA.covariates["x1"][seed::4] * 100
+    x[7] = far
+    fit = lf.LogLinear(covariates="x1").fit(lf.CaptureData.from_arrays(histories, covariates={"x1": x}))
+    assert_same_fit(api.Problem(histories, covariates=x[:, None]).fit(), fit)
+
+
+@pytest.mark.parametrize(
+    ("in_c", "model", "options"),
+    [
+        ({"random_intercept": 1}, lf.LogLinear(random_intercept=True), {}),
+        ({"random_intercept": 1, "nodes": 7}, lf.LogLinear(random_intercept=True, nodes=7), {}),
+        ({"penalty": 1, "classes": 2}, lf.LogLinear(2), {"penalty": True}),
+        ({"fixed": [np.nan, -0.3, np.nan, np.nan]}, lf.LogLinear(fixed={"main.y2": -0.3}), {}),
+        (
+            {"classes": 2, "constraints": [[0, 1, -2] + [0] * 6], "constraint_values": [0.5]},
+            lf.LogLinear(2, constraints="class1.main.y1 - 2 * class1.main.y2 = 0.5"),
+            {},
+        ),
+    ],
+)
+def test_extras_mean_what_they_do_in_python(api, in_c, model, options):
+    data = lf.CaptureData.from_arrays(MENINGITIS.histories, MENINGITIS.counts)
+    problem, fit = api.Problem(data.histories, data.counts, **in_c), model.fit(data, **options)
+    assert problem.names == tuple(fit.params.index)
+    assert_same_fit(problem.fit(), fit)
+    assert problem.fit(start=fit.params).summary()["loglik"] == pytest.approx(fit.loglik, abs=1e-6)
+    point = fit.params.to_numpy() + 0.1
+    for got, expected in zip(
+        problem.evaluate(point), lf.Problem(model, data, **options).evaluate(point), strict=True
+    ):
+        assert_allclose(got, expected, rtol=1e-9)
+
+
+def test_a_start_must_meet_the_constraints_and_the_penalty_needs_recaptures(api):
+    with pytest.raises(api.Refused, match="breaks a constraint"):
+        api.Problem(TWO, fixed=[1, np.nan]).fit(start=[0, 0])
+    with pytest.raises(api.Refused, match="exactly twice"):
+        api.Problem(TWO, [5, 5, 0], penalty=1).fit()
+    with pytest.raises(api.Refused, match="no place"):
+        api.Problem(TWO, penalty=1).fit(likelihood=C["CLASS_CONDITIONAL"])
+
+
 def test_infinite_coefficients_and_ridges_are_flagged(api):
     uk = lf.datasets.uk_trafficking()
     fit = api.Problem(uk.histories, uk.counts, classes=2).fit()  # which outlives its problem
@@ -253,6 +307,17 @@ TWO = [[0, 1], [1, 0], [1, 1]]
         ({"interactions": [[1, 0]]}, "BAD_MODEL", "two or more"),
         ({"interactions": [[1, 1], [1, 1]]}, "BAD_MODEL", "repeats"),
         ({"interactions": [[1, 1]], "behaviour": 1}, "BAD_MODEL", "never both"),
+        ({"nodes": 5}, "BAD_MODEL", "random_intercept"),
+        ({"random_intercept": 1, "nodes": 1001}, "PAST_LIMIT", "nodes"),
+        ({"fixed": [0, 0, 0]}, "BAD_MODEL", "n_coefficients must be the model's 2"),
+        ({"fixed": [np.nan]}, "BAD_MODEL", "n_coefficients must be the model's 2"),
+        ({"fixed": [np.inf, 0]}, "BAD_MODEL", "fixed[0]"),
+        ({"constraints": [[1, 0]]}, "BAD_ARGUMENT", "constraint_values is NULL"),
+        (
+            {"constraints": [[2, 0]], "constraint_values": [1], "fixed": [1, np.nan]},
+            "BAD_MODEL",
+            "contradict",
+        ),
     ],
 )
 def test_bad_models_and_data_are_named(api, arguments, status, words):
@@ -316,12 +381,12 @@ def test_tiny_and_odd_tables_give_an_ordered_interval(api, seed, n_rows, n_lists
 
 
 def test_the_numbers_and_order_of_version_1_never_change(api):
-    assert api.version == 1
+    assert api.version == 2
     assert re.findall(r"\(\*(\w+)\)\(", HEADER)[1:11] == [
         *("new_problem", "n_coefficients", "coefficient_name", "evaluate", "fit"),
         *("summary", "coefficients", "interval", "free_fit", "free_problem"),
     ]
-    assert [C[name.upper()] for name in FLAGS] == [1, 2, 4, 8, 16, 32]
+    assert [C[name.upper()] for name in FLAGS] == [1, 2, 4, 8, 16, 32, 64]
 
 
 def test_whole_lives_of_problems_leak_nothing(built):

@@ -3,6 +3,7 @@
 import numpy as np
 import oracle
 import pytest
+from em_steps import em_trace
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -10,7 +11,7 @@ import lccr_fast as lf
 from lccr_fast import _core
 from lccr_fast.behaviour import markov
 from lccr_fast.design import bind
-from lccr_fast.inference.settings import compiled
+from lccr_fast.embedding import Evaluation
 
 
 def random_model(rng):
@@ -35,7 +36,7 @@ def random_model(rng):
     return lf.Logit(behaviour=behaviour, behaviour_by=pick(None, "class"), **options)
 
 
-def random_problem(seed, n_rows=None):
+def random_engine(seed, n_rows=None):
     rng = np.random.default_rng(seed)
     n_rows, n_lists = n_rows or int(rng.choice([23, 64, 129, 300])), int(rng.integers(4, 7))
     histories = rng.random((n_rows, n_lists)) < 0.4
@@ -52,7 +53,14 @@ def random_problem(seed, n_rows=None):
         model = model.replace(constraints=f"`{names[0]}` + 2 * `{names[2]}` = 0.3")
     design = bind(model, data)
     theta = rng.normal(-0.2, 0.4, design.n_free)
-    return design, _core.Problem(compiled(design.table), design.rows), theta
+    return design, _core.Engine(design.table, design.rows), theta
+
+
+def evaluate(engine, theta, likelihood="unconditional", missed=None, inside=None, **options):
+    fixed_N = None if missed is None else engine.rows.units.sum() + missed
+    return Evaluation(
+        *engine.evaluate(_core.Settings(likelihood, fixed_N=fixed_N, **options), theta, inside=inside)
+    )
 
 
 TARGETS = [
@@ -68,29 +76,35 @@ TARGETS = [
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6))
 def test_value_gradient_and_hessian_match_the_oracle(each_instruction_set, kind, missed, seed):
-    design, problem, theta = random_problem(seed)
-    point = problem.evaluate(_core.Settings(kind, held_missed=missed), theta)
-    assume(point.missed[0] > 1e-3)  # the oracle has no case for N = n
+    design, engine, theta = random_engine(seed)
+    point = evaluate(engine, theta, kind, missed)
+    n = design.rows.units.sum()
+    assume(point.N > n + 1e-3)  # the oracle has no case for N = n
     value, gradient, hessian, missed = oracle.likelihood(design.table, design.rows, theta, kind, missed)
-    assert point.value == pytest.approx(value, rel=1e-11)
-    assert point.missed[0] == pytest.approx(missed, rel=1e-8)
+    assert point.loglik == pytest.approx(value, rel=1e-11)
+    assert point.N - n == pytest.approx(missed, rel=1e-8)
     np.testing.assert_allclose(point.gradient, gradient, rtol=0, atol=1e-9 * np.abs(gradient).max())
     np.testing.assert_allclose(point.hessian, hessian, rtol=0, atol=1e-6 * np.abs(hessian).max())
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"likelihood": kind, "held_missed": missed} for kind, missed in TARGETS]
-    + [{"penalty": 0.01, "penalty_from": 1.0}, {"held_missed": 9.0, "inside": True}],
+    [{"likelihood": kind, "missed": missed} for kind, missed in TARGETS]
+    + [{"penalty": True}, {"missed": 9.0, "inside": True}],
 )
 @pytest.mark.parametrize("seed", range(6))
 def test_derivatives_match_finite_differences(each_instruction_set, options, seed):
-    design, problem, theta = random_problem(seed)
-    inside = np.arange(len(design.rows.histories)) % 3 == 0 if "inside" in options else None
-    target = _core.Settings(**{name: value for name, value in options.items() if name != "inside"})
+    design, engine, theta = random_engine(seed)
+    if "inside" in options:
+        options = options | {"inside": np.arange(len(design.rows.histories)) % 3 == 0}
+    if "penalty" in options:  # which bites only where more are missed than by Chao's bound
+        theta = (
+            theta - 1.5 * np.array([label.block == "main" for label in design.labels]) @ design.table.basis[0]
+        )
+        assert evaluate(engine, theta, **options).loglik < evaluate(engine, theta).loglik
     step = 1e-5 * np.random.default_rng(seed).normal(size=len(theta))
-    below, here, above = (problem.evaluate(target, theta + k * step, 2, inside) for k in (-1, 0, 1))
-    assert (above.value - below.value) / 2 == pytest.approx(here.gradient @ step, rel=1e-5)
+    below, here, above = (evaluate(engine, theta + k * step, **options) for k in (-1, 0, 1))
+    assert (above.loglik - below.loglik) / 2 == pytest.approx(here.gradient @ step, rel=1e-5)
     change = here.hessian @ step
     np.testing.assert_allclose(
         (above.gradient - below.gradient) / 2, change, atol=1e-5 * np.abs(change).max()
@@ -99,10 +113,10 @@ def test_derivatives_match_finite_differences(each_instruction_set, options, see
 
 @pytest.mark.parametrize("seed", range(8))
 def test_sums_are_the_same_to_the_bit_on_any_number_of_threads(each_instruction_set, seed):
-    _, problem, theta = random_problem(seed, n_rows=20_011)
-    one, *others = (problem.evaluate(_core.Settings(n_threads=k), theta) for k in (1, 2, 5))
+    _, engine, theta = random_engine(seed, n_rows=20_011)
+    one, *others = (evaluate(engine, theta, n_threads=k) for k in (1, 2, 5))
     for other in others:
-        assert other.value == one.value
+        assert other.loglik == one.loglik
         assert np.array_equal(other.gradient, one.gradient)
         assert np.array_equal(other.hessian, one.hessian)
 
@@ -116,7 +130,7 @@ def test_slopes_for_every_predictor_take_the_route_by_pairs(each_instruction_set
     model = lf.LogLinear(2, membership=formula, covariates=formula, covariates_by="both").replace(**options)
     design = bind(model, data.subset(np.arange(5000) < (5000 if formula == "a" else 150)))
     theta = rng.normal(-0.2, 0.4, design.n_free)
-    point = _core.Problem(compiled(design.table), design.rows).evaluate(_core.Settings("conditional"), theta)
+    point = evaluate(_core.Engine(design.table, design.rows), theta, "conditional")
     hessian = oracle.likelihood(design.table, design.rows, theta, "conditional")[2]
     np.testing.assert_allclose(point.hessian, hessian, rtol=0, atol=1e-10 * np.abs(hessian).max())
 
@@ -147,16 +161,16 @@ def test_long_histories_and_extreme_logits_keep_their_digits(each_instruction_se
         oracle.log_probabilities(design.table, design.rows, theta, zero) for zero in (False, True)
     )
     seen = np.array([1, np.exp(0.3)]) / (1 + np.exp(0.3)) @ -np.expm1(-n_lists * np.logaddexp(0, theta[1:]))
-    point = _core.Problem(compiled(design.table), design.rows).evaluate(_core.Settings("conditional"), theta)
-    assert point.value == pytest.approx(oracle.counts_of(design.rows) @ (log_p - np.log(seen)), rel=1e-12)
-    assert point.missed[0] == pytest.approx(40 * np.exp(log_phi[0]) / seen, rel=1e-10, abs=1e-150)
+    point = evaluate(_core.Engine(design.table, design.rows), theta, "conditional")
+    assert point.loglik == pytest.approx(oracle.counts_of(design.rows) @ (log_p - np.log(seen)), rel=1e-12)
+    assert point.N == pytest.approx(40 + 40 * np.exp(log_phi[0]) / seen, rel=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_an_em_step_is_the_oracle_s_and_none_lowers_the_likelihood(each_instruction_set, seed):
-    design, problem, theta = random_problem(seed, n_rows=300)
-    trace, theta = problem.em_trace(_core.Settings(), theta, 25)
+    design, engine, theta = random_engine(seed, n_rows=300)
+    trace, theta = em_trace(engine, _core.Settings(), theta, 25)
     assert np.diff(trace).min() > -1e-10
     assert trace[-1] > trace[0]
-    _, stepped = problem.em_trace(_core.Settings(), theta, 1)
+    _, stepped = em_trace(engine, _core.Settings(), theta, 1)
     np.testing.assert_allclose(stepped, oracle.em_step(design.table, design.rows, theta), atol=1e-5)

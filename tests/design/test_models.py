@@ -10,10 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import all_histories, class_log_probabilities, log_probabilities
 from scipy.integrate import quad
-from scipy.special import expit, softmax
+from scipy.special import expit, roots_hermitenorm, softmax
 
 from lccr_fast import Logit, LogLinear
 from lccr_fast import behaviour as bh
+from lccr_fast._core import Engine, Settings
 from lccr_fast.data import CaptureData
 from lccr_fast.design import LogitSpec, LogLinearSpec, bind, bind_covariates, shorthand
 from lccr_fast.errors import InputError
@@ -28,7 +29,7 @@ def records(n_lists=4, n=40, seed=0):
 
 
 def reported(design, theta):
-    return theta if design.to_user is None else design.to_user[0] @ theta + design.to_user[1]
+    return design.layout.to_users(theta)
 
 
 def check(spec, data, probability):
@@ -36,7 +37,7 @@ def check(spec, data, probability):
     design = bind(spec, data)
     theta = np.random.default_rng(1).normal(0, 0.7, design.n_free)
     b = dict(zip(design.names, reported(design, theta), strict=True))
-    assert design.theta_from(b) == pytest.approx(theta, abs=1e-9)
+    assert design.layout.theta_from(b) == pytest.approx(theta, abs=1e-9)
     for unseen in (False, True):
         expected = [
             math.log(probability(b, tuple((y * (not unseen)).tolist()), i, unseen))
@@ -157,7 +158,9 @@ def test_interactions_with_covariates_and_a_zero_class():
 
     options = {"interactions": [("y1", "y2", "y3"), "y4:y3"], "interaction_covariates": "w"}
     spec = LogLinearSpec(2, zero_class=True, membership="w", covariates="x", covariates_by="list", **options)
-    assert check(spec, data, probability).allowed_order([0.9, 0.1]) == (0, 1)
+    design = check(spec, data, probability)
+    easy = np.full(design.n_free, 2.0)  # so the zero class, though last, is the harder to catch
+    assert np.array_equal(Engine(design.table, design.rows).order_classes(Settings(), easy), easy)
 
 
 def test_subjective_term_and_covariates_by_occasion():
@@ -173,9 +176,9 @@ def test_subjective_term_and_covariates_by_occasion():
     design = check(
         LogitSpec(main="same", behaviour=bh.subjective("z", unseen_z), **options), data, probability
     )
-    assert list(design.strata().covariates) == ["x"]
+    assert list(design.strata.covariates) == ["x"]
     with pytest.raises(InputError, match="subjective term 'z'"):
-        design.complete_table()
+        _ = design.complete_table
 
 
 def test_random_intercept_is_a_normal_integral():
@@ -188,8 +191,8 @@ def test_random_intercept_is_a_normal_integral():
         return quad(integrand, -12, 12, epsabs=1e-13)[0] / math.sqrt(2 * math.pi)
 
     data, spec = records(n=8), LogitSpec(**shorthand("Mbh", heterogeneity="normal"))
-    assert not check(spec, data, probability).class_of_node.any()
-    assert bind(spec.replace(classes=2), data, nodes=3).class_of_node.tolist() == [0, 0, 0, 1, 1, 1]
+    assert check(spec, data, probability).table.nodes_per_class > 20
+    assert len(bind(spec.replace(classes=2), data, nodes=3).table.class_offsets) == 6
 
 
 @pytest.mark.parametrize(
@@ -239,13 +242,11 @@ def test_scaling_and_relabelling_leave_the_model_alone(classes, main, support, b
     design = check(spec, data, probability)
     theta = np.random.default_rng(2).normal(size=design.n_free)
     before = class_log_probabilities(design.table, design.rows, theta)
-    for order in permutations(range(classes)):
-        if zero_class and order[-1] != classes - 1:
-            assert design.relabelling(order) is None
-            continue
-        matrix, shift = design.relabelling(order)
-        after = class_log_probabilities(design.table, design.rows, matrix @ theta + shift)
-        assert after == pytest.approx(before[:, order], abs=1e-8)
+    ordered = Engine(design.table, design.rows).order_classes(Settings(), theta)
+    after = class_log_probabilities(design.table, design.rows, ordered)
+    assert any(np.allclose(after, before[:, order], atol=1e-8) for order in permutations(range(classes)))
+    missed = Engine(design.table, design.rows).export(ordered, ["class_missed"])[0] @ design.rows.units
+    assert np.all(np.diff(missed[: classes - zero_class]) <= 0)
 
 
 def test_constraints_hold_on_the_users_scale():
@@ -261,16 +262,31 @@ def test_constraints_hold_on_the_users_scale():
         LogitSpec(covariates="x + w", constraints=constraints, fixed={"main.y4": -0.5}), data, probability
     )
     assert design.n_free == 2
-    assert design.table.basis.T @ design.table.basis == pytest.approx(np.eye(2))
-    assert not design.to_user[0][3].any()
+    assert design.table.basis[0].T @ design.table.basis[0] == pytest.approx(np.eye(2))
+    assert not design.layout.map_to_users[0][3].any()
     with pytest.raises(InputError, match="break the constraint"):
-        design.theta_from(np.arange(6))
+        design.layout.theta_from(np.arange(6))
 
 
 def test_a_constraint_pins_only_its_own_class():
-    design = bind(LogitSpec(3, main="same", fixed={"class2.main": 1.0}), records())
-    assert design.allowed_order([0.9, 0.95, 0.1]) == (2, 1, 0)
-    assert bind(LogitSpec(3), records()).allowed_order([0.9, 0.95, 0.1]) == (2, 0, 1)
+    def ordered(**options):
+        design = bind(LogitSpec(3, main="same", **options), records())
+        theta = design.layout.theta_from([0.1, 0.3, 0.9, 1.0, -2])
+        return design.layout.to_users(Engine(design.table, design.rows).order_classes(Settings(), theta))
+
+    assert ordered(fixed={"class2.main": 1.0}) == pytest.approx([-0.2, -0.3, -2, 1.0, 0.9])
+    assert ordered() == pytest.approx([-0.3, -0.2, -2, 0.9, 1.0])
+
+
+@pytest.mark.parametrize("nodes", [2, 3, 15, 40, 333, 1000])
+def test_the_quadrature_is_gauss_hermite(nodes):
+    table = bind(LogitSpec(main="same", random_intercept=True, nodes=nodes), records(2)).table
+    points, weights = roots_hermitenorm(nodes)
+    kept = weights > 1e-18 * weights.sum()
+    entries = table.entries[(table.entries["coefficient"] == 1) & (table.entries["predictor"] == 0)]
+    found = np.bincount(entries["latent_class"], entries["scale"], table.nodes_per_class)
+    assert found == pytest.approx(points[kept], abs=1e-12)
+    assert np.exp(table.class_offsets) == pytest.approx(weights[kept] / weights.sum(), rel=1e-10, abs=0)
 
 
 def test_every_coefficient_may_be_fixed():
@@ -281,9 +297,7 @@ def test_every_coefficient_may_be_fixed():
 def test_complete_table_reaches_pasts_that_were_not_observed():
     design = bind(LogitSpec(main=bh.partition(lambda p: sum(p) % 2)), records(14))
     histories = records(14, seed=5).histories
-    found = log_probabilities(
-        design.complete_table(), design.rows_for(None, histories), np.array([-1.0, 0.5])
-    )
+    found = log_probabilities(design.complete_table, design.rows_for(None, histories), np.array([-1.0, 0.5]))
     expected = [chain(tuple(y.tolist()), lambda p: 0.5 if sum(p) % 2 else -1.0) for y in histories]
     assert np.exp(found) == pytest.approx(expected)
 
@@ -292,7 +306,7 @@ def test_given_coefficients_need_no_histories():
     spec = LogitSpec(main="same", covariates="x + one", behaviour="count")
     covariates = {"x": [10, 20, 40], "one": [1, 1, 1]}
     design = bind_covariates(spec, 3, covariates, 3)
-    theta = design.theta_from({"main": -1, "x": 0.02, "one": 0.3, "behaviour.count": 0.5})
+    theta = design.layout.theta_from({"main": -1, "x": 0.02, "one": 0.3, "behaviour.count": 0.5})
     found = log_probabilities(design.table, design.rows_for(covariates, [[1, 1, 0]] * 3), theta)
     expected = [chain((1, 1, 0), lambda p, x=x: -0.7 + 0.02 * x + 0.5 * sum(p)) for x in covariates["x"]]
     assert np.exp(found) == pytest.approx(expected)

@@ -13,7 +13,7 @@ def test_conditional_likelihood_and_size_at_the_maximum(case):
     design = bind(*from_r(case["args"]))
     maximum, rows = case["estLCCRcon"]["maximum"], design.rows
     assert design.n_free == case["estLCCRcon"]["np"]
-    theta = design.theta_from(maximum["theta"])
+    theta = design.layout.theta_from(maximum["theta"])
     seen = -np.expm1(log_probabilities(design.table, rows, theta, unseen=True))
     loglik = rows.counts @ (log_probabilities(design.table, rows, theta) - np.log(seen))
     assert loglik == pytest.approx(maximum["lk"], abs=1e-6, rel=0)

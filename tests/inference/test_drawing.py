@@ -14,7 +14,7 @@ from lccr_fast import _core
 from lccr_fast.behaviour import crossed, cut, markov, subjective
 from lccr_fast.design import bind_covariates
 from lccr_fast.inference.drawing import draw_population, fitted_sources
-from lccr_fast.inference.settings import compiled
+from lccr_fast.results import estimate_of
 
 HISTORIES = np.array(list(itertools.product([0, 1], repeat=4)), np.uint8)
 HUGE = 10**12  # so that a chance which is wrong in its fifth digit fails
@@ -84,10 +84,10 @@ def test_draws_agree_with_the_likelihood_kernel(model):
     table = {"x": np.array([-1.0, 0.5, 2]), "g": np.array(["a", "b", "a"]), "t": random.normal(size=(3, 4))}
     design = bind_covariates(model, 4, table, 3)
     theta = random.normal(0, 0.5, design.n_free)
-    params = theta if design.to_user is None else design.to_user[0] @ theta + design.to_user[1]
+    params = design.layout.to_users(theta)
     units = draw_population(model, params, [HUGE] * 3, 4, table, 4)
     rows = design.rows_for({k: v.repeat(16, axis=0) for k, v in table.items()}, np.tile(HISTORIES, (3, 1)))
-    (log_p,) = _core.Problem(compiled(design.complete_table()), rows).export(theta, ["log_p"])
+    (log_p,) = _core.Engine(design.complete_table, rows).export(theta, ["log_p"])
     found = [table_of(units.histories, units.counts * (units.sources == k)) for k in range(3)]
     assert_multinomial(np.concatenate(found), np.exp(log_p))
 
@@ -109,8 +109,8 @@ def test_a_fit_is_recovered_from_its_own_huge_draw(likelihood):
 def test_drawing_only_the_seen_keeps_n_and_the_truncated_chances(likelihood):
     seen = lf.datasets.meningitis()
     data = lf.CaptureData.from_arrays(seen.histories, seen.counts * 1e4)
-    estimate = lf.LogLinear(2, main="rasch", interactions=["y1:y3"]).fit(data, likelihood)._estimate
-    histories, counts, *_ = fitted_sources(estimate, given_seen=True).draw(1)
+    estimate = estimate_of(lf.LogLinear(2, main="rasch", interactions=["y1:y3"]).fit(data, likelihood))
+    histories, counts, *_ = fitted_sources(estimate, given_seen=True).population.draw(1)
     assert counts.sum() == data.n and np.array_equal(histories, HISTORIES[1:])
     assert_multinomial(counts, np.exp(estimate.export("log_p")[0]))
 

@@ -1,6 +1,10 @@
 """Each flag on a case that should raise it, and degenerate data."""
 
+import json
 import math
+import pickle
+import re
+import warnings
 
 import numpy as np
 import pytest
@@ -137,14 +141,29 @@ def test_running_out_of_iterations_is_not_convergence(method):
     assert "not_converged" in fit.flags
 
 
-def test_a_profile_that_passes_the_maximum_moves_the_fit():
+def test_a_higher_maximum_on_the_profile_is_covered_and_leaves_the_fit_as_it_was(tmp_path):
     model = lf.LogLinear(3)
     fits = (model.fit(MENINGITIS, start=np.random.default_rng(seed).normal(0, 2, 14)) for seed in range(100))
-    local = next(fit for fit in fits if round(fit.N) == 1094)
-    before = local.loglik
-    with pytest.warns(lf.FitWarning, match="higher"):
-        local.confint()
-    assert local.loglik > before + 0.3
+    local, best = next(fit for fit in fits if round(fit.N) == 1094), model.fit(MENINGITIS)
+    before = local.N, local.loglik, local.params.tolist(), len(local.maxima)
+    with pytest.warns(lf.FitWarning, match="higher") as caught:
+        lower, upper = local.confint()
+    assert (local.N, local.loglik, local.params.tolist(), len(local.maxima)) == before
+    assert lower < local.N < best.N < upper
+    start = json.loads(re.search(r"start=(\[.*\])", str(caught[0].message))[1])
+    assert model.fit(MENINGITIS, start=start).loglik > local.loglik + 0.3
+    local.save(tmp_path / "fit.json")
+    for copy in (local, lf.load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(local))):
+        assert "higher" in copy.explanations["rival_optimum"]
+
+
+@pytest.mark.parametrize("n_init", [None, 2, 3])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_search_of_small_data_looks_along_the_profile_before_it_returns(n_init, seed):
+    fit = lf.LogLinear(3).fit(MENINGITIS, n_init=n_init, random_state=seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert fit.confint()[0] < fit.N
 
 
 def test_one_source_counted_twice_is_flagged():

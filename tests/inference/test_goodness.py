@@ -11,7 +11,7 @@ from scipy.special import expit
 
 import lccr_fast as lf
 from lccr_fast import behaviour
-from lccr_fast.inference import goodness, margins
+from lccr_fast.inference import goodness, histories
 
 MICE = lf.datasets.deermice()
 
@@ -154,14 +154,14 @@ def test_a_continuous_covariate_on_unmerged_records(monkeypatch):
     x = rng.normal(size=8000)
     data = seen_data(rng.random((8000, 7)) < expit(x - 1)[:, None], x=x)
     fit = lf.Logit(main="same", covariates="x").fit(data)
-    monkeypatch.setattr(margins, "_BATCH_CELLS", 2**14)
+    monkeypatch.setattr(histories, "_BATCH_CELLS", 2**14)
     check = fit.goodness_of_fit()
     p = expit(fit.params["main"] + fit.params["x"] * data.covariates["x"])
     expected = (stats.binom.pmf(np.arange(1, 8)[:, None], 7, p) / (1 - (1 - p) ** 7)).sum(axis=1)
     assert check.by_captures["expected"].to_numpy() == pytest.approx(expected)
     assert check.by_history.loc["1111111", "expected"] == pytest.approx(expected[-1])
 
-    monkeypatch.setattr(goodness, "_MOST_WORK", 1)
+    monkeypatch.setattr(goodness, "_MAX_WORK", 1)
     short = fit.goodness_of_fit()
     assert len(short.by_history) == 32 and "31 commonest" in str(short)
     kept = short.by_history.index[:-1]

@@ -11,6 +11,7 @@ from written_out import maximum
 
 import lccr_fast as lf
 from lccr_fast.behaviour import crossed, lag, markov, partition
+from lccr_fast.results import estimate_of
 
 MICE = lf.datasets.deermice()
 CELLS = np.array(list(product((0, 1), repeat=4)))
@@ -236,7 +237,7 @@ def test_doubling_the_nodes_leaves_the_lizards_alone(shared, behaviour):
     data = lf.read(shared / "data/outside/lizard.csv")
     model = lf.Logit(main="same", behaviour=behaviour, random_intercept=True)
     fit = model.fit(data, n_threads=1)
-    doubled = model.replace(nodes=2 * fit._estimate.design.nodes).fit(data, n_threads=1)
+    doubled = model.replace(nodes=2 * estimate_of(fit).design.nodes).fit(data, n_threads=1)
     assert fit.converged
     assert (fit.N, *fit.confint()) == pytest.approx((doubled.N, *doubled.confint()), rel=1e-3)
     assert model.replace(nodes=40).fit(data).confint()[1] != pytest.approx(fit.confint()[1], rel=0.01)

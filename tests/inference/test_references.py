@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from em_steps import em_trace
 from reference_cases import cases, from_r
 from simulated import workload
 
 import lccr_fast as lf
 from lccr_fast.design import bind
+from lccr_fast.results import estimate_of
 
 LCCR = [pytest.param(case, id=str(number)) for number, case in enumerate(cases("lccr"), 1)]
 KINDS = {"estLCCR": "unconditional", "estLCCRcon": "conditional"}
@@ -41,10 +43,10 @@ def test_every_method_reaches_the_same_maximum(case, method):
 @pytest.mark.parametrize("case", LCCR)
 def test_no_em_step_lowers_the_likelihood(case):
     model, data = from_r(case["args"])
-    estimate = model.fit(data, n_init=1)._estimate
+    estimate = estimate_of(model.fit(data, n_init=1))
     start = np.random.default_rng(0).normal(0, 1.5, bind(model, data).n_free)
     for kind in ("unconditional", "conditional", "class-conditional"):
-        trace, _ = estimate.problem.em_trace(estimate.settings._replace(likelihood=kind), start, 60)
+        trace, _ = em_trace(estimate.engine, estimate.settings._replace(likelihood=kind), start, 60)
         assert np.diff(trace).min() > -1e-14 * abs(trace[-1])
         assert trace[-1] > trace[0]
 

@@ -128,6 +128,7 @@ def test_names_stay_text_and_the_report_stands_alone(tmp_path):
 def test_a_report_says_why_a_picture_is_missing_and_overwrites_only_when_asked(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.delitem(sys.modules, "lccr_fast.report.canvas", raising=False)
+    monkeypatch.delitem(vars(lf.report), "canvas", raising=False)
     fit, path = lf.LogLinear().fit(MENINGITIS), tmp_path / "report.html"
     path.write_text("mine")
     with pytest.raises(lf.InputError, match="overwrite=True"):

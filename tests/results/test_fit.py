@@ -14,6 +14,7 @@ from search_audit import CUT_OFF
 from simulated import table, workload
 
 import lccr_fast as lf
+from lccr_fast.results import estimate_of
 
 MENINGITIS, MICE = lf.datasets.meningitis(), lf.datasets.deermice()
 BY_WEIGHT = lf.Logit(2, main="same", covariates="weight")
@@ -145,8 +146,8 @@ def test_the_parts_add_up_and_a_single_part_is_the_whole(likelihood):
 def test_a_part_s_limit_is_on_the_papers_likelihood():
     fit = lf.Logit(main="same", covariates="sex", behaviour="ever").fit(MICE)
     upper = fit.population("sex").loc[1, "upper"]
-    design = fit._estimate.design
-    inside, counts = design.strata().of_row == 1, oracle.counts_of(design.rows)
+    design = estimate_of(fit).design
+    inside, counts = design.strata.of_row == 1, oracle.counts_of(design.rows)
     seen = np.array([counts[~inside].sum(), counts[inside].sum()])
 
     def loglik(point):
@@ -159,7 +160,7 @@ def test_a_part_s_limit_is_on_the_papers_likelihood():
             + seen @ np.log(shares / seen)
         )  # fmt: skip
 
-    best = minimize(lambda point: -loglik(point), [*fit._estimate.solution.theta, 1])
+    best = minimize(lambda point: -loglik(point), [*estimate_of(fit).solution.theta, 1])
     assert -best.fun == pytest.approx(fit.loglik - CUT_OFF, abs=1e-5)
 
 

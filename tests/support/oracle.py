@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, gammaln, logsumexp, polygamma, softmax
 
-from lccr_fast.design.table import CLASS_WEIGHT, CONSTANT, Automaton
+from lccr_fast._core import CLASS_WEIGHT, CONSTANT, Automaton
 
 
 def all_histories(n_lists):
@@ -14,8 +14,8 @@ def all_histories(n_lists):
 
 
 def past_value(table, column, y):
-    number, occasion, lower, upper = table.past_columns[column].tolist()
-    machine = table.summaries[number]
+    number, occasion, lower, upper = table.spec.past_columns[column].tolist()
+    machine = table.spec.summaries[number]
     if isinstance(machine, Automaton):
         state = np.zeros(len(y), int)
         for j in range(occasion):
@@ -29,14 +29,19 @@ def past_value(table, column, y):
 
 def predictors(table, rows, y, unseen):
     """d(predictor) / db as (rows, classes, predictors, b). The class weight is the last predictor."""
-    assert len(rows.columns) == table.n_columns
+    assert len(rows.columns) == table.spec.n_columns
     data = [
         (x.astype(float) - c) / s for x, c, s in zip(rows.columns, rows.centres, rows.spreads, strict=True)
     ]
-    data += [
-        past_value(table, k, y) for k in range(0 if table.past_columns is None else len(table.past_columns))
-    ]
-    x = np.zeros((len(y), table.n_classes, table.n_lists + len(table.interactions) + 1, len(table.roles)))
+    data += [past_value(table, k, y) for k in range(len(table.spec.past_columns))]
+    x = np.zeros(
+        (
+            len(y),
+            len(table.class_offsets),
+            table.spec.n_lists + len(table.spec.interactions) + 1,
+            table.n_coefficients,
+        )
+    )
     for h, predictor, k, column, zero_column, scale, zero_scale in table.entries.tolist():
         column, scale = (zero_column, zero_scale) if unseen else (column, scale)
         x[:, h, predictor, k] += scale * (1.0 if column == CONSTANT else data[column])
@@ -47,15 +52,19 @@ def class_terms(table, rows, theta, unseen=False, derivatives=True):
     """log(weight × probability) as (rows, classes) with its scores and Hessians, then the weights' own."""
     y = rows.histories * np.uint8(not unseen)
     x = predictors(table, rows, y, unseen)
-    eta = x @ (theta if table.basis is None else table.basis @ theta + table.offset)
-    weights = eta[..., CLASS_WEIGHT] + (0 if table.class_offsets is None else table.class_offsets)
+    basis, offset = table.basis
+    eta = x @ (basis @ theta + offset)
+    weights = eta[..., CLASS_WEIGHT] + table.class_offsets
     log_prior, eta = weights - logsumexp(weights, 1, keepdims=True), eta[..., :-1]
 
     def terms(cells):
-        return np.column_stack([cells, *(cells[:, list(term)].prod(1) for term in table.interactions)]) * 1.0
+        return (
+            np.column_stack([cells, *(cells[:, list(term)].prod(1) for term in table.spec.interactions)])
+            * 1.0
+        )
 
-    if table.interactions:
-        cells = terms(all_histories(table.n_lists))
+    if table.spec.interactions:
+        cells = terms(all_histories(table.spec.n_lists))
         normaliser, chances = logsumexp(eta @ cells.T, axis=2), softmax(eta @ cells.T, axis=2)
         mean = chances @ cells
     else:
@@ -63,11 +72,11 @@ def class_terms(table, rows, theta, unseen=False, derivatives=True):
     value = log_prior + (eta * terms(y)[:, None]).sum(2) - normaliser
     if not derivatives:
         return value
-    if table.interactions:
+    if table.spec.interactions:
         covariance = np.einsum("rhc,ck,cl->rhkl", chances, cells, cells) - outer(mean)
     else:
-        covariance = (mean * (1 - mean))[..., None] * np.eye(table.n_lists)
-    x = x if table.basis is None else x @ table.basis
+        covariance = (mean * (1 - mean))[..., None] * np.eye(table.spec.n_lists)
+    x = x @ basis
     w, x, prior = x[:, :, CLASS_WEIGHT], x[:, :, :-1], np.exp(log_prior)
     w = w - np.einsum("rh,rhp->rp", prior, w)[:, None]
     weight_hessian = -np.einsum("rh,rhpq->rpq", prior, outer(w))[:, None]

@@ -58,7 +58,8 @@ cdef class Problem:
 
     def __init__(
         self, histories, counts=None, membership=None, covariates=None, varying=None, *, classes=0, main=0,
-        covariates_by=0, behaviour=0, behaviour_by=0, interactions=None, interactions_by=0,
+        covariates_by=0, behaviour=0, behaviour_by=0, interactions=None, interactions_by=0, random_intercept=0,
+        nodes=0, penalty=0, constraints=None, constraint_values=None, fixed=None,
     ):
         cdef char[c.LCCR_TEXT_SIZE] message
         cdef int status
@@ -74,9 +75,20 @@ cdef class Problem:
             sizeof(c.lccr_model), classes, main, covariates_by, behaviour, behaviour_by, interactions_by,
             0 if interactions is None else len(interactions), <uint8_t*>address(interactions),
         )
+        constraints, constraint_values, fixed = map(plain, (constraints, constraint_values, fixed))
+        cdef c.lccr_extras extras
+        memset(&extras, 0, sizeof(extras))
+        extras.size, extras.penalty = sizeof(extras), penalty
+        extras.random_intercept, extras.nodes = random_intercept, nodes
+        if constraints is not None:
+            extras.n_constraints, extras.n_coefficients = constraints.shape
+            extras.constraints = <double*>address(constraints)
+            extras.constraint_values = <double*>address(constraint_values)
+        if fixed is not None:
+            extras.n_coefficients, extras.fixed = len(fixed), <double*>address(fixed)
         with nogil:
-            status = lccr.new_problem(&model, &data, &self.handle, message)
-        for array in (histories, interactions, counts, *arrays):
+            status = lccr.new_extended_problem(&model, &data, &extras, &self.handle, message)
+        for array in (histories, interactions, counts, constraints, constraint_values, fixed, *arrays):
             if array is not None:
                 array[...] = 7  # the problem must have its own copy
         check(status, message)

@@ -1,0 +1,110 @@
+"""Refuses covariates that add nothing to a model."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, suggest
+from .formula_evaluation import Covariate
+
+_SAMPLE = 2048  # rows that show independence in nearly all data, so that the rest need no look
+_COLLINEAR = 1e-7  # the share of a covariate's length left by the others, below which it is their sum
+_FAINT = 2e-5  # the same share, below which the core's rank test would take its effect for none
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+def _grid(covariate: Covariate, sampled: bool) -> NDArray[np.float64]:
+    """The values as (rows, lists), with length 1 along an axis on which they do not vary."""
+    if covariate.by_list_alone:
+        return covariate.values[None, :]
+    values = covariate.values[:: len(covariate.values) // _SAMPLE | 1] if sampled else covariate.values
+    return np.asarray(values, dtype=np.float64).reshape(len(values), -1)
+
+
+def _centred(
+    grid: NDArray[np.float64], centring: str | None
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    if centring is None:
+        return grid, np.zeros((1, 1))
+    # The mean is taken from one of the values, so that a constant comes out as exactly zero.
+    by_list = centring == "list"
+    origin = grid[:1] if by_list else grid[:1, :1]
+    moved = grid - origin
+    mean = (moved / (len(grid) if by_list else grid.size)).sum(axis=0 if by_list else None, keepdims=True)
+    return moved - mean, origin + mean
+
+
+def check_independent(
+    covariates: list[Covariate],
+    option: str,
+    centring: str | None,
+    slopes_by_list: bool,
+    lists: tuple[str, ...],
+) -> None:
+    """Refuse a covariate that is constant, or a linear combination of those before it."""
+    for sampled in (True, False):
+        fault = _first_fault(covariates, centring, slopes_by_list, lists, sampled)
+        if fault is None:
+            return
+    raise InputError(f"in {option}, {fault}")
+
+
+def _first_fault(
+    covariates: list[Covariate],
+    centring: str | None,
+    slopes_by_list: bool,
+    lists: tuple[str, ...],
+    sampled: bool,
+) -> str | None:
+    names = [covariate.name for covariate in covariates]
+    grids = np.broadcast_arrays(*(_grid(covariate, sampled) for covariate in covariates))
+    if grids[0].shape[1] == 1:
+        return _dependence(names, grids, "common")
+    for covariate in covariates:
+        if covariate.by_list_alone and (slopes_by_list or centring == "list"):
+            return (
+                f"{covariate.name!r} differs only between lists, so it is collinear with main effects or "
+                "slopes that differ by list; use " + suggest(main="same") + " and one slope for all lists"
+            )
+    if not slopes_by_list:
+        return _dependence(names, grids, centring)
+    for j, name in enumerate(lists):
+        if fault := _dependence(names, [grid[:, j : j + 1] for grid in grids], centring):
+            return f"on the list {name!r}, {fault}"
+    return _dependence(names, grids, "common")
+
+
+def _dependence(names: list[str], grids: Any, centring: str | None) -> str | None:
+    columns, noise = [], 0.0
+    for name, grid in zip(names, grids, strict=True):
+        moved, centres = _centred(grid, centring)
+        largest, rounding = np.abs(moved).max(), _ROUNDING * np.abs(centres).max()
+        if largest <= rounding:
+            where = " on each list" if centres.size > 1 else ""
+            return f"{name!r} is constant{where}, so its effect cannot be told from the intercept"
+        noise = max(noise, min(rounding / largest, 1e-3))
+        column = moved.ravel() / largest
+        columns.append(column / np.sqrt(np.square(column).sum()))
+    if len(columns) == 1:
+        return None
+    matrix = np.array(columns)
+    if np.abs(matrix @ matrix.T).sum(axis=1).max() < 1.9:
+        return None  # by Gershgorin's theorem no eigenvalue of the correlations is under 0.1
+    triangle: Any = np.linalg.qr(matrix.T, mode="r")
+    for k in range(1, len(names)):
+        left = abs(triangle[k, k]) if k < len(triangle) else 0
+        # With few rows the information about so small a remainder would pass for a flat direction.
+        if left < max(_FAINT, 3e-3 / math.sqrt(matrix.shape[1])) + noise:
+            weights = np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k]))
+            others = ", ".join(repr(names[i]) for i in np.flatnonzero(weights > 1e-4 * weights.max()))
+            if left < _COLLINEAR + noise:
+                return f"{names[k]!r} is collinear with {others}; leave one of them out"
+            return (
+                f"{names[k]!r} is so nearly collinear with {others} that its standard error would be wrong; "
+                "use center() or poly() in powers and products, or leave one of them out"
+            )
+    return None

@@ -1,0 +1,93 @@
+# A whole fit: the estimate, its standard errors and flags, and its interval.
+
+from libc.math cimport INFINITY
+
+from .kernel cimport Interruption, Rows
+from .search cimport Maxima
+from .solver cimport Options, Solver
+from .support cimport Arena, Status
+from .table cimport IndexedTable
+
+
+cdef enum Flag:
+    # docs/flags.md explains them, and the C API has the same numbers.
+    BOUNDARY = 1
+    UNIDENTIFIED = 2
+    UNBOUNDED = 4  # the estimate itself; an interval shows an infinite upper limit by its value
+    RIVAL_OPTIMUM = 8
+    NOT_CONVERGED = 16
+    REDUNDANT = 32
+    IDENTICAL_LISTS = 64
+
+cdef enum Note:
+    # Why a coefficient has no standard error.
+    NO_NOTE, FIXED, INFINITE, UNDETERMINED
+
+cdef struct Ridge:
+    int count  # directions in which no probability of a seen history changes, whatever the data
+    bint moves_population
+    double* involved  # [θ]: the most that each coefficient moves along them, or along a ridge of these data
+
+cdef struct Estimate:
+    double loglik, missed, missed_se, log_t  # `missed` is finite even where UNBOUNDED says it should not be
+    int size, flags, iterations, n_flat
+    int n_nodes
+    bint nodes_settled  # or there was no need
+    double* theta
+    double* covariance  # a generalised inverse: right for whatever does not move along a flat direction
+    double* flat  # [n_flat][θ]: the directions without curvature
+    Ridge ridge
+    Maxima starts, maxima
+    Arena arena
+
+cdef struct Limits:
+    double lower, upper  # of the number missed; NaN until they are found
+    bint passed  # the profile rose above the estimate, so the first of `maxima` is a higher one
+    Maxima maxima  # in the solver's memory
+
+cdef struct Evaluation:
+    double loglik, missed
+    double* gradient  # either may be NULL, if it is not wanted
+    double* hessian
+
+# Each `fit` opens the estimate, so release its arena afterwards, whatever the status.
+cdef Status fit_model(
+    const IndexedTable* table, const Rows* rows, const Options* options, bint settle_nodes, Interruption* interruption,
+    Estimate* estimate, Limits* limits,
+) noexcept nogil
+cdef Status fit(Solver* solver, const Options* options, double z, Estimate* estimate, Limits* limits) noexcept nogil
+cdef Status open_estimate(Estimate* estimate, int size, int n_starts) noexcept nogil
+cdef Status prepare_to_report(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil
+cdef void order_classes(Solver* solver, const Options* options, double* theta) noexcept nogil
+
+cdef double normal_quantile(double level) noexcept nogil
+cdef Status find_limits(
+    Solver* solver, const Options* options, const Estimate* estimate, double z, Limits* limits
+) noexcept nogil
+cdef double horizon(double n) noexcept nogil
+cdef double lognormal_spread(double missed, double se) noexcept nogil
+cdef void lognormal_limits(double missed, double se, double z, Limits* limits) noexcept nogil
+cdef double trace_profile(
+    Solver* solver, const Options* options, const Estimate* estimate, double z, const double* missed, int n_points,
+    double* logliks,
+) noexcept nogil
+cdef Estimate estimate_part(Solver* solver, const Options* options, const Estimate* whole) noexcept nogil
+
+cdef bint is_rival(const Estimate* estimate, int number, double n) noexcept nogil
+cdef double standard_error(const Estimate* estimate, const double* gradient) noexcept nogil
+cdef Status report_coefficients(
+    const IndexedTable* table, const Estimate* estimate, double* values, double* covariance, int* notes
+) noexcept nogil
+cdef Status evaluate_model(
+    const IndexedTable* table, const Rows* rows, const Options* options, bint on_users_scale,
+    Interruption* interruption, Evaluation* out,
+) noexcept nogil
+
+
+cdef inline double population_size(const Estimate* estimate, double n) noexcept nogil:
+    return INFINITY if estimate.flags & UNBOUNDED else n + estimate.missed
+
+
+cdef inline int flags_of_limits(const Limits* limits) noexcept nogil:
+    """What an interval adds to its estimate's flags."""
+    return (UNBOUNDED if limits.upper == INFINITY else 0) | (RIVAL_OPTIMUM if limits.passed else 0)

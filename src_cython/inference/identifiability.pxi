@@ -1,0 +1,169 @@
+# Can the data tell different N apart at all? `is_unidentified`, at the end, is the rule.
+
+from libc.math cimport fabs, ldexp, log, sqrt
+from libc.stdint cimport int64_t, uint8_t
+
+from .constants cimport DRIFT, EXACTLY_LEVEL, FINAL_TOLERANCE, GENERIC_POINTS, LONG_SYSTEM, MAX_NEWTON_STEPS
+from .constants cimport RANK_TEST_ROWS, RANK_TOLERANCE, RIDGE_DRIFT, RIDGE_STRIDE, VANISHED_SCORE
+from .kernel cimport PASS_EMPIRICAL, Rows
+from .likelihood cimport CLASS_CONDITIONAL, CONDITIONAL, Objective, set_theta, stands_for_infinity, total_missed
+from .linalg cimport dot, factor_pivoted, flat_direction, largest, largest_diagonal, scale
+from .newton cimport maximise
+from .rows cimport count_of, count_strata, end_of_stratum
+from .solver cimport NEWTON, ScoreProducts, Solver, begin_products, flush_products, given_up, move_to
+from .solver cimport queue_every_history, queue_row
+from .support cimport Random, clear, copy, random_stream, uniform
+from .table cimport MAIN, SHARED, SHIFT, SPREAD, IndexedTable, Label, nearest_theta
+
+
+cdef int score_rank(Solver* solver, ScoreProducts* products) noexcept nogil:
+    """The rank of the score products so far, scaled to a unit diagonal by `solver.step`."""
+    cdef int size = solver.size, i, j
+    cdef double* unit = solver.step
+    flush_products(products)
+    cdef double least = VANISHED_SCORE * (largest_diagonal(products.information, size) + 1)
+    for i in range(size):
+        unit[i] = 1 / sqrt(max(products.information[i * size + i], least))
+    for i in range(size):
+        for j in range(size):
+            solver.system[i * size + j] = products.information[i * size + j] * unit[i] * unit[j]
+    factor_pivoted(&solver.pivoted, solver.system, RANK_TOLERANCE, solver.interruption)
+    return solver.pivoted.rank
+
+
+cdef void add_possible_histories(Solver* solver, ScoreProducts* products, Random* random) noexcept nogil:
+    """Histories that nobody happened to have count too: all of them where they are few, else a scatter."""
+    cdef const Rows* rows = solver.rows
+    cdef int n_lists = solver.table.spec.n_lists, j, _
+    cdef int each = <int>(1 + (RANK_TEST_ROWS + 100 * solver.size) / count_strata(solver.table, rows))
+    cdef int64_t row = 0, end, pitch = products.batch.rows.pitch
+    cdef double count, density
+    cdef uint8_t* caught
+    while row < rows.n_rows and not given_up(solver):
+        end = end_of_stratum(solver.table, rows, row, &count)
+        if count > 0 and ldexp(1, n_lists) <= each:
+            queue_every_history(products, rows, row, 1)
+        elif count > 0:
+            queue_row(products, rows, row, 1)
+            for _ in range(each):
+                caught, density = queue_row(products, rows, row, 1), uniform(random)
+                for j in range(n_lists):
+                    caught[j * pitch] = uniform(random) < density
+                caught[<int>(n_lists * uniform(random)) * pitch] = 1
+        row = end
+
+
+cdef void generic_point(Solver* solver, Random* random, double* theta) noexcept nogil:
+    """Distinct, well-filled classes that are often missed, so that no accident lowers the rank."""
+    cdef const IndexedTable* table = solver.table
+    cdef double* b = solver.evaluator.coefficients
+    cdef double logit = -log(0.25 * table.spec.n_lists + 0.5), shift
+    cdef const Label* label
+    cdef int i
+    for i in range(table.n_coefficients):
+        label = table.labels + i
+        shift = 3.0 * max(label.latent_class, 0) / table.spec.n_classes
+        b[i] = 0.6 * (uniform(random) - 0.5)
+        if label.block == MAIN:
+            b[i] = logit + shift - 0.7 + b[i] * (1 if label.predictor == SHARED else 5)
+        elif label.block == SHIFT:
+            b[i] += shift
+        elif label.block == SPREAD:
+            b[i] += 1
+    nearest_theta(table, b, theta)
+    set_theta(&solver.evaluator, solver.trial)  # whose coefficients were borrowed
+
+
+cdef void describe_ridge(Solver* solver, const ScoreProducts* products, Ridge* ridge) noexcept nogil:
+    cdef int size = solver.size, number, i
+    cdef double* direction = solver.direction
+    ridge.count, ridge.moves_population = size - solver.pivoted.rank, False
+    clear(ridge.involved, size)
+    for number in range(ridge.count):
+        if size > LONG_SYSTEM and given_up(solver):
+            return
+        flat_direction(&solver.pivoted, number, direction)
+        for i in range(size):
+            direction[i] *= solver.step[i]
+        scale(direction, 1 / largest(direction, size), size)
+        ridge.moves_population |= fabs(dot(products.cross_derivative, direction, size)) > RIDGE_DRIFT * products.missed
+        for i in range(size):
+            ridge.involved[i] = max(ridge.involved[i], fabs(direction[i]))
+
+
+cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil:
+    """The rank of the conditional information at generic θ.
+
+    At the estimate itself an infinite coefficient would pass for a ridge, and c(m) would hide a real one.
+    """
+    cdef const Rows* rows = solver.rows
+    cdef int size = solver.size, _
+    cdef Random random = random_stream(0, 0)
+    cdef int64_t row, stride = 1 + rows.n_rows // (RANK_TEST_ROWS + 20 * size)
+    cdef ScoreProducts* products
+    ridge.count = size + 1
+    for _ in range(GENERIC_POINTS):
+        generic_point(solver, &random, solver.direction)
+        products = begin_products(solver, solver.direction, PASS_EMPIRICAL)
+        if products == NULL:
+            return
+        for row in range((rows.n_rows + stride - 1) // stride):
+            if count_of(rows, row * stride) > 0:
+                queue_row(products, rows, row * stride, 1)
+        if score_rank(solver, products) < size:
+            add_possible_histories(solver, products, &random)
+            score_rank(solver, products)
+        if size - solver.pivoted.rank < ridge.count:
+            describe_ridge(solver, products, ridge)
+        if ridge.count == 0 or given_up(solver):
+            return
+
+
+cdef bint lies_on_ridge(Solver* solver, const double* theta) noexcept nogil:
+    """Whether another N fits exactly as well, as when an empty list leaves too few for the model.
+
+    If so, the two fits are left in `solver.tangent` and `solver.theta`.
+    """
+    cdef Objective objective = solver.objective
+    cdef bint found = False
+    cdef double top, missed
+    cdef int side
+    solver.objective = Objective(CONDITIONAL, False, 0, 0, 0)
+    if move_to(solver, theta) and maximise(solver, NEWTON, FINAL_TOLERANCE, MAX_NEWTON_STEPS, False):
+        top, missed = solver.point.loglik, total_missed(&solver.point)
+        solver.objective.held = True
+        copy(solver.tangent, solver.theta, solver.size)
+        for side in range(0 if stands_for_infinity(missed, solver.rows.n_units) else 2 if missed > 0.1 else 1):
+            solver.objective.held_missed = missed / RIDGE_STRIDE if side else RIDGE_STRIDE * missed + 0.1
+            if not found and move_to(solver, solver.tangent):
+                maximise(solver, NEWTON, 0.01 * EXACTLY_LEVEL, MAX_NEWTON_STEPS, False)
+                found = fabs(solver.point.loglik - top) < EXACTLY_LEVEL + 4 * solver.point.noise
+    solver.objective = objective
+    return found
+
+
+cdef void mark_ridge_of_data(Solver* solver, Estimate* estimate) noexcept nogil:
+    """The coefficients that differ between two equally good fits. Without a second fit, none is vouched for.
+
+    The model's rank shows no such ridge, and nor does the curvature at its end, where c(m) puts the estimate.
+    """
+    cdef int i
+    if solver.objective.likelihood == CLASS_CONDITIONAL:
+        return
+    cdef bint found = lies_on_ridge(solver, estimate.theta)
+    for i in range(solver.size):
+        estimate.ridge.involved[i] = not found or fabs(solver.theta[i] - solver.tangent[i]) > DRIFT
+
+
+cdef bint is_unidentified(Solver* solver, const Estimate* estimate, bint size_drifts) noexcept nogil:
+    """Different N fit equally well: for any data, by the rank test, or else for these data.
+
+    `size_drifts` says that N moves along a direction in which the likelihood is flat at the estimate.
+    """
+    if estimate.ridge.moves_population:
+        return True
+    if estimate.flags & UNBOUNDED:
+        return False
+    if solver.objective.likelihood == CLASS_CONDITIONAL:  # which has no profile to probe
+        return size_drifts
+    return estimate.flags & BOUNDARY and lies_on_ridge(solver, estimate.theta)

@@ -1,0 +1,223 @@
+# The profile likelihood of the number missed: the highest log-likelihood with m held.
+# It has a branch for each local maximum, so it is followed from every maximum, and challenged from fresh starts.
+
+from libc.math cimport INFINITY, NAN, copysign, fabs, log
+from libc.stdint cimport int64_t
+
+from .constants cimport CHALLENGED_POINTS, CHALLENGE_STEPS, CHALLENGE_STREAM, FINAL_TOLERANCE, HIGHER_BRANCH, HORIZON
+from .constants cimport LARGE_PROFILE_TOLERANCE, LOST_BRANCH, MAX_MAXIMA, MAX_NEWTON_STEPS, NEARLY_FLAT
+from .constants cimport PROFILE_TOLERANCE, SAME_HEIGHT, STARTS_PER_CHALLENGER, START_TOLERANCE, WARM_UP_STEPS
+from .em cimport evaluate
+from .kernel cimport PASS_GRADIENT
+from .likelihood cimport CONDITIONAL, Objective, Point, last_part
+from .linalg cimport add_scaled, dot, largest, solve_pivoted
+from .newton cimport hessian_is_dear, maximise
+from .search cimport Maxima, StartValues, copy_maxima, move_to_start, move_to_variant, note_maximum, open_maxima
+from .search cimport open_start_values, run_em, theta_of
+from .solver cimport NEWTON, Options, Solver, accept, factor_system, flat_threshold, given_up, is_large, move_to
+from .support cimport clear, copy, take_doubles
+
+
+cdef struct Profile:
+    double top, z
+    double horizon  # the largest log(1 + m) that is tried
+    Maxima maxima  # the estimate's, and any that the profile leads to
+    int n_challengers
+    StartValues start_values
+    double* inside_theta  # the last point inside the interval, which the challengers also vary
+    bint passed  # a traced curve rose above the top, at this θ
+    double* highest_theta
+
+
+cdef double horizon(double n) noexcept nogil:
+    """The number missed at which a profile that is still within its cut-off has no upper limit."""
+    return HORIZON * max(n, 100) * max(n, 100)
+
+
+cdef inline double missed_in_part(const Solver* solver) noexcept nogil:
+    return solver.point.missed[last_part(&solver.evaluator)]
+
+
+cdef bint hold_from(Solver* solver, const double* theta, double missed, double tolerance) noexcept nogil:
+    solver.objective.held, solver.objective.held_missed = True, missed
+    return move_to(solver, theta) and maximise(solver, NEWTON, tolerance, MAX_NEWTON_STEPS, False)
+
+
+cdef void let_go(Solver* solver, const double* theta, Maxima* maxima) noexcept nogil:
+    """Free m, and note the maximum above θ."""
+    solver.objective.held, solver.iterations = False, 0
+    if move_to(solver, theta):
+        note_maximum(maxima, solver, maximise(solver, NEWTON, FINAL_TOLERANCE, MAX_NEWTON_STEPS, False))
+
+
+cdef inline double profile_gradient(const Solver* solver) noexcept nogil:
+    """In m. At m = 0 it is a difference of infinities, which the callers do without."""
+    return solver.point.size_term.gradient - solver.point.log_t[last_part(&solver.evaluator)]
+
+
+cdef double profile_curvature(Solver* solver) noexcept nogil:
+    """In m. Also sets `solver.tangent`."""
+    cdef int size = solver.size
+    cdef double variance = solver.point.variance[last_part(&solver.evaluator)]
+    clear(solver.tangent, size)
+    if not variance > 0:
+        return 0
+    factor_system(solver, NEARLY_FLAT * flat_threshold(solver))
+    add_scaled(solver.tangent, 1 / variance, solver.held_derivative, size)
+    solve_pivoted(&solver.pivoted, solver.tangent)
+    return solver.point.size_term.curvature + (dot(solver.held_derivative, solver.tangent, size) - 1) / variance
+
+
+cdef void slide_to(Solver* solver, double missed) noexcept nogil:
+    """Move from one point of the profile to another, starting along the tangent that `profile_curvature` left."""
+    cdef double before = solver.objective.held_missed, length = 0, reach = largest(solver.tangent, solver.size)
+    cdef double tolerance = LARGE_PROFILE_TOLERANCE if is_large(solver.rows) else PROFILE_TOLERANCE
+    cdef int part = last_part(&solver.evaluator)
+    cdef Point point = solver.point
+    if before > 0 and missed > 0 and reach > 0:  # θ is close to linear in log m
+        length = before * log(missed / before)
+        length = copysign(min(fabs(length), (1 + 2 * fabs(log(missed / before))) / reach), length)
+    solver.objective.held_missed = missed
+    copy(solver.trial, solver.theta, solver.size)
+    add_scaled(solver.trial, length, solver.tangent, solver.size)
+    if fabs(length) * reach < 0.1 and before > 0 and missed > 0 and hessian_is_dear(solver):
+        point.log_t[part] += (
+            missed - before - length * dot(solver.held_derivative, solver.tangent, solver.size)
+        ) / point.variance[part]
+        solver.evaluator.alongside = PASS_GRADIENT
+    evaluate(&solver.evaluator, &solver.objective, solver.trial, &point)
+    if point.loglik > -INFINITY:
+        accept(solver, &point)
+    else:
+        move_to(solver, solver.theta)
+    maximise(solver, NEWTON, tolerance, MAX_NEWTON_STEPS, True)
+
+
+cdef inline bint passes_top(const Solver* solver, const Profile* profile) noexcept nogil:
+    return solver.point.loglik > profile.top + SAME_HEIGHT + 10 * solver.point.noise
+
+
+cdef bint challenge(Solver* solver, Profile* profile, int number, double missed, double loglik) noexcept nogil:
+    """Maximise at a held m from another maximum or a fresh start. True if that finds a branch above `loglik`."""
+    cdef const Maxima* maxima = &profile.maxima
+    cdef int fresh = number - maxima.count
+    cdef bint possible
+    solver.objective.held, solver.objective.held_missed = True, missed
+    if fresh < 0:
+        possible = maxima.of[number].loglik > loglik - LOST_BRANCH and move_to(solver, theta_of(maxima, number))
+    elif fresh % 2:
+        possible = move_to_variant(solver, &profile.start_values, CHALLENGE_STREAM + fresh, profile.inside_theta)
+    else:
+        possible = move_to_start(solver, &profile.start_values, CHALLENGE_STREAM + fresh if fresh else 0)
+    if not possible:
+        return False
+    if fresh >= 0 and solver.rows.inside == NULL:
+        run_em(solver, 0, WARM_UP_STEPS)
+    maximise(solver, NEWTON, START_TOLERANCE, CHALLENGE_STEPS, False)
+    if not solver.point.loglik > loglik + HIGHER_BRANCH + 10 * solver.point.noise:
+        return False
+    maximise(solver, NEWTON, PROFILE_TOLERANCE, MAX_NEWTON_STEPS, True)
+    return True
+
+
+cdef int count_challengers(const Solver* solver, const Options* options, const Estimate* estimate) noexcept nogil:
+    """Fresh starts at each end: more where the search met more maxima."""
+    if solver.table.spec.n_classes == 1 or options.start != NULL or is_large(solver.rows) or estimate.starts.firm:
+        return 0
+    return estimate.starts.count // STARTS_PER_CHALLENGER
+
+
+cdef bint open_profile(
+    Profile* profile, Solver* solver, const Options* options, const Estimate* estimate, double z
+) noexcept nogil:
+    """False without memory. It changes the solver's objective, which the caller restores."""
+    cdef int number
+    profile.z, profile.horizon, profile.passed = z, log(horizon(solver.rows.n_units)), False
+    profile.inside_theta = take_doubles(&solver.arena, solver.size)
+    profile.highest_theta = take_doubles(&solver.arena, solver.size)
+    open_maxima(&profile.maxima, &solver.arena, MAX_MAXIMA, solver.size)
+    if solver.arena.failed:
+        return False
+    if estimate.flags & UNIDENTIFIED:
+        # On a ridge c(m) would pick the least N and fake a tight interval, so there the profile is G's alone.
+        solver.objective = Objective(CONDITIONAL, False, 0, 0, 0)
+        for number in range(estimate.maxima.count):
+            let_go(solver, theta_of(&estimate.maxima, number), &profile.maxima)
+    if profile.maxima.count == 0:
+        copy_maxima(&profile.maxima, &estimate.maxima)
+    profile.top, profile.n_challengers = profile.maxima.of[0].loglik, count_challengers(solver, options, estimate)
+    if profile.n_challengers:
+        open_start_values(&profile.start_values, solver, options.seed)
+    return True
+
+
+cdef void sweep(
+    Solver* solver, Profile* profile, const double* missed, double* logliks, int first, int end, int side
+) noexcept nogil:
+    """Follow the solver's branch over the points from `first` on, until it falls well below the best known."""
+    cdef int i = first
+    cdef double size
+    while i != end and not given_up(solver):
+        size = 1 + solver.objective.held_missed
+        profile_curvature(solver)
+        slide_to(solver, min(max(missed[i], size / 2 - 1), 2 * size - 1))  # a longer stride can slip off it
+        if passes_top(solver, profile):
+            profile.top, profile.passed = solver.point.loglik, True
+            copy(profile.highest_theta, solver.theta, solver.size)
+        if solver.objective.held_missed == missed[i]:
+            if solver.point.loglik < logliks[i] - LOST_BRANCH:
+                return
+            logliks[i] = max(logliks[i], solver.point.loglik)
+            i += side
+
+
+cdef void sweep_both_ways(
+    Solver* solver, Profile* profile, const double* missed, double* logliks, int n_points
+) noexcept nogil:
+    cdef double start = solver.objective.held_missed
+    cdef int first = 0
+    while first < n_points and missed[first] < start:
+        first += 1
+    copy(profile.inside_theta, solver.theta, solver.size)
+    sweep(solver, profile, missed, logliks, first, n_points, 1)
+    if first > 0:
+        hold_from(solver, profile.inside_theta, start, PROFILE_TOLERANCE)
+        sweep(solver, profile, missed, logliks, first - 1, -1, -1)
+
+
+cdef double trace_profile(
+    Solver* solver, const Options* options, const Estimate* estimate, double z, const double* missed, int n_points,
+    double* logliks,
+) noexcept nogil:
+    """The profile at rising numbers missed. Returns its top, which may be above the estimate.
+
+    A point that is well inside the interval of the normal quantile `z` gets no fresh starts.
+    """
+    cdef Objective objective = solver.objective
+    cdef int n_challenged = min(n_points, CHALLENGED_POINTS), number, turn, i
+    cdef Profile profile
+    cdef Maxima* maxima = &profile.maxima
+    if not open_profile(&profile, solver, options, estimate, z):
+        return NAN
+    for i in range(n_points):
+        logliks[i] = -INFINITY
+    for number in range(maxima.count):
+        if maxima.of[number].loglik < profile.top - LOST_BRANCH or given_up(solver):
+            break
+        solver.objective.held = False
+        move_to(solver, theta_of(maxima, number))
+        hold_from(solver, solver.theta, missed_in_part(solver), PROFILE_TOLERANCE)
+        sweep_both_ways(solver, &profile, missed, logliks, n_points)
+    for turn in range(n_challenged if profile.n_challengers else 0):
+        i = <int>(<int64_t>turn * (n_points - 1) // max(n_challenged - 1, 1))
+        if profile.top - logliks[i] < 0.25 * z * z:
+            continue
+        hold_from(solver, maxima.thetas, missed[i], START_TOLERANCE)
+        copy(profile.inside_theta, solver.theta, solver.size)
+        for number in range(maxima.count, maxima.count + profile.n_challengers):
+            if not given_up(solver) and challenge(solver, &profile, number, missed[i], logliks[i]):
+                sweep_both_ways(solver, &profile, missed, logliks, n_points)
+    if profile.passed:
+        let_go(solver, profile.highest_theta, maxima)
+    solver.objective = objective
+    return maxima.of[0].loglik

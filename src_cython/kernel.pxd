@@ -1,0 +1,110 @@
+# The vector code in kernel/, whose headers explain each field.
+
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t
+
+
+cdef extern from "kernel/kernel.h" nogil:
+    ctypedef struct Interruption:
+        int stopped
+
+    ctypedef void (*Job)(void* context, int64_t job, int worker) noexcept nogil
+
+    const double MIN_SEEN
+
+    enum:
+        SEPARATE_ALLOCATIONS
+        WIDEST_VECTOR
+        MAX_BLOCK_ROWS
+        PAIR_WIDTH
+        FLOAT64
+        FLOAT32
+        UINT8
+        PASS_VALUE
+        PASS_SHARES
+        PASS_GRADIENT
+        PASS_HESSIAN
+        PASS_COMPLETE
+        PASS_EMPIRICAL
+        PASS_EXPECTED
+        REUSE_NOTHING
+        REUSE_DATA
+        REUSE_PROBABILITIES
+        SUM_LOG_REST
+        SUM_MISSED
+        SUM_VARIANCE
+        SUM_PHI
+        MAX_PHI
+        MAX_MINUS_SEEN
+        PART_SUMS
+        SUM_LOG_P
+        SCALAR_SUMS
+
+    ctypedef struct Entry:
+        int coefficient
+        int column[2]
+        double scale[2]
+        int local, opens_local, closes_local, opens_mixed
+
+    ctypedef struct Group:
+        int n_lists, n_terms, first_term, first_pair
+
+    ctypedef struct Model:
+        int n_lists, n_classes, n_predictors, n_coefficients, n_columns, n_groups, n_pairs
+        int max_locals, max_terms, max_lists, n_products, block_rows
+        Entry* entries
+        int* first_entry
+        int* first_local
+        int* n_weight_locals
+        int* local_coefficient
+        char* two_paths
+        int* group_of
+        Group* groups
+        int* group_terms
+        uint32_t* term_mask
+        double* class_offsets
+
+    ctypedef struct Column:
+        const char* data
+        ptrdiff_t stride
+        int type
+        double centre, inverse_spread
+
+    ctypedef struct Rows:
+        int64_t n_rows, pitch
+        uint8_t* histories
+        const double* counts
+        Column* columns
+        const uint8_t* inside
+        double n_units, min_count
+
+    ctypedef struct Exports:
+        double* log_p
+        double* prior
+        double* posterior
+        double* class_missed
+        double* class_seen
+        double* capture
+        double* first_capture
+
+    ctypedef struct Pass:
+        const Model* model
+        const Rows* rows
+        const double* coefficients
+        int mode, reuse, with_value, by_class
+        double t[2]
+        double one_minus_t[2]
+        double* phi
+        double* seen
+        Exports exports
+        const double* seen_counts
+        const double* missed_counts
+        Interruption* interruption
+
+    ctypedef struct Kernel:
+        const char* name
+        size_t (*scratch_size)(const Model* model) noexcept nogil
+        void (*run)(const Pass*, int64_t first, int64_t end, double* scratch, double* sums) noexcept nogil
+        double (*dot)(const double* a, const double* b, int n) noexcept nogil
+        void (*exp)(double* values, int64_t padded_length) noexcept nogil
+        void (*log)(double* values, int64_t padded_length) noexcept nogil

@@ -1,0 +1,4 @@
+"""The terms of the likelihood: the sums over rows, and those in the number missed alone."""
+
+include "likelihood/size_term.pxi"
+include "likelihood/passes.pxi"

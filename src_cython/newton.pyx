@@ -1,0 +1,206 @@
+"""Trust-region Newton, and Fisher scoring, which takes the same steps with another matrix."""
+
+from libc.math cimport INFINITY, NAN, copysign, fabs, isnan
+
+from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FIRST_RADIUS, GOOD_RATIO
+from .constants cimport HUGE_NEGLIGIBLE_STEP, HUGE_ROWS, LEAST_DAMPING, NEARLY_FLAT, NEGLIGIBLE_STEP, POOR_RATIO
+from .constants cimport REUSE_WORK, SHORT_STEP
+from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
+from .likelihood cimport Point, free_response, set_theta
+from .linalg cimport add_outer, add_scaled, cholesky, dependent_direction, dot, flat_direction, largest
+from .linalg cimport largest_diagonal, norm, scale, solve, solve_lower
+from .solver cimport FISHER, NEWTON, Method, Solver, accept, differentiate, expected_information, factor_system
+from .solver cimport flat_threshold, form_system, given_up, tolerance_for, try_step
+from .support cimport copy
+
+
+cdef Step propose(Solver* solver, double radius) noexcept nogil:
+    """Solve (system + λ I) step = gradient, raising λ until the matrix is definite and the step fits."""
+    cdef int size = solver.size, row, _
+    cdef double* factor = solver.pivoted.factor
+    cdef double* work = solver.pivoted.work
+    cdef double damping = DAMPING * largest_diagonal(solver.system, size) + LEAST_DAMPING
+    cdef Step step = Step(NAN, 0, 0, False)
+    for _ in range(200):
+        row = cholesky(solver.system, damping, factor, size, solver.interruption)
+        if row < size:
+            if solver.interruption.stopped or isnan(factor[row * size + row]):
+                break
+            # The failed pivot is the curvature along this direction, so it bounds the least eigenvalue.
+            dependent_direction(factor, size, row, row, solver.direction)
+            step.negative_curvature = damping - factor[row * size + row] / dot(
+                solver.direction, solver.direction, size
+            )
+            damping = 2 * step.negative_curvature
+            continue
+        copy(solver.step, solver.gradient, size)
+        solve(factor, size, solver.step)
+        step.length = norm(solver.step, size)
+        if not step.length > 1.2 * radius:
+            step.gain = 0.5 * (dot(solver.gradient, solver.step, size) + damping * step.length * step.length)
+            break
+        copy(work, solver.step, size)  # Newton's method on 1 / length, as in Moré and Sorensen
+        solve_lower(factor, size, work)
+        damping += (step.length / radius - 1) * step.length * step.length / dot(work, work, size)
+        step.cut_short = True
+    return step
+
+
+cdef Step leave_saddle(Solver* solver, double curvature, double radius) noexcept nogil:
+    cdef double length = radius if dot(solver.gradient, solver.direction, solver.size) >= 0 else -radius
+    copy(solver.step, solver.direction, solver.size)
+    scale(solver.step, length / norm(solver.direction, solver.size), solver.size)
+    return Step(0.5 * curvature * radius * radius, radius, curvature, True)
+
+
+cdef inline bint is_bound_for_infinity(const Step* step, double ratio) noexcept nogil:
+    """On -exp(-x), Newton's steps stay long while their gains dwindle, and each has a ratio of 2 (1 - 1/e) = 1.26."""
+    return 1.15 < ratio < 1.4 and step.gain < 0.02 and step.length > 0.4 and not step.cut_short
+
+
+cdef void stretch_step(Solver* solver, Point* point) noexcept nogil:
+    """A coefficient bound for infinity moves by one a step. Doubling the step gets it there sooner."""
+    cdef Point further
+    cdef double length = 1
+    while length < 8:
+        try_step(solver, solver.step, 2 * length, &further)
+        if not further.loglik > point.loglik:
+            copy(solver.trial, solver.theta, solver.size)
+            add_scaled(solver.trial, length, solver.step, solver.size)
+            set_theta(&solver.evaluator, solver.trial)
+            return
+        point[0], length = further, 2 * length
+
+
+cdef bint hessian_is_dear(const Solver* solver) noexcept nogil:
+    return solver.size > 10 and solver.rows.n_rows * solver.size > REUSE_WORK
+
+
+cdef void update_information(Solver* solver, double* gradient_before) noexcept nogil:
+    """The BFGS update, by which a reused Hessian learns from the step just taken. Overwrites its argument."""
+    cdef int size = solver.size, i
+    cdef double* expected = solver.pivoted.work
+    add_scaled(gradient_before, -1, solver.gradient, size)
+    for i in range(size):
+        expected[i] = dot(solver.system + i * size, solver.step, size)
+    cdef double seen = dot(gradient_before, solver.step, size), foreseen = dot(expected, solver.step, size)
+    if 0 < 0.5 * foreseen < seen < 2 * foreseen:
+        add_outer(solver.information, 1 / seen, gradient_before, size)
+        add_outer(solver.information, -1 / foreseen, expected, size)
+
+
+cdef bint take_steps(Solver* solver, Method method, double tolerance, int max_steps, bint warm) noexcept nogil:
+    """Step until a full Newton step would gain less than `tolerance`; False if that was never reached.
+
+    With `warm`, the solver's information is from a nearby point, and is used for as long as it serves.
+    """
+    cdef bint reuse = method == NEWTON and hessian_is_dear(solver), keep_hessian
+    cdef double radius = FIRST_RADIUS, last_gain = INFINITY, ratio, noise
+    cdef Step step
+    cdef Point point
+    cdef int n_steps = 0
+    tolerance = tolerance_for(solver, tolerance)
+    differentiate(solver, not (reuse and warm))
+    while not given_up(solver):
+        form_system(solver, solver.information)
+        step = propose(solver, radius)
+        if not solver.exact and (step.cut_short or not step.gain < max(0.1 * last_gain, tolerance)):
+            differentiate(solver, True)
+            continue
+        if step.gain < tolerance and step.negative_curvature > flat_threshold(solver):
+            step = leave_saddle(solver, step.negative_curvature, radius)
+        elif step.gain >= tolerance and method == FISHER and expected_information(solver):
+            form_system(solver, solver.products.information)
+            step = propose(solver, radius)
+            step.gain = max(step.gain, tolerance) if radius > 1e-9 else 0
+        if not step.gain >= tolerance:
+            return step.gain < tolerance and (radius > COLLAPSED_RADIUS or not step.cut_short) and not given_up(solver)
+        if n_steps == max_steps:
+            break
+        n_steps += 1
+        solver.iterations += 1
+        keep_hessian = reuse and step.length < SHORT_STEP and not step.cut_short
+        if step.length < (0.1 if solver.objective.held else 1) and not step.cut_short:  # so likely to be accepted
+            solver.evaluator.alongside = PASS_GRADIENT if keep_hessian else PASS_HESSIAN
+        try_step(solver, solver.step, 1, &point)
+        noise = 4 * solver.point.noise
+        ratio = (point.loglik - solver.point.loglik + noise) / (step.gain + noise)
+        if ratio < POOR_RATIO and solver.exact:
+            radius = 0.3 * step.length
+        elif ratio > GOOD_RATIO and step.cut_short:
+            radius *= 2
+        if not ratio > ACCEPTED_RATIO:
+            last_gain = 0
+            continue
+        if solver.exact and is_bound_for_infinity(&step, ratio):
+            stretch_step(solver, &point)
+        accept(solver, &point)
+        last_gain = step.gain
+        copy(solver.direction, solver.gradient, solver.size)
+        differentiate(solver, not (keep_hessian and fabs(ratio - 1) < 0.2))
+        if not solver.exact:
+            update_information(solver, solver.direction)
+    return False
+
+
+cdef bint leave_false_boundary(Solver* solver) noexcept nogil:
+    """Far out the likelihood is flat whichever way it slopes. Move in if it is higher there."""
+    cdef int size = solver.size, number, attempt
+    cdef double distance
+    cdef Point point
+    if largest(solver.theta, size) < FAR:
+        return False
+    for number in range(factor_system(solver, NEARLY_FLAT * flat_threshold(solver))):
+        if given_up(solver):
+            break
+        flat_direction(&solver.pivoted, number, solver.direction)
+        distance = dot(solver.theta, solver.direction, size) / dot(solver.direction, solver.direction, size)
+        for attempt in range(2):
+            if fabs(distance) > FAR - 4 * attempt:
+                try_step(solver, solver.direction, copysign(FAR - 4 * attempt, distance) - distance, &point)
+                if point.loglik > solver.point.loglik + EXACTLY_LEVEL + 4 * point.noise:
+                    accept(solver, &point)
+                    return True
+    return False
+
+
+cdef bint maximise(Solver* solver, Method method, double tolerance, int max_steps, bint warm) noexcept nogil:
+    """Reach a local maximum, finite or not."""
+    cdef int limit = solver.iterations + max_steps
+    while take_steps(solver, method, tolerance, limit - solver.iterations, warm):
+        if not leave_false_boundary(solver):
+            return True
+        warm = False
+    return False
+
+
+cdef bint polish(Solver* solver) noexcept nogil:
+    """Take the step that `maximise` left, and compute exact derivatives there. True if that is the maximum.
+
+    A step that still remains is then so short that it needs no pass over the rows.
+    """
+    cdef Point point
+    cdef Step step
+    cdef int attempt
+    cdef double negligible = HUGE_NEGLIGIBLE_STEP if solver.rows.n_rows > HUGE_ROWS else NEGLIGIBLE_STEP, change
+    for attempt in range(3):
+        form_system(solver, solver.information)
+        step = propose(solver, 1)
+        if solver.exact and step.length < negligible and step.gain >= 0:
+            if not solver.objective.held:
+                change = dot(solver.cross_derivative, solver.step, solver.size)
+                solver.point.missed[0] += change * (1 + free_response(&solver.point, 1) * solver.point.variance[0])
+            add_scaled(solver.theta, 1, solver.step, solver.size)
+            solver.point.loglik += step.gain
+            return True
+        if not step.gain > 0 or (attempt > 0 and step.length > 0.1):
+            break
+        solver.evaluator.alongside = PASS_HESSIAN
+        try_step(solver, solver.step, 1, &point)
+        if point.loglik < solver.point.loglik - point.noise:
+            break
+        accept(solver, &point)
+        differentiate(solver, True)
+    if not solver.exact:
+        differentiate(solver, True)
+    return False

@@ -1,0 +1,36 @@
+"""The search for the highest maximum: from many starts, and on large data through subsamples."""
+
+from libc.math cimport INFINITY
+
+from .constants cimport FINAL_TOLERANCE, LONE_TOLERANCE, START_TOLERANCE
+from .solver cimport NEWTON, Options, Solver, move_to, status_of
+from .support cimport BAD_START, NO_MEMORY, OK, Status
+
+include "search/maxima.pxi"
+include "search/start_values.pxi"
+include "search/one_start.pxi"
+include "search/many_starts.pxi"
+include "search/subsamples.pxi"
+
+
+cdef Status search(Solver* solver, const Options* options, Maxima* starts, Maxima* maxima) noexcept nogil:
+    """Leave where each start ended in `starts`, and the distinct maxima on all the rows in `maxima`."""
+    cdef Subsamples subsamples
+    cdef bint converged
+    if options.start != NULL:
+        if not move_to(solver, options.start):
+            return BAD_START
+        converged = maximise_as_asked(solver, options, START_TOLERANCE, False)
+        note_maximum(starts, solver, converged)
+        note_maximum(maxima, solver, converged)
+        return status_of(solver)
+    subsamples.options, subsamples.starts, subsamples.maxima, subsamples.searched = options, starts, maxima, False
+    open_maxima(&subsamples.before, &solver.arena, maxima.capacity, solver.size)
+    cdef Status status = NO_MEMORY if solver.arena.failed else search_subsamples(solver, &subsamples)
+    if status == OK:
+        status = search_rows(solver, &subsamples, False, LONE_TOLERANCE)
+    if status == OK and maxima.count > 1 and options.method == NEWTON and not options.max_steps:
+        solver.inherited = False
+        carry_maxima(solver, &subsamples, FINAL_TOLERANCE, INFINITY)  # rivals are reported, so they are finished too
+        status = status_of(solver)
+    return BAD_START if status == OK and maxima.count == 0 else status

@@ -1,0 +1,55 @@
+# From one start to its maximum, by the method that was asked for.
+
+from libc.string cimport memset
+
+from .constants cimport EM_CHECK_EVERY, FINAL_TOLERANCE, FIRST_RADIUS, MAX_EM_STEPS, MAX_NEWTON_STEPS
+from .em cimport CompleteData, em_iteration, open_complete_data
+from .kernel cimport Exports
+from .newton cimport Step, maximise, propose
+from .solver cimport EM, Options, Solver, aim_evaluator, differentiate, flat_threshold, form_system, given_up, move_to
+from .solver cimport tolerance_for
+from .support cimport take
+
+
+cdef bint at_maximum(Solver* solver, double tolerance) noexcept nogil:
+    differentiate(solver, True)
+    form_system(solver, solver.information)
+    cdef Step step = propose(solver, FIRST_RADIUS)
+    return step.gain < tolerance_for(solver, tolerance) and step.negative_curvature < flat_threshold(solver)
+
+
+cdef bint run_em(Solver* solver, double tolerance, int max_steps) noexcept nogil:
+    """EM's own gains say little about the distance left, so it stops on the Newton decrement.
+
+    With a tolerance of zero it just takes `max_steps` iterations.
+    """
+    cdef bint converged = False, moved = True, slow
+    cdef double before
+    cdef int n_steps = 0
+    if solver.complete == NULL:
+        solver.complete = <CompleteData*>take(&solver.arena, 1, sizeof(CompleteData))
+        if solver.complete != NULL:
+            open_complete_data(solver.complete, &solver.arena, &solver.evaluator)
+    if solver.arena.failed:
+        return False
+    solver.evaluator.job.exports = solver.complete.exports
+    move_to(solver, solver.theta)
+    while moved and not converged and n_steps < max_steps and not given_up(solver):
+        before, solver.exact = solver.point.loglik, False
+        aim_evaluator(solver)
+        moved = em_iteration(
+            &solver.evaluator, &solver.objective, solver.complete, solver.theta, solver.trial, &solver.point
+        )
+        n_steps, solver.iterations = n_steps + 1, solver.iterations + moved
+        slow = solver.point.loglik - before < 10 * tolerance + 4 * solver.point.noise
+        if tolerance > 0 and (not moved or (slow and n_steps % EM_CHECK_EVERY == 0)):
+            converged = at_maximum(solver, tolerance)
+    memset(&solver.evaluator.job.exports, 0, sizeof(Exports))
+    return converged
+
+
+cdef bint maximise_as_asked(Solver* solver, const Options* options, double tolerance, bint warm) noexcept nogil:
+    cdef int max_steps = options.max_steps
+    if options.method == EM:
+        return run_em(solver, FINAL_TOLERANCE, max_steps if max_steps else MAX_EM_STEPS)
+    return maximise(solver, options.method, tolerance, max_steps if max_steps else MAX_NEWTON_STEPS, warm)

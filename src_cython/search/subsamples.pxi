@@ -1,0 +1,104 @@
+# Many rows: run the starts on a subsample, and carry their maxima up through larger ones.
+
+from libc.math cimport exp, log
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcmp
+
+from .constants cimport FIRST_SUBSAMPLE, SAMPLING_NOISE, START_TOLERANCE, SUBSAMPLE_GROWTH, SUBSAMPLE_TOLERANCE
+from .constants cimport UNITS_PER_COEFFICIENT
+from .kernel cimport PASS_GRADIENT, PASS_HESSIAN, Rows
+from .likelihood cimport Objective
+from .linalg cimport scale
+from .rows cimport OwnedRows, open_subsample
+from .solver cimport Options, Solver, close_solver, given_up, move_to, open_solver_for, status_of
+from .support cimport OK, Random, Status, copy, random_stream, release
+
+
+cdef struct Subsamples:
+    const Options* options
+    Maxima* starts
+    Maxima* maxima
+    Maxima before  # the maxima of the last subsample, while they are carried to the next
+    bint searched  # the starts need not run again on more rows
+
+
+cdef void carry_maxima(Solver* solver, Subsamples* subsamples, double tolerance, double margin) noexcept nogil:
+    """Maximise on the solver's rows from each maximum that is within `margin` of the highest."""
+    cdef Maxima* before = &subsamples.before
+    cdef int number
+    cdef bint converged, warm
+    copy_maxima(before, subsamples.maxima)
+    subsamples.maxima.count = 0
+    for number in range(before.count):
+        if before.of[number].loglik < before.of[0].loglik - margin or given_up(solver):
+            break
+        solver.iterations = before.of[number].iterations
+        warm = number == 0 and solver.inherited
+        solver.evaluator.alongside = PASS_GRADIENT if warm else PASS_HESSIAN
+        if move_to(solver, theta_of(before, number)):
+            converged = maximise_as_asked(solver, subsamples.options, tolerance, warm)
+            converged |= before.of[number].converged and same_height(solver.point.loglik, before.of[number].loglik)
+            note_maximum(subsamples.maxima, solver, converged)
+
+
+cdef Status search_rows(Solver* solver, Subsamples* subsamples, bint is_smallest, double lone_tolerance) noexcept nogil:
+    """The smallest subsample settles the search only if its maximum is firm. Otherwise the next is searched."""
+    cdef Maxima* starts = subsamples.starts
+    cdef double tolerance = lone_tolerance if subsamples.maxima.count == 1 else START_TOLERANCE
+    cdef int number
+    if subsamples.searched:
+        carry_maxima(solver, subsamples, tolerance, SAMPLING_NOISE + solver.size / 2.0)
+        return status_of(solver)
+    if is_smallest and subsamples.options.n_starts > 1:
+        return OK
+    cdef Status status = run_starts(solver, subsamples.options, starts, is_smallest)
+    subsamples.searched = starts.firm or starts.capacity == 1 or not is_smallest
+    subsamples.maxima.units = starts.units
+    for number in range(starts.count if status == OK and subsamples.searched else 0):
+        add_maximum(subsamples.maxima, starts.of[number], theta_of(starts, number))
+    return status
+
+
+cdef void inherit(Solver* whole, const Solver* part, const Maxima* maxima) noexcept nogil:
+    """A large subsample's Hessian at the best maximum, scaled up, guides the first steps on all the rows."""
+    cdef double factor = whole.rows.n_units / part.rows.n_units
+    cdef int size = whole.size
+    if whole.objective.held or maxima.count == 0 or memcmp(part.theta, maxima.thetas, size * sizeof(double)) != 0:
+        return  # with m held, eliminating t would magnify the sampling error
+    whole.inherited = True
+    copy(whole.information, part.information, size * size)
+    scale(whole.information, factor, size * size)
+    copy(whole.cross_derivative, part.cross_derivative, size)
+    scale(whole.cross_derivative, factor, size)
+
+
+cdef Status search_subsamples(Solver* whole, Subsamples* subsamples) noexcept nogil:
+    cdef const Rows* rows = whole.rows
+    cdef const Options* options = subsamples.options
+    cdef Random random = random_stream(options.seed, <uint64_t>-1)
+    cdef double first = max(FIRST_SUBSAMPLE, UNITS_PER_COEFFICIENT * whole.size), span = log(rows.n_rows / first)
+    cdef int count = <int>(span / log(SUBSAMPLE_GROWTH) + 0.4), number
+    cdef int64_t size
+    cdef Objective objective = whole.objective
+    cdef Status status = OK
+    cdef OwnedRows sample
+    cdef Solver solver
+    cdef bint carried
+    objective.penalty = 0
+    for number in range(count):
+        size = <int64_t>(first * exp(span * number / count))
+        objective.held_missed, carried = whole.objective.held_missed * size / rows.n_units, subsamples.searched
+        status = open_subsample(&sample, whole.table, rows, size, &random)
+        if status == OK:
+            status = open_solver_for(
+                &solver, whole.table, &sample.rows, &objective, options.n_threads, whole.interruption
+            )
+            if status == OK:
+                status = search_rows(&solver, subsamples, number == 0, SUBSAMPLE_TOLERANCE)
+            if status == OK and carried and number == count - 1:
+                inherit(whole, &solver, subsamples.maxima)
+            close_solver(&solver)
+        release(&sample.arena)
+        if status != OK:
+            break
+    return status
