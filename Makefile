@@ -28,6 +28,7 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check . || status=1; \
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(KERNELS) || status=1; \
 	$(BIN)/mypy || status=1; \
+	$(BIN)/lint-imports --no-cache || status=1; \
 	exit $$status
 
 # For gcc on Linux. Python itself is not instrumented, so the sanitizer must be loaded ahead of it, and the C++
