@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import inference
 from .._arguments import check_keywords, one_of
 from .._core import Doubles
 from .._pickling import VersionedFields
 from ..errors import InputError
-from ..inference.comparisons import require_same_likelihood
 from ..inference.estimate import Estimate
 from .performance_measures import share
 from .replicates import Fields, fields_of, trouble
@@ -62,7 +62,7 @@ def bootstrap_lr_test(
 ) -> BootstrapTest:
     check_keywords(running, ("replicates", *RUN_OPTIONS), bootstrap_lr_test)
     small, large = sorted((one, other), key=lambda estimate: estimate.design.n_free)
-    require_same_likelihood(small, large)
+    inference.comparisons.require_same_likelihood(small, large)
     if small.design.spec == large.design.spec:
         raise InputError("the two fits are of the same model, so there is nothing to test")
     scenario = Scenario(Sampler(small, "seen"), [_likelihood_alone(small), _likelihood_alone(large)])

@@ -35,10 +35,19 @@ def test_pickles_name_no_private_class():
     assert named <= {*lf.__all__, *lf.studies.__all__, "Estimate"}
 
 
-def test_a_plain_fit_loads_none_of_this():
+def modules_after(work):
     script = (
-        "import sys, lccr_fast as lf; lf.LogLinear().fit(lf.datasets.meningitis()).confint();"
-        "assert not [name for name in sys.modules if name.startswith('lccr_fast.many_fits.')]"
+        "import sys, lccr_fast as lf; fit = lf.LogLinear(2).fit(lf.datasets.meningitis());"
+        f"{work}; print(*sys.modules)"
     )
     environment = os.environ | {"PYTHONPATH": str(Path(lf.__file__).parents[1])}
-    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+    return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split()
+
+
+def test_a_plain_fit_loads_none_of_this():
+    assert not [name for name in modules_after("fit.confint()") if name.startswith("lccr_fast.many_fits.")]
+
+
+def test_a_plain_study_loads_neither_pandas_nor_scipy():
+    loaded = modules_after("str(lf.study(fit, replicates=3)); fit.bootstrap(replicates=3).N_se")
+    assert "lccr_fast.many_fits.monte_carlo" in loaded and not {"pandas", "scipy"} & set(loaded)
