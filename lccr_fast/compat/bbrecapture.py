@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _limits, behaviour
-from .._arguments import one_of, text, true_or_false
+from .._arguments import one_of, true_or_false
 from ..data import CaptureData, checks
-from ..data.messages import warn
 from ..errors import InputError
 from ..models import Logit
-from .arguments import MAX_CURVE_POINTS, Doubles, finite_numbers, numbered, numbers, whole
+from .arguments import MAX_CURVE_POINTS, Doubles, finite_numbers, numbers, whole
 from .bbrecapture_results import CompleteRecapture, Recapture
+from .calls import or_released_order, partial_names
 from .fit_warnings import warn_if_unsound
 from .printing import plot
 from .tables import check_size, histories_at
+from .td_cov import with_formula
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +42,7 @@ _STANDARD_MODELS: dict[str, dict[str, Any]] = {
     "Mc2b": {"mod": "Mcb", "markov_ord": 2},
     "Mt": {"mod": "Mt"},
 }
-_OTHER_MODELS = {f"Mlogistic.{z}": {"mbc_function": z} for z in ("counts", "integer", "counts.integer")}
+_OTHER_MODELS = {f"Mlogistic.{z}": {"mbc_function": z} for z in ("integer", "counts", "counts.integer")}
 
 
 def _grid(neval: Any, startadd: Any, by_incr: Any) -> range:
@@ -118,26 +119,27 @@ def _cut_points(mod: str, markov_ord: Any, z_cut: Any) -> Doubles | None:
     return points
 
 
-def _occasion_options(td_cov: Any, td_cov_formula: Any, n_lists: int) -> dict[str, Any]:
-    """The options of `Logit` for covariates by occasion, with R's spelling of the formula translated."""
-    formula = text(td_cov_formula or "", "td_cov_formula").strip().lstrip("~+ ")
-    if not formula:
-        if td_cov is not None:
-            warn("td_cov has no effect until td_cov_formula names its columns, as in 'X1 + X2'")
-        return {}
-    if td_cov is None:
-        raise InputError("td_cov_formula needs td_cov")
-    if isinstance(td_cov, Mapping) or hasattr(td_cov, "columns"):
-        columns = [td_cov[name] for name in getattr(td_cov, "columns", td_cov)]
-    else:
-        array = np.atleast_1d(checks.as_array(td_cov, "td_cov"))
-        columns = [array] if array.ndim == 1 else list(array.T)
-    if not columns or any(np.shape(column) != (n_lists,) for column in columns):
-        raise InputError(f"td_cov must have a row for each of the {n_lists} occasions")
-    formula = re.sub(r"\b(?:as\.)?factor\(", "C(", formula).replace("^", "**")
-    formula = re.sub(r"(?<![\w.])(sqrt|sin|cos|log1p)\(", r"np.\1(", formula)
-    named = dict(zip(numbered("X", len(columns)), map(list, columns), strict=True))
-    return {"covariates": formula, "occasion_covariates": named}
+def _model(mod: str, z: Any, cuts: Doubles | None, heterogeneity: bool = False) -> Logit:
+    return Logit(
+        main=("free" if mod == "Mt" else "same") if cuts is None else behaviour.cut(z, cuts.tolist()),
+        behaviour=z if mod in ("linear.logistic", "Msubjective") else None,
+        random_intercept=true_or_false(heterogeneity, "heterogeneity"),
+    )
+
+
+@cache
+def _usual_model(mod: str = "linear.logistic", mbc_function: str = "standard", markov_ord: int = 1) -> Logit:
+    """Kept, because on small data building a model is a good part of the time."""
+    return _model(mod, _summary_term(mod, mbc_function, markov_ord), _cut_points(mod, markov_ord, None))
+
+
+def _model_name(mod: str, markov_ord: Any) -> str:
+    return f"Mc{int(markov_ord)}{mod[2:]}" if mod in ("Mc", "Mcb") else f"mod.{mod}"
+
+
+def _pasts(block: Any) -> Any:
+    """In R a lone string is a vector of length 1."""
+    return [block] if isinstance(block, str) else block
 
 
 def _fit(
@@ -149,6 +151,7 @@ def _fit(
     return CompleteRecapture(name, fit, missed, z, cuts) if complete else Recapture(name, fit)
 
 
+@partial_names
 def LBRecap(
     data: Any,
     last_column_count: bool = False,
@@ -182,7 +185,8 @@ def LBRecap(
     z_cut : the points at which "Msubjective.cut" cuts z.
     meaningful_mat_subjective : z for "Msubjective", as (units, occasions).
     meaningful_mat_new_value_subjective : its row for a unit never caught.
-    td_cov, td_cov_formula : covariates as (occasions, k), and a formula in their names X1, X2, ….
+    td_cov, td_cov_formula : covariates as (occasions, k), and a formula in their names X1, X2, … and in Z,
+        which is z or, in a model that cuts it, its block.
     verbose : accepted and without effect.
     graph : plot the profile likelihood.
     output : "base", or "complete" for the profile, the probabilities and z as well.
@@ -199,62 +203,67 @@ def LBRecap(
         records = CaptureData.from_arrays(histories, counts)
         z = _summary_term(mod, mbc_function, markov_ord)
     cuts = _cut_points(mod, markov_ord, z_cut)
-    model = Logit(
-        main=("free" if mod == "Mt" else "same") if cuts is None else behaviour.cut(z, cuts.tolist()),
-        behaviour=z if mod in ("linear.logistic", "Msubjective") else None,
-        random_intercept=true_or_false(heterogeneity, "heterogeneity"),
-        **_occasion_options(td_cov, td_cov_formula, n_lists),
+    model, records = with_formula(
+        _model(mod, z, cuts, heterogeneity), records, z, cuts, td_cov, td_cov_formula
     )
-    result = _fit(mod, model, records, output, missed, z, cuts)
+    result = _fit(_model_name(mod, markov_ord), model, records, output, missed, z, cuts)
     if true_or_false(graph, "graph"):
-        plot(CompleteRecapture(mod, result.fit, missed, z, cuts))
+        plot(CompleteRecapture(result.Model, result.fit, missed, z, cuts))
     return result
 
 
+@or_released_order("partition")
+@partial_names
 def LBRecap_custom_part(
     data: Any,
-    partition: Any,
-    *,
     last_column_count: bool = False,
+    partition: Any = None,
     neval: int = 1000,
-    startadd: int = 0,
     by_incr: int = 1,
     output: str = "base",
+    *,
+    startadd: int = 0,
 ) -> Recapture:
     """As `LBRecap`, with one capture probability for each block of `partition`.
 
     A block is a list of pasts such as "", "0" and "01", earliest occasion first. Pasts that no block lists
-    make up one more.
+    make up one more. The result of `partition_ch` serves. `partition` may also come straight after `data`.
     """
     records = CaptureData.from_arrays(*_read_rows(data, last_column_count))
-    if isinstance(partition, list | tuple):  # in R a lone string is a vector of length 1
-        partition = [[block] if isinstance(block, str) else block for block in partition]
+    if isinstance(partition, Mapping):
+        partition = {label: _pasts(block) for label, block in partition.items() if np.size(block)}
+    elif isinstance(partition, list | tuple):
+        partition = [_pasts(block) for block in partition if np.size(block)]
+    elif partition is None:
+        raise InputError("partition is needed: a list of blocks, each a list of pasts such as '' and '01'")
     model = Logit(main=behaviour.partition(partition))
     return _fit("custom.part", model, records, output, _grid(neval, startadd, by_incr))
 
 
+@or_released_order("which_mod", "sort")
+@partial_names
 def LBRecap_all(
     data: Any,
-    which_mod: str = "all",
-    sort: str = "default",
-    *,
     last_column_count: bool = False,
     neval: int = 1000,
     by_incr: int = 1,
+    which_mod: str = "all",
+    sort: str = "default",
 ) -> pd.DataFrame:
     """A table of `Model, npar, AIC, Nhat, Ninf, Nsup` for the usual models, with NaN for a failed one.
 
     `which_mod="standard"` leaves out the logistic models in z other than the standard one, and `sort="AIC"`
-    puts the best first. `neval` and `by_incr` change nothing, since no estimate comes from a grid.
+    puts the best first. Those two may also come straight after `data`. `neval` and `by_incr` change nothing,
+    since no estimate comes from a grid.
     """
     import pandas as pd
 
     everything = one_of(which_mod, ("all", "standard"), "which_mod") == "all"
     by_aic = one_of(sort, ("default", "AIC"), "sort") == "AIC"
     records = CaptureData.from_arrays(*_read_rows(data, last_column_count))
-    rows = []
+    missed, rows = _grid(neval, 0, by_incr), []
     for name, options in (_STANDARD_MODELS | (_OTHER_MODELS if everything else {})).items():
-        result = LBRecap(records, neval=neval, by_incr=by_incr, **options)
+        result = _fit(name, _usual_model(**options), records, "base", missed)
         rows.append((name, result.npar, result.AIC, result.N_hat, *result.CI))
     table = pd.DataFrame(rows, columns=["Model", "npar", "AIC", "Nhat", "Ninf", "Nsup"])
     return table.sort_values("AIC", kind="stable", ignore_index=True) if by_aic else table

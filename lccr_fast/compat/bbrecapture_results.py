@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _limits
+from ..inference.settings import Z_95
 from ..results import Fit, estimate_of
 from .arguments import Doubles
 from .engine import profile_at, values_along
@@ -18,7 +19,8 @@ from .pickles import RResult
 if TYPE_CHECKING:
     import pandas as pd
 
-CI_DROP = 1.92  # half the 95% point of χ²(1), rounded
+CI_DROP = Z_95**2 / 2
+_LOWEST_CUT = -0.1  # R's, below every z
 
 
 def _constant(n: int) -> float:
@@ -33,7 +35,7 @@ class Recapture(RResult):
     N_hat: float = math.nan
     """The whole number with the highest likelihood."""
     CI: tuple[float, float] = (math.nan, math.nan)
-    """The least and greatest whole numbers within 1.92 of that. The upper may be inf."""
+    """The least and greatest whole numbers within z²/2 = 1.9207… of that. The upper may be inf."""
     AIC: float = math.nan
     L_Failure: bool
     """True if the likelihood rises for ever with N."""
@@ -67,11 +69,14 @@ class CompleteRecapture(Recapture):
     """The result with `output="complete"`. Its arrays are computed when they are first read."""
 
     vec_cut: Doubles | None
-    """The points at which z is cut, in the models that cut it."""
+    """The points at which z is cut, in the models that cut it, and both ends of its range."""
 
     def __init__(self, name: str, fit: Fit, missed: range, z: Any, cuts: Doubles | None) -> None:
         super().__init__(name, fit)
-        self._missed, self._z, self.vec_cut = missed, z, cuts
+        self._missed, self._z, self.vec_cut = missed, z, None
+        if cuts is not None:
+            highest = values_along(z, np.ones((1, len(fit.data.lists)), np.uint8)).max()
+            self.vec_cut = np.unique([_LOWEST_CUT, *cuts, max(highest, 1)])
 
     @property
     def N_range(self) -> NDArray[np.int64]:
@@ -92,6 +97,8 @@ class CompleteRecapture(Recapture):
         _limits.check_limit(data.n * len(data.lists), _limits.EXPECTED_CELLS, "cells in z_matrix")
         z = data.covariates["z"] if "z" in data.covariates else values_along(self._z, data.histories)
         return z if data.counts is None else z.repeat(data.counts.astype(np.intp), axis=0)
+
+    meaningful_mat_matrix = property(lambda self: self.z_matrix, doc="What R's code calls `z_matrix`.")
 
     @cached_property
     def beta_hat(self) -> pd.Series | None:
@@ -114,7 +121,8 @@ class CompleteRecapture(Recapture):
         if self.beta_hat is None:
             return None
         logits = self.beta_hat.filter(regex="^main").rename(lambda name: name.removeprefix("main."))
-        if self.fit.model.behaviour is not None and self.z_matrix is not None:
-            z, slope = np.unique(self.z_matrix), self.beta_hat.drop("sd", errors="ignore").iloc[-1]
+        if self.Model.endswith(("linear.logistic", "Msubjective")) and self.z_matrix is not None:
+            blocks = [label.block for label in estimate_of(self.fit).design.labels]
+            z, slope = np.unique(self.z_matrix), self.beta_hat.iloc[blocks.index("behaviour")]
             logits = pd.Series(logits.iloc[0] + slope * z, index=z)
         return expit(logits)

@@ -26,6 +26,14 @@ def profile_at(fit: Fit, missed: Any) -> Doubles:
     return estimate_of(fit).profile(np.asarray(missed, np.float64))[0]
 
 
+def free_loglik(fit: Fit) -> float:
+    """The log-likelihood at the fit's coefficients, with N not held even if the fit held it."""
+    estimate = estimate_of(fit)
+    if estimate.settings.fixed_N is None:
+        return fit.loglik
+    return estimate.engine.evaluate(estimate.settings._replace(fixed_N=None), estimate.solution.theta, 0)[0]
+
+
 def values_along(term: Any, histories: NDArray[np.uint8]) -> Doubles:
     """A behavioural term's value before each occasion of each history."""
     return resolve(as_term(term), histories.shape[1]).along(histories)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import warnings
 
+from ..data.messages import warn
 from ..errors import FitWarning
 from ..results import Fit
 
@@ -20,5 +20,4 @@ def warn_if_unsound(fit: Fit, *, infinite: bool) -> None:
         problem = "the likelihood rises for ever with N, so there is no estimate"
     else:
         return
-    # Two calls lie between this and the user's line: the R function, and the helper that fits for it.
-    warnings.warn(f"{problem}; the result's fit.explanations says more", FitWarning, stacklevel=4)
+    warn(f"{problem}; the result's fit.explanations says more", FitWarning)

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..inference.drawing import draw_population
 from ..results import estimate_of
 from .arguments import Doubles, check_frequencies, numbers, option_list, positive, read_matrix, whole
+from .calls import partial_names
 from .fit_warnings import warn_if_unsound
 from .lccr_model import MODEL_ARGUMENTS, LCCRModel
 from .lccr_results import LCCRFit, LCCRInterval, LCCRSimulation
@@ -81,6 +82,7 @@ def _fit(likelihood: str, given: dict[str, Any]) -> LCCRFit:
     return LCCRFit(fit, model, kept | {"Y": table, "H": model.native.classes})
 
 
+@partial_names
 def estLCCR(
     Y: ArrayLike,
     H: int,
@@ -130,6 +132,7 @@ def estLCCR(
     return _fit("unconditional", locals())
 
 
+@partial_names
 def estLCCRcon(
     Y: ArrayLike,
     H: int,
@@ -155,11 +158,13 @@ def estLCCRcon(
 ) -> LCCRFit:
     """As `estLCCR`, by the likelihood conditional on who was seen. It also gives the deviance `dev`.
 
+    With `N` held, `lk` is still the conditional log-likelihood, at the coefficients that suit that N.
     As in R, `seN` is the delta-method term alone. `fit.N_se` adds the variance of who was seen.
     """
     return _fit("conditional", locals())
 
 
+@partial_names
 def confint(est: LCCRFit, parm: Any = None, level: float = 0.95) -> LCCRInterval:
     """The profile-likelihood interval for N.
 
@@ -176,6 +181,7 @@ def confint(est: LCCRFit, parm: Any = None, level: float = 0.95) -> LCCRInterval
     )
 
 
+@partial_names
 def simLCCR(
     H: int,
     J: int,

@@ -16,7 +16,7 @@ from ..inference.drawing import Units
 from ..inference.settings import normal_quantile
 from ..results import Fit, estimate_of
 from .arguments import MAX_CURVE_POINTS, Doubles, RMatrix, take_rows
-from .engine import export
+from .engine import export, free_loglik, profile_at
 from .lccr_model import LCCRModel
 from .matrices import class_probabilities, design_array
 from .pickles import RResult
@@ -101,8 +101,8 @@ class LCCRFit(_LCCRResult):
         conditional = fit.likelihood == "conditional"
         # R's stratum weights make its likelihood depend on how the rows of Y are grouped.
         self._lk_offset = 0.0 if conditional else grouping
-        self.lk = fit.loglik + self._lk_offset
-        self.AIC, self.BIC = fit.aic - 2 * self._lk_offset, fit.bic - 2 * self._lk_offset
+        self.lk = free_loglik(fit) if conditional else fit.loglik + grouping
+        self.AIC, self.BIC = (value - 2 * (self.lk - fit.loglik) for value in (fit.aic, fit.bic))
         if conditional:
             self.dev = 2 * (_sum_x_log_y(self.Y[:, 1:], self.Y[:, 1:]) - grouping - self.lk)
         else:
@@ -153,16 +153,25 @@ class LCCRInterval(RResult):
         self.conf = np.array(fit.confint(level))
         self.Nh, self.lkh, self.err = fit.N, fit.loglik + est._lk_offset, bool(self.conf[1] == math.inf)
 
+    def _span(self) -> tuple[float, float, float]:
+        """Where the curve starts, the size that its steps count from, and where it ends."""
+        z = normal_quantile(self.level) * math.sqrt(self._parm.get("mult", _MULT))
+        low, high = estimate_of(self._est.fit).interval(z)
+        centre = self.Nh if self.Nh < math.inf else low
+        if "max" in self._parm or high == math.inf:
+            high = min(high, max(self._parm.get("max", _MAX), 1) * centre)
+        return low, centre, high
+
+    @property
+    def step(self) -> float:
+        """The spacing of `Nv`."""
+        low, _, high = self._span()
+        return self._parm.get("step", max(high - low, 1) / _CURVE_POINTS)
+
     @cached_property
     def Nv(self) -> Doubles:
         """Rising sizes around `Nh`, at which `lkv` is the profile."""
-        fit, parm = self._est.fit, self._parm
-        z = normal_quantile(self.level) * math.sqrt(parm.get("mult", _MULT))
-        low, high = estimate_of(fit).interval(z)
-        centre = self.Nh if self.Nh < math.inf else low
-        if "max" in parm or high == math.inf:
-            high = min(high, max(parm.get("max", _MAX), 1) * centre)
-        step = parm.get("step", max(high - low, 1) / _CURVE_POINTS)
+        fit, parm, step, (low, centre, high) = self._est.fit, self._parm, self.step, self._span()
         _limits.check_limit((high - low) / step, MAX_CURVE_POINTS, "points on the curve, from parm['step'],")
         steps = np.arange(math.floor((low - centre) / step), math.ceil((high - centre) / step) + 1)
         sizes = np.unique(np.maximum(centre + step * steps, fit.n))
@@ -171,13 +180,27 @@ class LCCRInterval(RResult):
     @cached_property
     def lkv(self) -> Doubles:
         """The profile log-likelihood, on the scale of `lk`."""
-        return self._est.fit.profile(self.Nv)["loglik"].to_numpy() + self._est._lk_offset
+        return self._profile(self.Nv)
 
-    @property
-    def devv(self) -> Doubles | None:
-        """For a conditional fit, the profile on the scale of `dev`."""
+    def _profile(self, sizes: Any) -> Doubles:
+        fit = self._est.fit
+        return profile_at(fit, np.asarray(sizes) - fit.n) + self._est._lk_offset
+
+    def _at_limit(self, side: int) -> float:
+        return float(self._profile([self.conf[side]])[0]) if self.conf[side] < math.inf else math.nan
+
+    def _deviance(self, lk: Any) -> Any:
         est = self._est
-        return None if est.dev is None else est.dev + 2 * (est.lk - self.lkv)
+        return None if est.dev is None else est.dev + 2 * (est.lk - lk)
+
+    lk1 = property(lambda self: self._at_limit(0), doc="The profile at the lower limit.")
+    lk2 = property(lambda self: self._at_limit(1), doc="The profile at the upper limit; NaN if it is inf.")
+
+    # For a conditional fit, the same on the scale of `dev`.
+    devv = property(lambda self: self._deviance(self.lkv))
+    devh = property(lambda self: self._deviance(self.lkh))
+    dev1 = property(lambda self: self._deviance(self.lk1))
+    dev2 = property(lambda self: self._deviance(self.lk2))
 
     def __repr__(self) -> str:
         return f"<{100 * self.level:g}% interval for N: {self.conf[0]:,.1f} to {self.conf[1]:,.1f}>"
@@ -196,7 +219,8 @@ class LCCRSimulation(_LCCRResult):
     Rc: NDArray[np.int64] | None = None
     """The histories of individuals."""
     U: NDArray[np.int64] | None = None
-    """The class, from 1, of each row of `Rc`."""
+    Uc: NDArray[np.int64] | None = None
+    """The class, from 1, of each row of `R`, and of `Rc`."""
 
     def __init__(
         self,
@@ -208,11 +232,10 @@ class LCCRSimulation(_LCCRResult):
     ) -> None:
         super().__init__(model, coefficients)
         self._population = units.histories, units.counts, units.sources
-        self._kept = np.arange(model.n_strata)
+        self._kept = np.unique(units.sources[units.histories.any(axis=1) & (units.counts > 0)])
         if individuals:
-            self._kept = np.flatnonzero(units.histories.any(axis=1))
-            self.Rc, self.U = units.histories.astype(np.int64), units.classes.astype(np.int64) + 1
-            self.R = self.Rc[self._kept]
+            self.Rc, self.Uc = units.histories.astype(np.int64), units.classes.astype(np.int64) + 1
+            self.R, self.U = self.Rc[self._kept], self.Uc[self._kept]
         self.W, self.X = (take_rows(matrix, self._kept) for matrix in matrices)
 
     @cached_property
@@ -226,7 +249,7 @@ class LCCRSimulation(_LCCRResult):
 
     @cached_property
     def Y(self) -> Doubles:
-        """The table for `estLCCR`: every stratum less its unseen units, or the individuals seen."""
+        """The table for `estLCCR`: the individuals seen, or the strata in which anyone was."""
         table = self.Yc[self._kept]
         table[:, 0] = 0
         return table

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..models import Logit
 from .arguments import Doubles, read_matrix, whole
+from .calls import partial_names
 from .engine import export, values_along
 from .lccr_model import LCCRModel
 from .pickles import RResult
@@ -39,20 +40,23 @@ def _past_numbers(n_lists: int) -> NDArray[np.intp]:
     return (np.arange(2**n_lists)[:, None] >> (n_lists - occasions)) + 2**occasions - 1
 
 
+def _main_effects(n_lists: int, is_logit: bool) -> Doubles:
+    """A past's logit has the terms of one occasion, where a history has those of each list that it is on."""
+    return np.eye(n_lists).repeat(2 ** np.arange(n_lists), axis=0) if is_logit else sq(n_lists).astype(float)
+
+
 def design_array(model: LCCRModel) -> Doubles:
     """R's M, as (histories or pasts, λ, H, strata)."""
     n_lists, native, lists = model.n_lists, model.native, model.design.lists
     labels = model.design.labels[model.n_beta :]
     check_size(n_lists, len(labels) * native.classes * model.n_strata, "M")
-    histories = sq(n_lists)
+    histories, uses = sq(n_lists), _main_effects(n_lists, isinstance(native, Logit))
     if isinstance(native, Logit):
-        # A past's logit has the terms of one occasion, where a history has those of each list that it is on.
-        uses = np.eye(n_lists).repeat(2 ** np.arange(n_lists), axis=0)
         lag = np.zeros((len(uses), 1))
         if native.behaviour is not None:
             lag[_past_numbers(n_lists), 0] = values_along(native.behaviour, histories.astype(np.uint8))
     else:
-        uses, all_pairs = histories.astype(np.float64), native.interactions
+        all_pairs = native.interactions
 
     array = np.zeros((len(uses), len(labels), native.classes, model.n_strata))
     for k, label in enumerate(labels):
@@ -95,6 +99,11 @@ class DesignMatrices(RResult):
     A: Doubles | None = None
     B: Doubles | None = None
 
+    @property
+    def Main(self) -> Doubles:
+        """The lists whose terms each row of `M` has, as (histories or pasts, J)."""
+        return _main_effects((len(self.M) - 1).bit_length(), self.A is not None)
+
 
 def _design_matrices(family: str, given: dict[str, Any]) -> DesignMatrices:
     n_lists = whole(given["J"], "J", 2)
@@ -104,6 +113,7 @@ def _design_matrices(family: str, given: dict[str, Any]) -> DesignMatrices:
     return DesignMatrices(design_array(model), model.names("lambda"), *logits)
 
 
+@partial_names
 def design_matrix_loglin(
     J: int,
     H: int = 1,
@@ -117,6 +127,7 @@ def design_matrix_loglin(
     return _design_matrices("loglin", locals())
 
 
+@partial_names
 def design_matrix_logit(
     J: int,
     H: int = 1,

@@ -11,6 +11,7 @@ from .. import _limits
 from ..data import checks
 from ..errors import InputError
 from .arguments import Doubles, check_frequencies, numbers, read_matrix, take_rows, whole
+from .calls import partial_names
 
 
 def check_size(n_lists: int, cells_per_history: float, what: str) -> None:
@@ -30,11 +31,14 @@ def columns_of(histories: NDArray[np.uint8]) -> NDArray[np.intp]:
     return histories @ (1 << np.arange(histories.shape[1])[::-1])
 
 
-def sq(J: int) -> NDArray[np.int64]:
-    """All 2^J histories as rows, in the order of a table's columns: list 1 changes slowest."""
+def sq(J: int, t: int | None = None) -> NDArray[np.int64]:
+    """All 2^J histories as rows, or those with `t` captures. As in a table's columns, list 1 is slowest."""
     n_lists = whole(J, "J")
     check_size(n_lists, 1, "sq")
-    return histories_at(np.arange(2**n_lists), n_lists).astype(np.int64)
+    histories = histories_at(np.arange(2**n_lists), n_lists).astype(np.int64)
+    if t is not None and whole(t, "t", 0) > n_lists:
+        raise InputError(f"t must be a number of captures from 0 to {n_lists}, not {t!r}")
+    return histories if t is None else histories[histories.sum(axis=1) == t]
 
 
 def read_table(Y: Any) -> tuple[Doubles, int]:
@@ -50,16 +54,22 @@ def read_table(Y: Any) -> tuple[Doubles, int]:
     return check_frequencies(table, "Y"), n_lists
 
 
+def read_histories(value: Any, argument: str) -> NDArray[np.uint8]:
+    histories = np.atleast_2d(checks.as_array(value, argument))
+    if histories.ndim != 2 or not len(histories):
+        raise InputError(
+            f"{argument} must have a row for each unit and a column for each list, not {histories.shape}"
+        )
+    lists = checks.list_names(getattr(value, "columns", None), histories.shape[1])
+    return checks.check_histories(histories, lists, None)
+
+
+@partial_names
 def freq_data(R: Any, count: Any = None) -> Doubles:
     """A table with a row for each history in `R`, which holds its `count` (by default 1) in one column."""
-    histories = np.atleast_2d(checks.as_array(R, "R"))
-    if histories.ndim != 2 or not len(histories):
-        raise InputError(f"R must have a row for each unit and a column for each list, not {histories.shape}")
+    histories = read_histories(R, "R")
     n_rows, n_lists = histories.shape
     check_size(n_lists, n_rows, "the table")
-    histories = checks.check_histories(
-        histories, checks.list_names(getattr(R, "columns", None), n_lists), None
-    )
     counts = 1.0 if count is None else checks.check_counts(np.atleast_1d(count), n_rows, None, "count", None)
     table = np.zeros((n_rows, 2**n_lists))
     table[np.arange(n_rows), columns_of(histories)] = counts

@@ -38,9 +38,9 @@ def plural(number: Any, noun: str) -> str:
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 
-def warn(message: str) -> None:
-    """Give a DataWarning that points at the user's own line."""
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Give a warning that points at the user's own line."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

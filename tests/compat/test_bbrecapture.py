@@ -11,6 +11,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from paths import REFERENCE
 from scipy.special import expit, gammaln, xlogy
+from search_audit import CUT_OFF
 
 import lccr_fast as lf
 from lccr_fast.compat import LBRecap, LBRecap_all, LBRecap_custom_part, plot, summary
@@ -54,7 +55,7 @@ def block_profile(histories, block_of, N):
 
 
 def assert_summarises(result, N, curve):
-    inside = N[curve >= curve.max() - 1.92]
+    inside = N[curve >= curve.max() - CUT_OFF]
     assert (result.N_hat, result.CI) == (N[curve.argmax()], (inside[0], inside[-1]))
     assert result.AIC == pytest.approx(2 * result.npar - 2 * curve.max(), abs=1e-6)
 
@@ -77,7 +78,7 @@ def test_reference_case(shared, case):
     else:
         assert result.AIC == pytest.approx(case["AIC"], abs=2e-6, rel=0)
     lower, upper = right["CI"]
-    if lower == len(data) + 1 and result.log_lik[0] >= right["max.log.lik"] - 1.92:
+    if lower == len(data) + 1 and result.log_lik[0] >= right["max.log.lik"] - CUT_OFF:
         lower -= 1  # R's fault, which test_interval_reaches_the_number_seen checks in closed form
     assert result.CI == (lower, upper)
 
@@ -96,8 +97,9 @@ def test_all_models_on_greatcopper(shared):
     table = LBRecap_all(data)
     assert list(table.columns) == ["Model", "npar", "AIC", "Nhat", "Ninf", "Nsup"]
     assert list(table.Model[:8]) == ["M0", "Mb", "Mlogistic", "Mc1", "Mc2", "Mc1b", "Mc2b", "Mt"]
+    assert list(table.Model[8:]) == ["Mlogistic.integer", "Mlogistic.counts", "Mlogistic.counts.integer"]
     assert list(table.npar) == [2, 3, 3, 3, 5, 4, 6, 9, 3, 3, 3]
-    for row, number in zip(table.itertuples(), [0, 1, 3, 8, 10, 9, 11, 2, 4, 5, 6], strict=True):
+    for row, number in zip(table.itertuples(), [0, 1, 3, 8, 10, 9, 11, 2, 5, 4, 6], strict=True):
         case = CASES[number]
         assert [row.Nhat, row.Ninf, row.Nsup] == [case["N.hat"], *case["CI"]]
         assert row.AIC == pytest.approx(case["AIC"], abs=2e-6)
@@ -206,8 +208,37 @@ def test_the_grid_shapes_the_curve_alone():
     coarse = LBRecap(MICE, mod="Mb", neval=3, startadd=10, by_incr=5, output="complete")
     assert coarse.N_range.tolist() == [48, 53, 58]
     assert coarse.log_lik == pytest.approx(block_profile(MICE, any, coarse.N_range), abs=1e-7)
-    assert (coarse.N_hat, coarse.CI, coarse.vec_cut.tolist()) == (plain.N_hat, plain.CI, [0])
+    assert (coarse.N_hat, coarse.CI) == (plain.N_hat, plain.CI)
     assert not hasattr(plain, "log_lik")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "name", "cuts"),
+    [
+        ({}, "mod.linear.logistic", None),
+        ({"mod": "Mb"}, "mod.Mb", [-0.1, 0, 1]),
+        ({"mod": "Mc", "markov_ord": 1.0}, "Mc1", [-0.1, 0.5, 1]),
+        ({"mod": "Mcb", "markov_ord": 2}, "Mc2b", [-0.1, 0, 0.25, 0.5, 0.75, 1]),
+        (
+            {"mod": "Msubjective.cut", "z_cut": 2, "mbc_function": "integer"},
+            "mod.Msubjective.cut",
+            [-0.1, 2, 31],
+        ),
+    ],
+)
+def test_rs_names_and_cuts(arguments, name, cuts):
+    result = LBRecap(MICE, **arguments, output="complete")
+    assert (result.Model, np.array(result.vec_cut).tolist()) == (name, cuts)
+    assert result.meaningful_mat_matrix is result.z_matrix
+
+
+def test_a_size_between_the_rounded_cut_off_and_the_exact_one_is_inside():
+    histories = np.repeat([[0, 1], [1, 0], [1, 1]], [40_000, 30_000, 300], axis=0)
+    N = np.arange(3_000_000, 5_000_000)
+    curve = log_choose(N, 70_300) + xlogy(70_600, 35_300 / N) + xlogy(2 * N - 70_600, 1 - 35_300 / N)
+    inside, rounded = (N[curve >= curve.max() - drop][[0, -1]] for drop in (CUT_OFF, 1.92))
+    assert LBRecap(histories, mod="M0").CI == pytest.approx(inside, abs=10)
+    assert (abs(inside - rounded) > 50).all()
 
 
 def test_formulas_in_rs_spelling():
@@ -231,7 +262,7 @@ def test_likelihood_failure_and_an_open_interval():
     assert "no estimate" in summary(failed)
     histories, N = first_caught([12, 10, 8]), np.arange(30, 5000)
     result, curve = LBRecap(histories, mod="Mb"), block_profile(histories, any, N)
-    assert not result.L_Failure and curve[-1] > curve.max() - 1.92
+    assert not result.L_Failure and curve[-1] > curve.max() - CUT_OFF
     assert (result.N_hat, result.CI[1]) == (N[curve.argmax()], math.inf)
 
 
@@ -240,7 +271,7 @@ def test_summary_and_plot():
     result = LBRecap(MICE, mod="Mb", neval=40, output="complete")
     assert f"{result.AIC:.7g}" in summary(result)
     curve, cutoff, *_ = plot(result, ax=figure.Figure().subplots()).lines
-    assert cutoff.get_ydata()[0] == pytest.approx(max(curve.get_ydata()) - 1.92)
+    assert cutoff.get_ydata()[0] == pytest.approx(max(curve.get_ydata()) - CUT_OFF)
 
 
 @pytest.mark.parametrize(

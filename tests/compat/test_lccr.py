@@ -169,6 +169,9 @@ def test_curve_is_the_profile_and_parm_leaves_the_limits_alone(meningitis):
     plain, shaped = confint(est), confint(est, {"step": 7, "mult": 2})
     assert plain.conf.tolist() == shaped.conf.tolist() == confint(est, 0.5).conf.tolist()
     assert (plain.Nh, plain.lkh, plain.level, plain.err, plain.devv) == (est.N, est.lk, 0.95, False, None)
+    assert [plain.lk1, plain.lk2] == pytest.approx([est.lk - CUT_OFF] * 2, abs=1e-5, rel=0)
+    assert plain.devh is plain.dev1 is plain.dev2 is None
+    assert np.diff(plain.Nv) == pytest.approx(plain.step)
     assert np.diff(shaped.Nv) == pytest.approx(7)
     assert shaped.lkv.max() == pytest.approx(est.lk, abs=1e-7)
     drops = est.lk - shaped.lkv
@@ -186,6 +189,17 @@ def test_conditional_curve_is_a_deviance(meningitis):
     assert ci.devv.min() == pytest.approx(est.dev, abs=1e-6)
     assert np.interp(ci.conf, ci.Nv, ci.devv) == pytest.approx(est.dev + 3.841459, abs=1e-3)
     assert est.seN is est.lk1 is None
+    assert (ci.devh, ci.step) == (est.dev, 0.5)
+    assert [ci.dev1, ci.dev2] == pytest.approx([est.dev + 3.841459] * 2, abs=1e-4)
+
+
+def test_conditional_likelihood_with_the_size_held(meningitis):
+    est, counts = estLCCRcon(meningitis, 1, N=1100), meningitis[0, 1:]
+    assert est.lk == pytest.approx(-2042.9731, abs=0.01)  # R's
+    fitted = est.Q[0, 1:, 0] / (1 - est.phiv[0])
+    assert est.lk == pytest.approx(counts @ np.log(fitted), abs=1e-8)
+    assert (est.N, est.AIC, est.BIC) == pytest.approx((1100, 8 - 2 * est.lk, 4 * np.log(944) - 2 * est.lk))
+    assert est.dev == pytest.approx(2 * counts @ np.log(counts / 944 / fitted))
 
 
 @pytest.mark.parametrize("function", [estLCCR, estLCCRcon])
@@ -235,13 +249,14 @@ def test_nobody_missed():
     assert est.lk3 == pytest.approx(102 * math.log(51 / 52) + 2 * math.log(1 / 52))
     ci = confint(est)
     assert ci.conf[0] == ci.Nv[0] == 52
+    assert ci.lk1 == pytest.approx(est.lk)
 
 
 def test_unsound_fits_warn(meningitis):
     with pytest.warns(lf.FitWarning):
         est = estLCCR([0, 30, 20, 0], 1, se_out=True)
     ci = confint(est)
-    assert est.N == est.seN == ci.conf[1] == math.inf and ci.err
+    assert est.N == est.seN == ci.conf[1] == math.inf and ci.err and math.isnan(ci.lk2)
     assert (np.diff(ci.lkv) > 0).all()
     with pytest.warns(lf.FitWarning, match="equally well"):
         estLCCR([0, 30, 20, 10], 1, biv=[1, 2])
@@ -266,6 +281,7 @@ def test_results_survive_pickling():
 
 def test_tables():
     assert sq(2).tolist() == [[0, 0], [0, 1], [1, 0], [1, 1]]
+    assert (sq(3, 2).tolist(), sq(3, t=0).tolist()) == ([[0, 1, 1], [1, 0, 1], [1, 1, 0]], [[0, 0, 0]])
     np.testing.assert_array_equal(freq_data(sq(9)), np.eye(512))
     Y = freq_data([[1, 0], [0, 1], [1, 1], [1, 0]], [2, 3, 4, 5])
     agg = aggr_data(Y, W=pd.DataFrame({"a": [9, 1, 9, 9]}), X=[5, 5, 5, 0])
@@ -281,6 +297,8 @@ def test_small_matrices_written_out():
     assert B.tolist() == [[1, 1, 0], [1, 1, 0], [1, 0, 1], [1, 0, 1]]
     M = design_matrix_logit(3, main="same", flag="sum").M
     assert M[:, :, 0, 0].T.tolist() == [[1] * 7, [0, 0, 1, 0, 1, 1, 2]]
+    assert design_matrix_logit(2).Main.tolist() == [[1, 0], [0, 1], [0, 1]]
+    assert design_matrix_loglin(3).Main.tolist() == sq(3).tolist()
     assert design_matrix_loglin(3, 2, X=np.tile([[[0]], [[1]]], 3)).M.shape == (8, 7, 2, 2)
 
 
@@ -319,6 +337,7 @@ def test_bad_arguments_are_named(changes, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda Y: sq(3, 4), "t must be"),
         (lambda Y: sq(21), "limit of 20"),
         (lambda Y: freq_data(np.ones((2, 21))), "limit of 20"),
         (lambda Y: matrix_logit(16), "cells in A"),

@@ -38,14 +38,21 @@ def test_individuals_keep_their_covariates_and_classes():
     sim = simLCCR(2, 3, [0, 1.5], [-2, 1, 0.8], 2e4, "logit", w, x, main="same", random_state=2)
     seen = sim.Rc.any(axis=1)
     np.testing.assert_array_equal(sim.R, sim.Rc[seen])
+    np.testing.assert_array_equal(sim.U, sim.Uc[seen])
     np.testing.assert_array_equal(sim.Yc, freq_data(sim.Rc))
     np.testing.assert_array_equal(sim.Y, freq_data(sim.R))
     np.testing.assert_array_equal([sim.W, sim.X], [w[seen], x[seen]])
     assert sim.Q.shape == (20_000, 8, 2)
-    chance = expit(np.where(sim.U == 1, -2, 1) + 0.8 * x)[:, None]
-    for residuals, covariate in [((sim.U == 2) - expit(1.5 * w), w), ((sim.Rc - chance).sum(axis=1), x)]:
+    chance = expit(np.where(sim.Uc == 1, -2, 1) + 0.8 * x)[:, None]
+    for residuals, covariate in [((sim.Uc == 2) - expit(1.5 * w), w), ((sim.Rc - chance).sum(axis=1), x)]:
         for score in (residuals, residuals * covariate, residuals * (np.arange(20_000) < 10_000)):
             assert abs(score.sum()) < 4 * np.linalg.norm(score)
+
+
+def test_strata_with_nobody_seen_stay_only_in_the_complete_table():
+    sim = simLCCR(1, 3, None, [0, 1], [50, 0, 7, 60], Xc=[1, 2, -40, 3], main="same", random_state=1)
+    assert sim.Yc.sum(axis=1).tolist() == [50, 0, 7, 60] and sim.X.tolist() == [1, 3]
+    np.testing.assert_array_equal(sim.Y[:, 1:], sim.Yc[[0, 3], 1:])
 
 
 def test_seeds_and_many_occasions():
