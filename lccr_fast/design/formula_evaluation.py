@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from .. import _limits
 from .._arguments import first_line, unknown_name
 from ..errors import InputError, LimitError, option_name
+from .formula_functions import functions
 from .formula_parsing import Formula
-
-_MENDED = {"exp10": lambda x: np.power(10.0, x)}  # formulaic's own raises x to the tenth power
 
 
 class Covariate(NamedTuple):
@@ -118,6 +117,15 @@ class FormulaEvaluator:
             if isinstance(values, np.ndarray) and values.dtype != bool:
                 values = _widened(values, name in categorical)
             columns[name] = values
+        for factor in self.formula.factors.values():
+            for (
+                pair
+            ) in factor.compared:  # pandas compares two columns of categories only if they have the same
+                levels = [
+                    set(columns[name].categories) for name in pair if hasattr(columns[name], "categories")
+                ]
+                if len(levels) == 2 and levels[0] != levels[1]:
+                    columns[pair[1]] = np.asarray(columns[pair[1]], object)
         return pd.DataFrame(columns, index=pd.RangeIndex(n_units * (self.n_lists if self.varying else 1)))
 
     def _check_arithmetic(self, frame: Any) -> None:
@@ -144,7 +152,7 @@ class FormulaEvaluator:
             if is_bare:
                 values = frame[expression]
             else:
-                context = PandasMaterializer(frame, context=_MENDED).layered_context
+                context = PandasMaterializer(frame, context=functions()).layered_context
                 values = stateful_eval(expression, context, {}, {}, None)
             values = pd.Series(getattr(values, "__wrapped__", values))
             if values.dtype.kind not in "biuf" or (not is_bare and expression.startswith("C(")):
@@ -169,11 +177,11 @@ class FormulaEvaluator:
                 if self.state is None:
                     self._check_width(frame)
                     result = formulaic.Formula(self.formula.text).get_model_matrix(
-                        frame, context=_MENDED, output="numpy", na_action="ignore"
+                        frame, context=functions(), output="numpy", na_action="ignore"
                     )
                     self.state = result.model_spec
                 else:
-                    result = self.state.get_model_matrix(frame, context=_MENDED)
+                    result = self.state.get_model_matrix(frame, context=functions())
                 return np.asarray(result, dtype=np.float64)
         except (MemoryError, LimitError):
             raise

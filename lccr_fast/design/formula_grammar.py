@@ -12,6 +12,7 @@ import operator
 import re
 from collections.abc import Callable
 from enum import IntEnum
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Factor(NamedTuple):
     numeric: tuple[str, ...] = ()  # the columns that it does arithmetic on
     may_be_categories: bool = True
     width: int = 1  # the columns of a basis, or the levels named to C()
+    compared: tuple[tuple[str, str], ...] = ()  # the columns that it compares with each other
 
 
 class _Value(NamedTuple):
@@ -67,11 +69,14 @@ _FUNCTIONS = {
     **dict.fromkeys(("abs", "log", "log2", "log10", "exp", "exp2", "exp10"), "x:number"),
     "I": "data:value",
     "np.where": "condition:number x:value y:value",
+    **dict.fromkeys(("np.sinc", "np.fix", "np.nan_to_num"), "x:number"),
+    "np.isclose": "a:number b:number rtol:scalar atol:scalar",
     "np.clip": "a:number a_min:number a_max:number",
     "np.round": "a:number decimals:size",
     "np.digitize": "x:number bins:series right:literal",
     "np.isin": "element:value test_elements:series",
 }
+NUMPY_FUNCTIONS = [name.removeprefix("np.") for name in _FUNCTIONS if name.startswith("np.")]
 _METHODS = {
     "abs": "self:number",
     "astype": "self:value dtype:type_name",
@@ -84,6 +89,10 @@ _STATISTICS = {
     **dict.fromkeys(("mean", "median", "min", "max", "sum"), "self:number"),
     **dict.fromkeys(("std", "var"), "self:number axis:size ddof:scalar"),
     "quantile": "self:number q:scalar interpolation:literal",
+}
+_NUMPY_STATISTICS = {
+    **dict.fromkeys(("np.mean", "np.median", "np.min", "np.max", "np.sum", "np.std", "np.var"), "a:number"),
+    **dict.fromkeys(("np.quantile", "np.percentile"), "a:number q:scalar"),
 }
 _CONTRASTS = {"Treatment", "Sum", "Helmert", "Diff", "Poly"} | {
     f"contr.{name}" for name in ("treatment", "SAS", "sum", "helmert", "diff", "poly")
@@ -149,6 +158,7 @@ class _GrammarChecker:
         self.aliases, self.reach = aliases, Reach.OWN_ROW
         self.columns: dict[str, None] = {}
         self.numeric: dict[str, None] = {}
+        self.compared: list[tuple[str, str]] = []
 
     def factor(self, node: ast.expr) -> Factor:
         """Only a whole factor may have several columns: inside arithmetic they would broadcast to rows²."""
@@ -170,7 +180,8 @@ class _GrammarChecker:
             value = self.value(node)
             may_be_categories = value.is_text or bool(value.passed)
         columns, numeric = tuple(self.columns), tuple(self.numeric)
-        return Factor(columns, categorical, self.reach, numeric, may_be_categories, max(width, 1))
+        width, compared = max(width, 1), tuple(self.compared)
+        return Factor(columns, categorical, self.reach, numeric, may_be_categories, width, compared)
 
     def value(self, node: ast.expr) -> _Value:
         match node:
@@ -192,8 +203,14 @@ class _GrammarChecker:
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return self._arithmetic(node, _OPERATORS[type(op)], left, right)
             case ast.Compare(left, [op], [right]) if isinstance(op, _COMPARISONS):
-                if self.value(left).by_row | self.value(right).by_row:
+                first, second = self.value(left), self.value(right)
+                self.compared += product(first.passed, second.passed)
+                if first.by_row or second.by_row:
                     return _Value(by_row=True)
+            case ast.Compare(ops=[_, _, *_]) | ast.BoolOp():
+                raise ValueError(
+                    f"join the conditions of {_shown(node)} with & or |, as in (x > 1) & (x < 5)"
+                )
             case ast.Call():
                 return self._call(node)
         raise _refusal("hold", node)
@@ -272,6 +289,10 @@ class _GrammarChecker:
             return self._column(column)
         if name == "abs" and len(node.args) == 1 and not node.keywords:
             return self._arithmetic(node, abs, node.args[0])
+        if name in _NUMPY_STATISTICS:
+            self._arguments(node, _NUMPY_STATISTICS[name])
+            self.reach = Reach.ALL_ROWS
+            return _Value()
         if name in _SCALINGS:
             given = self._remembered(node, _SCALINGS[name])
         elif name in _FUNCTIONS:

@@ -62,6 +62,8 @@ def parse(text: str, option: str) -> Formula:
     except InputError as error:
         raise InputError(f"in {option}={text!r}, {error}") from None
     except Exception as error:
+        if isinstance(error, SyntaxError) and re.search(r"\)\s*\.\w", text):
+            raise InputError(f"in {option}={text!r}, put f(x).method() inside I()") from error
         raise InputError(
             f"{option}={text!r} cannot be read: {first_line(error).rstrip('.')}. "
             "A column whose name has spaces or signs goes in backticks"

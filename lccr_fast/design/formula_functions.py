@@ -1,0 +1,59 @@
+"""The functions that a formula calls, where those of formulaic and NumPy would not do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, wraps
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from .formula_grammar import NUMPY_FUNCTIONS
+
+
+@cache
+def functions() -> dict[str, Any]:
+    from formulaic.transforms import TRANSFORMS
+
+    numpy = {name: _giving_series(getattr(np, name)) for name in NUMPY_FUNCTIONS}
+    return {
+        **{name: _giving_series(TRANSFORMS[name]) for name in ("center", "scale", "standardize")},
+        **{name: _beside_an_intercept(TRANSFORMS[name]) for name in ("cr", "cs", "cc")},
+        "exp10": lambda x: np.power(10.0, x),  # formulaic's own raises x to the tenth power
+        "np": SimpleNamespace(**{**vars(np), **numpy, "where": _giving_series(_where)}),
+    }
+
+
+def _giving_series(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Only a Series has the methods that the grammar allows, and only there is text taken for categories."""
+    import pandas as pd
+
+    @wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        values = function(*arguments, **options)
+        is_column = isinstance(values, np.ndarray) and values.ndim == 1
+        return pd.Series(values, dtype=values.dtype) if is_column else values
+
+    return call
+
+
+def _where(condition: Any, x: Any, y: Any) -> Any:
+    """As np.where, but a choice between text and a number gives text."""
+    if all(np.asarray(each).dtype.kind in "biuf" for each in (x, y)):
+        return np.where(condition, x, y)
+    return np.where(condition, *(np.asarray(each).astype(str) for each in (x, y))).astype(object)
+
+
+def _beside_an_intercept(spline: Callable[..., Any]) -> Callable[..., Any]:
+    """The columns of a cubic spline add up to one. Told so, formulaic drops the first, as for categories."""
+    from formulaic import FactorValues
+
+    @wraps(spline)
+    def call(*arguments: Any, **options: Any) -> Any:
+        basis = spline(*arguments, **options)
+        if options["_state"]["constraints"] is not None or options.get("extrapolation") == "zero":
+            return basis
+        return FactorValues(basis, spans_intercept=True, drop_field=1)
+
+    return call
