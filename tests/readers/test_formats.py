@@ -6,7 +6,7 @@ import struct
 import pandas as pd
 import pytest
 
-from lccr_fast.errors import InputError, LimitError
+from lccr_fast.errors import DataWarning, InputError, LimitError
 from lccr_fast.readers import read
 
 ROWS = [["A", "B", "count", "mass"], [1, 0, 1200, 1.234], [0, 1, 35, 2.5], [1, 1, 7, 3]]
@@ -97,7 +97,8 @@ def test_mark_groups_and_covariates():
         [0, 1, 1, "f", 0.25],
     ]
     assert data.source_rows([0, 3]).tolist() == [3, 4]
-    assert read(io.StringIO(MARK)).n == 10
+    with pytest.warns(DataWarning, match="groups=2"):
+        assert read(io.StringIO(MARK)).n == 10
 
 
 def test_mark_whole_numbers_may_be_groups_or_covariates():
@@ -105,6 +106,52 @@ def test_mark_whole_numbers_may_be_groups_or_covariates():
     with pytest.raises(InputError, match=r"groups=1.*groups=2"):
         read(io.StringIO(text))
     assert [read(io.StringIO(text), groups=groups).n for groups in (1, "2")] == [3, 30]
+
+
+@pytest.mark.parametrize(
+    ("text", "sizes"),
+    [
+        ("10 1 30; 01 0 25; 11 2 28;", (3, 86)),
+        ("10 2 1.0; 01 0 3.0; 11 1 0.0;", (3, 7)),
+        ("10 4 0; 10 2 1; 01 3 0; 01 0 1;", (9, 11)),
+        ("glabel(1)=all; 10 3 0; 01 0 2;", (3, 5)),
+    ],
+)
+def test_mark_asks_with_the_size_of_each_reading(text, sizes):
+    with pytest.raises(InputError, match="groups=1 gives n = {}; groups=2 gives n = {}$".format(*sizes)):
+        read(io.StringIO(text), format="inp")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "options", "n"),
+    [
+        ("10 3 0; 01 0 2; 10 0 1;", {}, 6),
+        ("10 1.0 0.0; 01 0.0 2.0;", {}, 3),
+        ("10 3 21.0; 01 2 19.0;", {}, 5),
+        ("10 3 21; 01 2 19;", {"names": ["mass"]}, 5),
+        ("proc title Mice; proc chmatrix occasions=2 groups=2;\n10 3 1 20; 01 2 2 19;\nproc stop;", {}, 8),
+        ("glabel(1)=Mice;\n10 3\n01 2\n", {}, 5),
+        ("110\n011\n110", {}, 3),
+        ("110;\n/* tag 2 */ 011;\n", {}, 2),
+    ],
+)
+def test_mark_files_that_leave_no_doubt(text, options, n):
+    assert read(io.StringIO(text), format="inp", **options).n == n
+
+
+def test_mark_group_labels():
+    data = read(io.StringIO("GLABEL(2) = Young birds;\nglabel(1)=Adults;\n10 3 1 20;\n01 2 0 19;\n"))
+    assert data.to_frame()[["count", "group", "x1"]].values.tolist() == [
+        [3, "Adults", 20],
+        [1, "Young birds", 20],
+        [2, "Adults", 19],
+    ]
+
+
+def test_mark_last_record_that_ends_its_line():
+    with pytest.warns(DataWarning, match="no semicolon"):
+        assert read(io.StringIO("011 12;\r\n110 30 /* last */\r\n")).n == 42
 
 
 @pytest.mark.parametrize(
@@ -116,6 +163,8 @@ def test_mark_whole_numbers_may_be_groups_or_covariates():
         ("011 1;\n1.0 1;", "row 2"),
         ("011 1;\n110 1.5;", "row 2.*whole number"),
         ("/* a 011 1;\n/* b */ 110 1;", "row 1 is not closed"),
+        ("glabel(1)=Mice\n011 1;\n110 1;", "row 1.*runs on"),
+        ("011 1 2.5;\n101 1 3.5;\n110 1\n", "row 3 has 2 values"),
         ("/* nothing */", "no units"),
     ],
 )
