@@ -17,7 +17,11 @@ FORMULA_CHARACTERS = 20_000  # unless it is a plain sum of names
 FORMULA_PRODUCTS = 100_000  # the multiplications of terms that expanding a formula takes
 TERM_FACTORS = 8
 BASIS_COLUMNS = 100  # of a polynomial or a spline
-WORKBOOK_BYTES = 2 * 10**9
+UNPACKED_BYTES = 2 * 10**9  # of a workbook, an archive or a compressed file
+UNPACKED_CELLS = UNPACKED_BYTES // 8  # where a few bytes of a file can stand for many cells
+MERGED_CELLS = 10**7
+ARCHIVE_DEPTH = 3
+PARSE_SECONDS = 30  # for a reader in its own process, and as much again for each megabyte
 
 
 def check_limit(size: float, limit: int, what: str) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from .. import datasets
 from ..errors import InputError
+from ..readers.file_options import FORMATS
 
 Arguments = dict[str, Any]  # what was typed, by the names of the options
 
@@ -71,7 +72,7 @@ COLUMNS = [
     flag("--drop-missing", "NAME", "leave out units that lack these covariates; this lowers N", **SEVERAL),
 ]
 FILE = [
-    flag("--input-format", None, "kind of file", dest="format", choices=["text", "xlsx", "parquet", "inp"]),
+    flag("--input-format", None, "kind of file", dest="format", choices=FORMATS),
     flag("--encoding", "NAME", "the encoding of text, such as cp1250"),
     flag("--separator", "CHAR", "one character, tab or space"),
     flag("--decimal", "CHAR", "the decimal mark: . or ,"),
@@ -79,7 +80,7 @@ FILE = [
     flag("--no-header", None, "no row has names", dest="header", nargs=0, const=False),
     flag("--names", "NAME", "names for all columns, or for a MARK file's covariates", **SEVERAL),
     flag("--skip-rows", "ROW", "the numbers of rows to leave out, from 1", **SEVERAL),
-    flag("--sheet", "NAME", "the sheet of a workbook"),
+    flag("--sheet", "NAME", "the sheet, R object or archived file to read"),
     flag("--groups", "NAME", "the number of a MARK file's groups, or their names", **SEVERAL),
 ]
 MODEL = [

@@ -1,4 +1,4 @@
-"""A file becomes a table: text, workbooks, MARK's .inp and Parquet."""
+"""A file becomes a table: text, workbooks, MARK's .inp, Parquet, and data from R, Stata and SPSS."""
 
 from .reading import file_content, read
 

@@ -11,7 +11,7 @@ from ..data.messages import as_given, show
 from ..data.roles import names_in
 from ..errors import InputError, option_name
 
-_FORMATS = ("text", "xlsx", "parquet", "inp")
+FORMATS = ("text", "xlsx", "xls", "ods", "parquet", "rds", "rda", "dta", "sav", "inp")
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -28,13 +28,14 @@ class FileOptions(NamedTuple):
     sheet: str | None
     groups: int | list[str] | None
     missing: frozenset[str]
+    inside: str = ""  # not an option: the way to the file through archives, as `sheet` spells it
 
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> FileOptions:
         """The options among a function's arguments, checked as far as they can be without the file."""
-        given = cls(*(arguments[name] for name in cls._fields))
-        if given.format is not None and str(given.format) not in _FORMATS:
-            choices = ", ".join(map(repr, _FORMATS))
+        given = cls(*(arguments[name] for name in cls._fields if name not in cls._field_defaults))
+        if given.format is not None and str(given.format) not in FORMATS:
+            choices = ", ".join(map(repr, FORMATS))
             raise InputError(as_given("format", given.format) + f" must be one of {choices}")
         if given.decimal is not None and str(given.decimal) not in (".", ","):
             raise InputError(as_given("decimal", given.decimal) + " must be '.' or ','")

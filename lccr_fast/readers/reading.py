@@ -41,7 +41,7 @@ def read(
     sheet: str | None = None,
     groups: int | str | Sequence[str] | None = None,
 ) -> CaptureData:
-    """Read capture data from CSV, TSV or space-separated text, an xlsx workbook, Parquet or MARK's .inp.
+    """Read capture data from CSV, TSV or space-separated text, a workbook, or another program's file.
 
     What the file leaves in no doubt is found unaided. Otherwise an InputError names the cause and the options
     that settle it. The result's `describe()` shows which columns were used as what.
@@ -53,14 +53,15 @@ def read(
         varying : the roles of the columns, as in CaptureData.
     missing : more spellings of a missing value, such as ``["-99"]``.
     drop_missing : leave out the units that lack one of these covariates. This lowers N.
-    format : ``"text"``, ``"xlsx"``, ``"parquet"`` or ``"inp"``.
+    format : ``"text"``, ``"xlsx"``, ``"xls"``, ``"ods"``, ``"parquet"``, ``"rds"``, ``"rda"``, ``"dta"``,
+        ``"sav"`` or ``"inp"``. A compressed or zipped file is unpacked first.
     encoding : the encoding of text, such as ``"cp1250"``.
     separator : one character, ``"tab"`` or ``"space"``.
     decimal : the decimal mark, ``"."`` or ``","``. The other then separates thousands.
     header : the number of the row with the names, from 1; True for the first row, False for none.
     names : names for all columns, or in a MARK file for its covariates.
     skip_rows : the numbers of rows to leave out, from 1.
-    sheet : the name of a workbook's sheet.
+    sheet : the name of a workbook's sheet, of an R object, or of a file in a zip archive.
     groups : in a MARK file, the number of groups or their names.
     """
     from ..data.table_shapes import table_contents

@@ -151,7 +151,7 @@ def test_a_doubt_is_asked_and_the_suggestion_settles_it(name):
         ("a,b\nfoo,bar\nbaz,qux\n", "two lists"),
         (b"A,B\n1,\x000\n", "line 2 has a NUL"),
         ("Больница,B\n1,0\n0,1\n".encode("cp1251"), "encoding="),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "not a readable xls"),
     ],
 )
 def test_a_faulty_file_is_refused_with_its_cause(content, message):
