@@ -26,6 +26,8 @@ def _as_flag(option: str, value: Any) -> str:
     flag = "--covariate-columns" if is_columns else _FLAGS[option]
     if value is None or value is False:
         return f"--no-{option}" if option in ("counts", "header") else f"no {flag}"
+    if option in ("where", "exclude") and isinstance(value, dict):
+        value = [f"{name}={each}" for name, values in value.items() for each in values or [""]]
     values = value if isinstance(value, list | tuple) else [value]
     words = [_word(str(each)) for each in values if each is not True and each is not ...]
     if flag != "--marks" and any(re.match(r"'?-(?!\d+$)", word) for word in words):

@@ -59,7 +59,7 @@ COLUMNS = [
     flag("--counts", "NAME", "the column with the number of units in each row"),
     flag("--no-counts", None, "each row is one unit", dest="counts", nargs=0, const=None),
     flag("--history", "NAME", "a column of history strings, such as 0110"),
-    flag("--unit", "NAME", "with a row per capture, the column that says who"),
+    flag("--unit", "NAME", "the column that says who, where a unit has several rows"),
     flag("--occasion", "NAME", "with a row per capture, the column that says when or on which list"),
     flag("--captured", "NAME", "with a row per capture, a column that says whether the row is one"),
     flag("--table", None, "the order of a 2^J table of counts", choices=["first-slowest", "first-fastest"]),
@@ -68,6 +68,8 @@ COLUMNS = [
     flag("--covariate-columns", "NAME", "keep only these as covariates", nargs="*", action="extend"),
     flag("--categorical", "NAME", "numeric columns to take as categories", **SEVERAL),
     flag("--varying", "STEM", "by unit and list: t for t1, t2, ..., or NAME=COL,COL,...", **SEVERAL),
+    flag("--where", "COL=VALUE", "keep only the rows with these values", **SEVERAL),
+    flag("--exclude", "COL=VALUE", "leave out the rows with these values", **SEVERAL),
     flag("--missing", "TEXT", "more spellings of a missing value, such as -99", **SEVERAL),
     flag("--drop-missing", "NAME", "leave out units that lack these covariates; this lowers N", **SEVERAL),
 ]

@@ -33,6 +33,17 @@ def named(words: list[str], option: str, convert: Callable[[str], Any]) -> Argum
     return found
 
 
+def values_by_column(words: list[str], option: str) -> dict[str, list[str]]:
+    """From words such as COL=VALUE, in which a column may come again. COL= gives it no value."""
+    found: dict[str, list[str]] = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not equals:
+            raise InputError(f"{option} takes COL=VALUE, not {word!r}")
+        found.setdefault(name, []).extend(filter(None, [value]))
+    return found
+
+
 def split_commas(words: list[str]) -> list[str]:
     """Where one name would be too few, A,B,C can only mean three."""
     return words[0].split(",") if len(words) == 1 else words
@@ -54,6 +65,8 @@ def data_from(arguments: Arguments) -> CaptureData:
         options[name] = split_commas(options[name])
     if any("=" in word for word in options.get("varying", ())):
         options["varying"] = named(options["varying"], "--varying", lambda value: value.split(","))
+    for name in options.keys() & {"where", "exclude"}:
+        options[name] = values_by_column(options[name], dashed(name))
     if source == "-" and sys.stdin is None:
         raise InputError("cannot read standard input: it is closed")
     with working("Reading", "quiet" in arguments):

@@ -31,7 +31,8 @@ class CaptureData(Versioned):
     counts : the column with the number of units in each row, or None for one unit a row. Left out, a column
         with a name such as ``count`` or ``freq`` is used.
     history : a column of history strings, such as ``"0110"``.
-    unit, occasion : the columns of a table with one row per capture.
+    unit, occasion : the columns of a table with one row per capture. `unit` alone merges the rows of each
+        unit in a table of histories.
     captured : in such a table, a column that says whether the row is a capture.
     table : the order of a 2^J table that has counts alone: ``"first-slowest"`` or ``"first-fastest"``.
     marks : how a list's cells are written, as (not seen, seen).
@@ -40,6 +41,7 @@ class CaptureData(Versioned):
     categorical : numeric columns to take as categories.
     varying : covariates by unit and list, as ``{name: [one column for each list]}``, or the stems of
         numbered columns, such as ``["t"]`` for t1, t2, ...
+    where, exclude : keep only, or leave out, the rows with these values, as ``{column: [values]}``.
     description : free text, such as the source of the data. By default, which columns were used as what.
     """
 
@@ -65,6 +67,8 @@ class CaptureData(Versioned):
         covariates: Sequence[str] | None = None,
         categorical: Sequence[str] | None = None,
         varying: Mapping[str, Sequence[str]] | Sequence[str] | None = None,
+        where: Mapping[str, Any] | None = None,
+        exclude: Mapping[str, Any] | None = None,
         description: str = "",
     ) -> None:
         from .raw_table import RawTable

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, option_name, suggest
-from . import checks
 from .cell_text import any_number, fold
 from .frames import categorical
-from .guessing import is_identifier, may_name_units
-from .messages import show, show_all, warn
+from .ids import warn_of_twins
+from .messages import show, show_all
+from .name_hints import UNITS, mentions
 from .name_order import natural_order
 from .raw_table import RawTable, TextColumn
 from .roles import Roles, names_in
@@ -89,29 +89,8 @@ def _covariate(table: RawTable, name: str, roles: Roles, kept: list[str]) -> Any
         try:
             return table.numbers(name, advice=advice)
         except InputError:
-            if not may_name_units(name):  # identifiers often mix 17 and 17b
+            if not mentions(name, UNITS):  # identifiers often mix 17 and 17b
                 raise
     levels = [None if table.style.is_gap(level, among_numbers=False) else level for level in column.levels]
-    warn_of_case(name, [level for level in levels if level])
+    warn_of_twins(name, [level for level in levels if level])
     return categorical(column.codes, levels)
-
-
-def warn_of_case(name: str, levels: Sequence[str]) -> None:
-    first: dict[str, str] = {}
-    for level in levels:
-        if (other := first.setdefault(fold(level), level)) != level:
-            warn(f"column {show(name)} has both {show(other)} and {show(level)}, which are taken to differ")
-            return
-
-
-def warn_of_repeats(table: RawTable, free: Sequence[str]) -> None:
-    """In a table of units, an identifier that repeats means that a unit is counted twice."""
-    for name in free:
-        if is_identifier(name):
-            values = table.codes(name)
-            if np.all(values[1:] > values[:-1]):
-                continue
-            repeats = pd.Series(values).duplicated().to_numpy() & ~table.blanks(name)
-            if repeats.any():
-                place = checks.row_name(table.labels, repeats.argmax())
-                warn(f"column {show(name)} repeats an identifier in {place}, yet each row counts as one unit")

@@ -58,7 +58,9 @@ def _from_series(series: pd.Series) -> Column:
                 return whole
         numbers = np.full(len(series), np.nan)
         numbers[present] = series[present].to_numpy(dtype=float)
-        return numbers
+        # Long identifiers differ in digits that a float does not have.
+        if held not in ("integer", "decimal") or len(pd.unique(numbers[present])) == series.nunique():
+            return numbers
     codes, levels = pd.factorize(series)
     return categorical(codes, [str(level) for level in levels])
 

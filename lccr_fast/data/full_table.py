@@ -15,14 +15,20 @@ from .raw_table import RawTable
 from .roles import Roles
 
 
+def cell_columns(table: RawTable, roles: Roles) -> list[str]:
+    """The columns that hold the counts."""
+    if isinstance(roles.counts, str):
+        return [roles.counts]
+    names = [name for name in list(table.columns)[table.has_row_names() :] if name not in roles.kept]
+    return history_headings(list(table.columns)) or [name for name in names if table.mostly_numbers(name)]
+
+
 def full_table_contents(table: RawTable, roles: Roles) -> Contents:
     """A 2^J table: one column of counts, or a row of counts for each stratum."""
-    headings = history_headings(list(table.columns))
-    numeric = [name for name in table.columns if name not in roles.kept and table.mostly_numbers(name)]
-    used = [roles.counts] if isinstance(roles.counts, str) else headings or numeric
+    headings, used = history_headings(list(table.columns)), cell_columns(table, roles)
     down = len(used) == 1
     if headings and used == headings:
-        cells = np.array([[int(bit) for bit in name] for name in used], np.uint8)
+        cells = np.array([[int(bit) for bit in name if bit in "01"] for name in used], np.uint8)
         if roles.table == "first-fastest":
             raise InputError("the columns are named by their histories, so leave out " + option_name("table"))
     else:

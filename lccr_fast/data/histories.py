@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from ..errors import InputError, suggest
 from . import checks
-from .cell_text import BIT_STRING, any_number, bare_history, fold, parse_mark
+from .cell_text import any_number, bare_history, fold, parse_mark
+from .dates import is_date
 from .messages import as_given, show, show_all
 from .raw_table import RawTable, TextColumn, lookup
 from .roles import Roles
@@ -36,12 +38,19 @@ def read_marks(table: RawTable, name: str, pair: Sequence[str] | None, rows: int
         column = TextColumn.of_numbers(column)
     named = {_spelling(spelling): ("pair", seen) for seen, spelling in enumerate(pair or ())}
     found = [named.get(_spelling(level)) if pair else parse_mark(level) for level in column.levels]
+    filled = (level for level in column.levels if not table.style.is_gap(level))
+    if not pair and is_date(next(filled, "")):  # a source's date of notification, with a gap for "not seen"
+        found = [
+            ("date", 1) if is_date(level) else ("date", BLANK) if table.style.is_gap(level) else mark
+            for level, mark in zip(column.levels, found, strict=True)
+        ]
     meanings = [
         mark[1] if mark else BLANK if not level else GAP if table.style.is_gap(level) else OTHER
         for level, mark in zip(column.levels, found, strict=True)
     ]
     values = lookup(np.array(meanings, np.uint8), column.codes[:rows])
-    return Marks(values, _sizes(values), min((mark[0] for mark in found if mark), default=""))
+    styles = {mark[0] for mark in found if mark}
+    return Marks(values, _sizes(values), "date" if "date" in styles else min(styles, default=""))
 
 
 def _spelling(cell: str) -> str:
@@ -78,7 +87,7 @@ def list_columns(table: RawTable, names: Sequence[str], roles: Roles) -> np.ndar
                 wanted += ". Name the marks as not seen, then seen; they look like " + suggest(marks=pair)
             raise table.bad_cell(name, values >= GAP, "is not " + wanted)
         if sizes[BLANK]:
-            if spelt and not roles.blank_is_unseen and (style != "x" or sizes[0]):
+            if spelt and not roles.blank_is_unseen and (style not in ("x", "date") or sizes[0]):
                 raise InputError(
                     f"{table.place(name, (values == BLANK).argmax())}: the cell is blank or missing, though "
                     "other cells spell out 'not seen'. Fill it in, or pass " + suggest(blank_is_unseen=True)
@@ -147,7 +156,14 @@ def table_width(cells_in_all: int) -> int | None:
 
 
 def history_headings(columns: list[str]) -> list[str]:
-    """The columns that are named by histories, as in a 2^J table with a row per stratum."""
-    found = [name for name in columns if BIT_STRING.fullmatch(name)]
-    same_width = len(set(map(len, found))) == 1 and len(set(found)) == len(found)
-    return found if same_width and any(name[0] == "0" for name in found) else []
+    """The columns that are named by histories, as in a 2^J table with a row per stratum.
+
+    R and Stata put a letter in front of each. X01, X10 and X11 are no histories if X02 is there too.
+    """
+    for pattern in ("[01]{2,}", "[Xx_v][0-9]{2,}"):
+        found = [name for name in columns if re.fullmatch(pattern, name)]
+        bits = {name.lstrip("Xx_v") for name in found}
+        is_binary = len(bits) == len(found) and not "".join(bits).strip("01")
+        if is_binary and len(set(map(len, bits))) == 1 and any(each[0] == "0" for each in bits):
+            return found
+    return []

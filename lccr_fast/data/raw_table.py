@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -97,13 +98,32 @@ class RawTable:
     typed: bool = False  # the source has types, so its text is meant as text
     named: bool = True  # the names are the user's
     categories: dict[str, Any] = field(default_factory=dict)  # the Categoricals of a typed source
+    repeated: dict[str, str] = field(default_factory=dict)  # for columns that share a heading, that heading
+
+    def distinct(self, headings: Sequence[str]) -> list[str]:
+        """A name for each column. A heading that repeats is an error only if such a column is used."""
+        sizes, names = Counter(headings), []
+        for j, heading in enumerate(headings):
+            names.append(f"{heading} (column {j + 1})" if heading in self.repeated else heading)
+            if sizes[heading] > 1:
+                self.repeated[names[-1]] = heading
+        checks.check_distinct(names, "the header")
+        return names
+
+    def drop_repeated(self, used: Iterable[str]) -> None:
+        for name in self.repeated.keys() & used:
+            raise InputError(f"the header has the name {show(self.repeated[name])} more than once")
+        if self.repeated:
+            self.columns = {name: each for name, each in self.columns.items() if name not in self.repeated}
+            self.notes.append(
+                f"not used, as the name repeats: {show_all(dict.fromkeys(self.repeated.values()))}"
+            )
 
     @classmethod
     def of_frame(cls, frame: Any) -> RawTable:
         raw, labels = frame_columns(frame)
-        checks.check_distinct([name for name, _ in raw], "the table")
         table = cls({}, labels, typed=True)
-        for name, given in raw:
+        for name, (_, given) in zip(table.distinct([name for name, _ in raw]), raw, strict=True):
             try:
                 values = plain_column(given, f"column {show(name)}")
             except (InputError, NotImplementedError):
@@ -149,9 +169,12 @@ class RawTable:
         fault = f": there is no column {show(name)}{hint}; the columns are {show_all(self.columns)}"
         raise InputError(option_name(option) + fault)
 
-    def text(self, name: str) -> TextColumn:
+    def text(self, name: str, rows: int | None = None) -> TextColumn:
+        """A column, or its first `rows` cells, as text."""
         values = self.columns[name]
-        return values if isinstance(values, TextColumn) else TextColumn.of_numbers(values)
+        if not isinstance(values, TextColumn):
+            return TextColumn.of_numbers(values[:rows])
+        return values if rows is None or rows >= len(values) else values[np.arange(rows)]
 
     def codes(self, name: str) -> np.ndarray:
         """Values that are equal where a column's cells are."""
@@ -163,6 +186,29 @@ class RawTable:
         if isinstance(values, TextColumn):
             return values.where([not level for level in values.levels])
         return values != values
+
+    def repeats(self, name: str, rows: int | None = None) -> np.ndarray:
+        """A mask of the rows whose value is in an earlier one too. Gaps are no value."""
+        values, column = self.codes(name)[:rows], self.columns[name]
+        if np.all(values[1:] > values[:-1]):
+            return np.zeros(len(values), bool)
+        is_text = isinstance(column, TextColumn)
+        gaps = column.where(list(map(self.style.is_gap, column.levels))) if is_text else self.blanks(name)
+        return pd.Series(values).duplicated().to_numpy() & ~gaps[:rows]
+
+    def counts_up(self, name: str) -> bool:
+        """Whether a column starts 1, 2, 3, ... or 0, 1, 2, ..., as the numbers of rows do."""
+        values = [any_number(level) for level in self.text(name, 100).levels]
+        runs = ([*range(start, start + min(len(self), 100))] for start in (0, 1))
+        return len(values) > 2 and values in runs
+
+    def has_row_names(self) -> bool:
+        """Whether the first column is the names that R and pandas give to rows."""
+        first = next(iter(self.columns))
+        is_unnamed = (
+            self.named and first in ("", "column1", "Unnamed: 0", "...1") and "column2" not in self.columns
+        )
+        return len(self.columns) > 1 and (is_unnamed or self.counts_up(first))
 
     def rough_numbers(self, name: str) -> np.ndarray:
         """A column as numbers with NaN for all else: good for recognising a column, not for using it."""

@@ -34,6 +34,21 @@ def names_in(value: Any, option: str) -> list[str] | None:
     return [str(name) for name in value]
 
 
+def _values_by_column(value: Any, option: str) -> dict[Any, list[str]] | None:
+    if value is None:
+        return None
+    if not isinstance(value, Mapping):
+        fault = as_given(option, value) + " must map columns to values, as in "
+        raise InputError(fault + suggest(**{option: {"site": ["north"]}}))
+    return {
+        name: [
+            str(each)
+            for each in (values if hasattr(values, "__iter__") and not isinstance(values, str) else [values])
+        ]
+        for name, values in value.items()
+    }
+
+
 class Roles(NamedTuple):
     """What the user said about a table's columns. CaptureData documents each field."""
 
@@ -49,6 +64,8 @@ class Roles(NamedTuple):
     categorical: Any = None
     varying: Any = None
     blank_is_unseen: Any = False
+    where: Any = None
+    exclude: Any = None
 
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> Roles:
@@ -60,6 +77,8 @@ class Roles(NamedTuple):
         for option in ("lists", "marks", "covariates", "categorical"):
             given[option] = names_in(given[option], option)
             check_distinct(given[option] or (), option)
+        for option in ("where", "exclude"):
+            given[option] = _values_by_column(given[option], option)
         roles = cls(**given)
         if roles.lists is not None:
             check_list_count(len(roles.lists))
@@ -71,18 +90,19 @@ class Roles(NamedTuple):
         if roles.blank_is_unseen not in (True, False):
             raise InputError("blank_is_unseen must be True or False")
         both = option_name("unit") + " and " + option_name("occasion")
-        if (roles.unit is None) != (roles.occasion is None):
+        if roles.unit is None and roles.occasion is not None:
             raise InputError("a table with one row per capture needs both " + both)
-        if roles.captured is not None and roles.unit is None:
+        if roles.captured is not None and roles.occasion is None:
             raise InputError(option_name("captured") + " goes with " + both)
-        if len(shapes := [name for name in ("history", "unit", "table") if given[name] is not None]) > 1:
-            raise InputError(f"{' and '.join(shapes)} describe different shapes of table; give one of them")
+        for pair in (("history", "occasion"), ("history", "table"), ("unit", "table")):
+            if all(given[name] is not None for name in pair):
+                raise InputError(f"{' and '.join(pair)} describe different shapes of table; give one of them")
         return roles
 
     @property
     def has_shape(self) -> bool:
         """Whether an option says that the table has another shape than a column for each list."""
-        return self.history is not None or self.unit is not None or self.table is not None
+        return self.history is not None or self.occasion is not None or self.table is not None
 
     @property
     def kept(self) -> list[str]:
@@ -96,5 +116,5 @@ class Roles(NamedTuple):
 
     def columns_named(self) -> set[str]:
         single = (self.counts, self.history, self.unit, self.occasion, self.captured)
-        lists = self.lists if self.history is None and self.unit is None else None
+        lists = self.lists if self.history is None and self.occasion is None else None
         return {name for name in (*single, *(lists or ()), *self.kept) if isinstance(name, str)}

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from ..errors import InputError, LimitError, suggest
+from ..errors import InputError, option_name, suggest
 from . import checks
-from .capture_rows import contents_by_capture
+from .capture_rows import contents_by_capture, merged_by_unit
 from .cell_text import TOTAL
+from .chosen_rows import chosen_rows
 from .contents import Contents
-from .covariates import gather_covariates, varying_columns, warn_of_repeats
-from .full_table import full_table_contents
-from .guessing import Doubts, find_counts, find_shape
+from .covariates import gather_covariates, varying_columns
+from .full_table import cell_columns, full_table_contents
 from .histories import history_strings, list_columns
+from .ids import warn_of_repeats
 from .messages import show, show_all, warn
 from .raw_table import RawTable, TextColumn
+from .readings import settle
 from .roles import FIND, Roles
 
 
@@ -25,21 +27,25 @@ def table_contents(table: RawTable, roles: Roles) -> Contents:
     """The contents of a CaptureData, with a description that says which columns were used as what."""
     if len(table) == 0:
         raise InputError("the data has no units: it has no rows")
-    doubts = Doubts()
-    roles = _with_columns(table, find_shape(table, _with_columns(table, roles), doubts))
-    try:
-        if roles.unit is not None:
-            contents = contents_by_capture(table, roles, doubts)
-        elif roles.table is not None:
-            contents = full_table_contents(table, roles)
-        else:
-            contents = _row_per_history(table, roles, doubts)
-    except LimitError:
-        raise
-    except InputError:
-        doubts.ask()  # the error may come from a wrong guess
-        raise
-    doubts.ask()
+    given = _with_columns(table, roles)
+    checks.check_distinct(
+        [name for name in (given.unit, given.occasion, given.captured) if name], "unit, occasion and captured"
+    )
+    if given.unit is not None and (isinstance(given.counts, str) or given.varying):
+        both = option_name("counts") + " and " + option_name("varying")
+        raise InputError(both + " do not apply to a table in which a unit has several rows")
+    table = chosen_rows(table, given.where, given.exclude)
+    roles = settle(table, given)
+    cells = cell_columns(table, roles) if roles.table else ()
+    table.drop_repeated(
+        [*roles.columns_named(), *roles.by_list, *cells, *(roles.where or ()), *(roles.exclude or ())]
+    )
+    if roles.occasion is not None:
+        contents = contents_by_capture(table, roles)
+    elif roles.table is not None:
+        contents = full_table_contents(table, roles)
+    else:
+        contents = _row_per_history(table, roles, counts_given=given.counts is not FIND)
     lists = checks.list_names(contents.lists, contents.histories.shape[1])
     column = contents.count_column
     counts = f"counts from column {show(column)}" if column else "no column of counts"
@@ -58,10 +64,13 @@ def _with_columns(table: RawTable, roles: Roles) -> Roles:
     for option in ("covariates", "categorical"):
         if (names := getattr(roles, option)) is not None:
             found[option] = [table.find(name, option) for name in names]
+    for option in ("where", "exclude"):
+        if (columns := getattr(roles, option)) is not None:
+            found[option] = {table.find(name, option): values for name, values in columns.items()}
     return roles._replace(**found)
 
 
-def _row_per_history(table: RawTable, roles: Roles, doubts: Doubts) -> Contents:
+def _row_per_history(table: RawTable, roles: Roles, *, counts_given: bool) -> Contents:
     if roles.history is not None:
         used, summary = [roles.history], f"Histories from column {show(roles.history)}"
         histories = history_strings(table, roles.history, roles)
@@ -72,14 +81,12 @@ def _row_per_history(table: RawTable, roles: Roles, doubts: Doubts) -> Contents:
         histories, lists = list_columns(table, used, roles), tuple(used)
     if roles.counts in used:
         raise InputError(f"column {show(roles.counts)} cannot hold both captures and counts")
-    free = [name for name in table.columns if name not in used]
-    name = find_counts(table, roles, histories, free, doubts)
-    doubts.ask()
-    counts = None
+    free = [name for name in table.columns if name not in (*used, roles.unit)]
+    name, counts = roles.counts, None
     if name is None:
-        warn_of_repeats(table, free)
-        is_full = len(histories) == 2 ** len(lists) - 1 > 3 and roles.counts is FIND and not table.typed
-        if is_full and not free and len(np.unique(histories, axis=0)) == len(histories):
+        warn_of_repeats(table, [] if roles.unit else free)
+        is_full = len(histories) == 2 ** len(lists) - 1 > 3 and not (counts_given or roles.unit)
+        if is_full and not (free or table.typed) and len(np.unique(histories, axis=0)) == len(histories):
             advice = suggest(counts=None) + " accepts that"
             warn("every history occurs once, as in a table that lost its counts; " + advice)
     else:
@@ -87,7 +94,8 @@ def _row_per_history(table: RawTable, roles: Roles, doubts: Doubts) -> Contents:
         counts = table.numbers(name, counts=True)
         _refuse_subtotals(table, free, counts)
     found = gather_covariates(table, roles, free, lists)
-    return Contents(histories, lists, counts, found, table.labels, name, description=summary)
+    contents = Contents(histories, lists, counts, found, table.labels, name, description=summary)
+    return contents if roles.unit is None else merged_by_unit(table, roles.unit, contents)
 
 
 def _refuse_subtotals(table: RawTable, free: list[str], counts: np.ndarray) -> None:

@@ -19,6 +19,7 @@ from ..data.cell_text import (
     parse_number,
     tidy,
 )
+from ..data.name_hints import COUNTS, IDENTIFIERS, is_one_of, mentions, names_ids
 from ..data.raw_table import TextColumn, lookup
 from ..data.roles import Roles
 
@@ -54,7 +55,14 @@ def column_kinds(names: list[str], rows: list[list[str]], roles: Roles, style: N
     not at all ("unread").
     """
     kinds, captures = [], 0
-    wanted = set(map(tidy, roles.columns_named()))
+    wanted = set(map(tidy, {*roles.columns_named(), *(roles.where or ()), *(roles.exclude or ())}))
+    # Ids may repeat further down, and put a column of counts in doubt. People's names repeat by chance.
+    has_counts = any(is_one_of(name, COUNTS) for name in names)
+    wanted |= {
+        n
+        for n in names
+        if mentions(n, IDENTIFIERS) or (names_ids(n) and not has_counts and n.lower() != "name")
+    }
     for j, name in enumerate(names):
         column = [row[j] for row in rows if j < len(row)]
         levels = set(column) - set(USUAL_GAPS)
@@ -72,7 +80,13 @@ def column_kinds(names: list[str], rows: list[list[str]], roles: Roles, style: N
             kinds.append("real" if proved and not marks else text)
         else:
             kinds.append("unread" if len(levels) == len(rows) > 100 and name not in wanted else text)
-    return kinds if captures >= 2 else ["text" if kind == "unread" else kind for kind in kinds]
+    if captures >= 2:
+        return kinds
+    # In a row per capture, 017 must stay apart from 17.
+    return [
+        "text" if kind == "unread" or names_ids(name) else kind
+        for name, kind in zip(names, kinds, strict=True)
+    ]
 
 
 def parse(piece: bytes, separator: str, kinds: list[str], style: NumberStyle) -> list[Any] | None:

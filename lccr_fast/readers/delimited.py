@@ -105,7 +105,10 @@ def _check_quotes(row: list[str], separator: str, number: int, width: int) -> No
 def _find_separator(lines: list[str]) -> str:
     """The separator that splits most rows, and into the most numbers and marks."""
     lines = [line for line in lines[:100] if line.strip() and not is_comment([line])]
+    # A comma between words, or the spaces of a date, show that the commas are not decimal marks.
+    has_words = any(re.search(r"[^\s\d],\S|\d [^\W\d]{3,}[ .]+\d|\d \d+:\d", line) for line in lines)
     lines = lines[len(lines) // 3 :]
+    has_words = has_words or any(re.search(r"\D,|,\D", line) for line in lines)
     scores = {}
     for separator in "\t;|, ":
         try:
@@ -116,7 +119,7 @@ def _find_separator(lines: list[str]) -> str:
             found = [tidy(cell) for row in rows for cell in row[:200]]
             scores[separator] = sum(bool(parse_mark(c)) or any_number(c) is not None for c in found)
     # Spaces occur inside cells too, so they win only over what may be a decimal comma.
-    if len(scores) > 1 and (set(scores) != {",", " "} or any(re.search(r"\D,|,\D", line) for line in lines)):
+    if len(scores) > 1 and (set(scores) != {",", " "} or has_words):
         scores.pop(" ", None)
     return max(scores, key=scores.__getitem__, default=",")
 

@@ -29,6 +29,8 @@ def read(
     covariates: Sequence[str] | None = None,
     categorical: Sequence[str] | None = None,
     varying: Mapping[str, Sequence[str]] | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    exclude: Mapping[str, Any] | None = None,
     missing: Sequence[str] | None = None,
     drop_missing: Sequence[str] | None = None,
     format: str | None = None,
@@ -50,7 +52,7 @@ def read(
     ----------
     path : a file's path, or an open file.
     lists, counts, history, unit, occasion, captured, table, marks, blank_is_unseen, covariates, categorical,
-        varying : the roles of the columns, as in CaptureData.
+        varying, where, exclude : the roles of the columns, as in CaptureData.
     missing : more spellings of a missing value, such as ``["-99"]``.
     drop_missing : leave out the units that lack one of these covariates. This lowers N.
     format : ``"text"``, ``"xlsx"``, ``"xls"``, ``"ods"``, ``"parquet"``, ``"rds"``, ``"rda"``, ``"dta"``,

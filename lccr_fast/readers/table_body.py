@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data import checks
 from ..data.cell_text import BIT_STRING, TOTAL, NumberStyle, decimal_shown, parse_mark, parse_number, tidy
+from ..data.dates import is_date
 from ..data.messages import plural, show
 from ..data.raw_table import RawTable, TextColumn, number_text
 from ..data.roles import Roles
@@ -61,12 +62,9 @@ def text_columns(
 def build_table(columns: list[Any], header: Header, style: NumberStyle, options: FileOptions) -> RawTable:
     """Name the columns and leave out what is not data. A column that is None was not read."""
     read = [j for j, column in enumerate(columns) if column is not None]
-    names = [header.names[j] or f"column{j + 1}" for j in read]
-    checks.check_distinct(names, "the header")
-    table = RawTable(
-        {name: columns[j] for name, j in zip(names, read, strict=True)}, None, header.notes, style
-    )
-    table.named = header.named
+    table = RawTable({}, None, header.notes, style, named=header.named)
+    names = table.distinct([header.names[j] or f"column{j + 1}" for j in read])
+    table.columns = {name: columns[j] for name, j in zip(names, read, strict=True)}
     table.labels = range(header.start + 1, header.start + 1 + len(table))
     if len(table):
         _drop_empty_rows(table, options)
@@ -113,7 +111,7 @@ def _drop_foot(table: RawTable, options: FileOptions) -> None:
             return
         row, label = _row(table, -1), int(table.labels[-1])
         note = " ".join(filter(None, row))
-        is_prose = re.search(r"[^\W\d]{2}|=", note) and re.search("[ :]", note)
+        is_prose = re.search(r"[^\W\d]{2}|=", note) and re.search("[ :]", note) and not is_date(note)
         if len(row) > 1 and note in row[:2] and is_prose and _stands_apart(table):
             table.notes.append(f"skipped row {label} ({show(note)}) below the data")
         elif _is_totals(table, row, label, options):

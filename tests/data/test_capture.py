@@ -71,7 +71,10 @@ def test_a_frame_is_left_unchanged_and_keeps_its_order_of_levels():
         ({}, {"counts": [1, 2, 3, 4]}, "counts takes column names"),
         ({}, {"covariates": ["A"]}, "another use"),
         ({}, {"marks": ["x"]}, "two spellings"),
-        ({}, {"unit": "town"}, "both unit and occasion"),
+        ({}, {"unit": "town"}, "'count' is named like counts"),
+        ({}, {"occasion": "town"}, "both unit and occasion"),
+        ({}, {"where": "town"}, "must map columns to values"),
+        ({}, {"where": {"town": "c"}}, "'town' has no 'c'"),
     ],
 )
 def test_bad_frames(change, options, message):

@@ -212,7 +212,6 @@ def test_covariate_options():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("id,A,B\n1,1,0\n2,0,1\n1,1,1\n", "repeats an identifier in row 4"),
         ("A,B,town\n1,0,Pau\n0,1,pau\n1,1,Pau\n", "'Pau' and 'pau'"),
         ("A,B,C\n" + "".join(",".join(f"{i:03b}") + "\n" for i in range(1, 8)), "lost its counts"),
         ("id,A,B\na,x,\nb,,\nc,x,x\nd,,x\n", "1 unit with an all-zero history"),
@@ -247,7 +246,10 @@ def test_one_row_per_capture():
     text = "tag,night,sex,mass\n07,10,f,5.5\n7,2,,6\n07,2,f,5\n7,10,m,7\nb,2,m,8\n7,2,m,6\n"
     with pytest.raises(InputError, match="unit='tag', occasion='night'"):
         load(text)
-    with pytest.warns(DataWarning, match="1 repeated capture.*row 7"):
+    with (
+        pytest.warns(DataWarning, match="1 repeated capture.*row 7"),
+        pytest.warns(DataWarning, match="'07'"),
+    ):
         data = load(text, unit="tag", occasion="night", lists=["2", "5", "10"])
     assert data.to_frame().values.tolist() == [[1, 0, 1, "f", 5], [1, 0, 1, "m", 6], [1, 0, 0, "m", 8]]
     assert list(data.covariates) == ["sex", "mass_first"]

@@ -1,4 +1,4 @@
-"""What the name of a column hints at."""
+"""What the name of a column hints at. A hint may break a tie or raise a question, but overrules no check."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..cell_text import fold
+from .cell_text import fold
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -19,20 +19,12 @@ COUNTS = _words(
 )
 COUNT_HINTS = (*COUNTS, *_words("number num nb cases total units people persons individuals victims nombre"))
 HISTORIES = _words("ch history histories hist capturehistory encounterhistory caphist pattern")
-IDENTIFIERS = _words("id tag ring band pit identifier")
-UNITS = (*IDENTIFIERS, *_words("unit animal individual person patient subject case name"))
+IDENTIFIERS = _words("id tag ring pit identifier")
+UNITS = (*IDENTIFIERS, *_words("band unit animal individual person patient subject case name"))
 OCCASIONS = _words("occasion occ list source survey session visit sample register registry")
 TIMES = _words("night day week month year period time date")
 CAPTURED = _words("captured caught seen detected observed present capture detection")
-TRAITS = _words(
-    "sex gender male female man woman age adult juvenile young old sexe sexo sesso geschlecht dead died "
-    "death alive smoker pregnant married urban rural foreign treated treatment group region year length size"
-)
-# With one of these a trait's word more likely names a list, as in "death certificate".
-SOURCES = _words(
-    "cert certs certificate certificates register registers registry record records report reports "
-    "notification notifications database list clinic centre center service services programme program"
-)
+TRAITS = _words("sex gender male female age adult juvenile sexe sexo sesso geschlecht")
 
 
 def words(name: str) -> list[str]:
@@ -42,16 +34,17 @@ def words(name: str) -> list[str]:
 
 
 def is_one_of(name: str, vocabulary: Iterable[str]) -> bool:
-    return "".join(words(name)) in vocabulary
+    return "".join(words(name)).removeprefix("is") in vocabulary
 
 
 def mentions(name: str, vocabulary: Iterable[str]) -> bool:
     return not set(words(name)).isdisjoint(vocabulary)
 
 
-def is_identifier(name: str) -> bool:
-    return is_one_of(name, IDENTIFIERS)
+def names_units(name: str) -> bool:
+    """Whether a name says "which unit" and nothing else, as patient_id does and site_id does not."""
+    return mentions(name, UNITS) and set(words(name)) <= {*UNITS, "no", "nr", "number", "code"}
 
 
-def may_name_units(name: str) -> bool:
-    return mentions(name, UNITS)
+def names_ids(name: str) -> bool:
+    return names_units(name) or mentions(name, IDENTIFIERS)
