@@ -14,9 +14,9 @@ from ..data import CaptureData, checks, contents_of
 from ..report.overlap_plot import overlaps
 from . import flags, inputs
 from .flags import Arguments
-from .output import Output, output_flags, plot_flag, save_plot
+from .output import HIDE_BELOW, Output, output_flags, plot_flag, save_plot
 
-FLAGS = flags.data_flags() | {"output": output_flags(plot_flag("the overlaps of the lists"))}
+FLAGS = flags.data_flags() | {"output": output_flags(plot_flag("the overlaps of the lists"), HIDE_BELOW)}
 
 
 def _columns(data: CaptureData) -> Iterator[tuple[str, str, int | None, int | None]]:
@@ -34,7 +34,7 @@ def _columns(data: CaptureData) -> Iterator[tuple[str, str, int | None, int | No
 
 def run(arguments: Arguments) -> Output:
     data = inputs.data_from(arguments)
-    save_plot(lambda: overlaps(data), arguments)
+    save_plot(lambda: overlaps(data, hide_below=arguments.get("hide_below")), arguments)
     header = ("name", "role", "seen", "missing")
     return Output(
         data.describe,

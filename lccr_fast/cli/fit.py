@@ -8,19 +8,21 @@ examples:
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..report.exports import full_record, headline_record
-from ..report.pages import report_page
+from ..report.pages import TITLE, report_page
 from ..report.summary import FitSummary, summarise
-from ..results import estimate_of
+from ..report.wording import listed, size
+from ..results import Fit, estimate_of
 from ..storage.files import write_whole
 from . import flags, inputs
 from .advice import with_flags
-from .console import working
+from .console import tell, working
 from .flags import Arguments, flag
-from .output import Output, output_flags, plot_flag, records_of, save_plot
+from .output import Output, output_flags, plot_flag, records_of, report_flags, save_plot
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,8 +39,9 @@ FLAGS = flags.data_flags(nargs="?") | {
     "model": flags.MODEL,
     "fitting": [*_FITTING, *_REPORTED, flags.LOAD],
     "output": output_flags(
-        flag("--report", "FILE", "also write a self-contained HTML report"),
-        flag("--save", "FILE", "also save the fit with its data, for --load or lccr_fast.load"),
+        *report_flags(),
+        flag("--save", "FILE", "also save the fit with every row of its data, for --load"),
+        flag("--drop-unused", None, "save no column that the model does not use", **flags.SWITCH),
         plot_flag("a picture"),
         flag("--plot-kind", None, "which picture (default profile)", choices=_PLOTS),
     ),
@@ -50,6 +53,8 @@ def run(arguments: Arguments) -> Output:
         raise InputError("give either DATA to fit, or --load with a saved fit")
     if "plot_kind" in arguments and "plot" not in arguments:
         raise InputError("--plot-kind needs --plot FILE")
+    if "drop_unused" in arguments and "save" not in arguments:
+        raise InputError("--drop-unused needs --save FILE")
     if "by" in arguments and "interval" in arguments:
         raise InputError("--by gives the default kind of interval, so --interval has no place with it")
     fit = inputs.fit_from(arguments, _FITTING, settled=_FITTING)
@@ -59,17 +64,30 @@ def run(arguments: Arguments) -> Output:
         parts = fit.population(arguments["by"], level) if "by" in arguments else None
     summary = summary._replace(explanations={k: with_flags(text) for k, text in summary.explanations.items()})
 
-    kind = arguments.get("plot_kind", "profile")
-    options = {"level": level} if kind in ("profile", "capture-probabilities") else {}
+    kind, hide_below = arguments.get("plot_kind", "profile"), arguments.get("hide_below")
+    options = {"level": level} if kind in ("profile", "capture-probabilities") else {"hide_below": hide_below}
     save_plot(lambda: getattr(fit, f"plot_{kind.replace('-', '_')}")(**options), arguments)
     if "report" in arguments:
-        write_whole(arguments["report"], report_page(summary, estimate_of(fit)), overwrite)
+        page = report_page(summary, estimate_of(fit), TITLE, arguments.get("by"), hide_below)
+        write_whole(arguments["report"], page, overwrite)
     if "save" in arguments:
-        fit.save(arguments["save"], overwrite=overwrite)
+        fit.save(arguments["save"], overwrite=overwrite, drop_unused="drop_unused" in arguments)
+        if "quiet" not in arguments:
+            tell("note", _about_saved(fit, summary.options["covariates"], arguments))
     if parts is not None:
         return _with_parts(summary, parts)
     row = headline_record(summary)
     return Output(summary.text, lambda: full_record(summary), lambda: (list(row), [list(row.values())]))
+
+
+def _about_saved(fit: Fit, used: Sequence[str], arguments: Arguments) -> str:
+    data = fit.data
+    unused = [name for name in data.covariates if name not in used and "drop_unused" not in arguments]
+    columns = [f"the lists {listed(data.lists)}", *["the counts"] * (data.counts is not None)]
+    columns += [f"the covariates {listed(used)}"] * bool(used)
+    columns += [f"the unused columns {listed(unused)}, which --drop-unused leaves out"] * bool(unused)
+    rows = size(len(data.histories))
+    return f"{arguments['save']!r} holds all {rows} rows of the data, with {'; '.join(columns)}"
 
 
 def _with_parts(summary: FitSummary, parts: pd.DataFrame) -> Output:

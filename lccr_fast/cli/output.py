@@ -13,11 +13,12 @@ from ..report.exports import csv_text, json_text
 from ..report.wording import printable
 from ..storage.files import checked_target, write_whole
 from .console import write
-from .flags import SWITCH, Arguments, Flag, dashed, flag
+from .flags import SWITCH, Arguments, Flag, count, dashed, flag
 
 _INPUTS = ("data", "load", "covariate_table", "checkpoint")
 _FILE_FLAGS = ("output", "save", "report", "plot", "replicates_output")
 _PICTURES = ("png", "svg", "pdf")
+HIDE_BELOW = flag("--hide-below", "K", "in a report or picture, hide the counts below K", type=count)
 
 
 class Output(NamedTuple):
@@ -41,6 +42,10 @@ def output_flags(*more: Flag) -> list[Flag]:
 
 def plot_flag(subject: str) -> Flag:
     return flag("--plot", "FILE", f"also draw {subject}, as .png, .svg or .pdf")
+
+
+def report_flags() -> list[Flag]:
+    return [flag("--report", "FILE", "also write a self-contained HTML report"), HIDE_BELOW]
 
 
 def _extension(path: str) -> str:
@@ -74,6 +79,8 @@ def check_outputs(arguments: Arguments) -> None:
     """Refuse now what would otherwise fail after the work is done."""
     if "json" in arguments and "csv" in arguments:
         raise InputError("choose one of --json and --csv")
+    if "hide_below" in arguments and not arguments.keys() & {"report", "plot"}:
+        raise InputError("--hide-below acts only on a report or a picture, and neither was asked for")
     if "plot" in arguments:
         if _extension(path := arguments["plot"]) not in _PICTURES:
             raise InputError(f"--plot needs a name that ends in .png, .svg or .pdf, not {path!r}")

@@ -14,7 +14,7 @@ from ..report.summary import columns_used, labelled
 from . import flags, inputs
 from .advice import with_flags
 from .flags import SEVERAL, SWITCH, Arguments, flag
-from .output import Output, output_flags, plot_flag, records_of, save_plot, table_of
+from .output import Output, output_flags, plot_flag, records_of, report_flags, save_plot, table_of
 
 # fmt: off
 _SEARCH = [
@@ -35,12 +35,13 @@ _TOP = flag("--top", "K", "the number of models in the text and the plot (defaul
 FLAGS = flags.data_flags() | {
     "search": _SEARCH,
     "fitting": flags.FITTING,
-    "output": output_flags(_TOP, plot_flag("N across the models")),
+    "output": output_flags(_TOP, *report_flags(), plot_flag("N across the models")),
 }
 
 
 def run(arguments: Arguments) -> Output:
     from ..report import plots
+    from ..report.selection_page import IGNORES_SEARCH
     from ..results.selection import errors_of
     from ..studies import select
 
@@ -51,13 +52,16 @@ def run(arguments: Arguments) -> Output:
     selection = select(data, progress=False if "quiet" in arguments else None, **options)
     errors = errors_of(selection)
     table = selection.table.assign(error=list(map(with_flags, errors)))
-    save_plot(lambda: plots.models(table, most=top), arguments)
+    save_plot(lambda: plots.models(table, most=top, average=(selection.N, *selection.confint())), arguments)
+    if "report" in arguments:
+        hide_below, overwrite = arguments.get("hide_below"), "overwrite" in arguments
+        selection.report(arguments["report"], hide_below=hide_below, overwrite=overwrite)
 
     def text() -> str:
         summary = selection.summary(top)
         for error in set(errors):
             summary = summary.replace(f": {error}\n", f": {with_flags(error)}\n")
-        return "\n".join([*labelled(columns_used(data)), "", summary])
+        return "\n".join([summary, "", *labelled(columns_used(data))])
 
     def record() -> Arguments:
         lower, upper = selection.confint()
@@ -65,12 +69,15 @@ def run(arguments: Arguments) -> Output:
         for row, model in zip(models, selection.models, strict=True):
             row.update(flags=row["flags"].replace(",", " ").split(), options=model.to_dict())
         return {
-            "n": data.n,
+            "estimate": "model average",
             "N": selection.N,
             "lower": lower,
             "upper": upper,
             "flags": ["unbounded"] * math.isinf(upper),
             "level": selection.level,
+            "n": data.n,
+            "best": {key: models[0][key] for key in ("model", "N", "lower", "upper", "flags")}
+            | {"note": IGNORES_SEARCH},
             "criterion": selection.criterion,
             "lists": data.lists,
             "models": models,

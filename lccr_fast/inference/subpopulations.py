@@ -39,7 +39,7 @@ def _part(estimate: Estimate, records: NDArray[np.bool_], z: float) -> tuple[flo
     return n, n + missed, se, n + lower, n + upper
 
 
-def _keys(data: CaptureData, by: Any) -> pd.DataFrame:
+def part_keys(data: CaptureData, by: Any) -> pd.DataFrame:
     names = [by] if isinstance(by, str) else by
     if isinstance(by, str) or (isinstance(names, list | tuple) and 0 < len(names) < len(data.histories)):
         data.require_complete(names)
@@ -56,7 +56,7 @@ def _keys(data: CaptureData, by: Any) -> pd.DataFrame:
 
 
 def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
-    z, counts, keys = normal_quantile(level), estimate.data.counts, _keys(estimate.data, by)
+    z, counts, keys = normal_quantile(level), estimate.data.counts, part_keys(estimate.data, by)
     if estimate.settings.fixed_N is not None:
         raise InputError("a fit with N fixed has no intervals for its parts; strata() gives their sizes")
     if estimate.settings.estimator != "mixture":

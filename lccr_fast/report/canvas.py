@@ -69,17 +69,19 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.tick_params(axis="y", length=0)
 
 
-def legend_below(ax: Axes, columns: int = 3, points: float = 34) -> None:
+def legend_below(ax: Axes, columns: int = 3, points: float = 34, heading: str = "") -> None:
     """That many points under the axes, where it can cover nothing."""
     anchor = ax.transAxes + transforms.ScaledTranslation(0, -points / 72, figure_of(ax).dpi_scale_trans)
-    ax.legend(
+    legend = ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=anchor,
         ncols=columns,
         frameon=False,
         fontsize=9,
+        title=heading or None,
     )
+    legend.get_title().set(fontsize=9, **verbatim())
 
 
 def population_axis(ax: Axes, low: float, high: float) -> None:

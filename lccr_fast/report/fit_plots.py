@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 from itertools import compress, product
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from ..inference.estimate import Estimate
 from ..inference.settings import normal_quantile
 from . import canvas
 from .canvas import BLUE, COLOURS, GREY, PALE, RED
+from .small_counts import ShownCounts
 from .summary import FitSummary, summarise
 from .wording import percent, shortened, size, span
 
@@ -126,8 +128,8 @@ def _probabilities(summary: FitSummary, table: pd.DataFrame, weights: pd.DataFra
     return canvas.figure_of(ax)
 
 
-def _history_names(histories: Sequence[str], lists: Sequence[str]) -> list[str]:
-    """By the lists' names where those are short enough, and else by their numbers."""
+def _history_names(histories: Sequence[str], lists: Sequence[str]) -> tuple[list[str], str]:
+    """By the lists' names where those are short enough, and else by their numbers, with a key to those."""
 
     def spelled(names: Sequence[str], word: str) -> list[str]:
         return [
@@ -135,38 +137,55 @@ def _history_names(histories: Sequence[str], lists: Sequence[str]) -> list[str]:
             for bits in histories
         ]
 
-    named = spelled(lists, "")
+    named, key = spelled(lists, ""), ""
     if max(map(len, named)) > 44 and max(map(len, lists)) > 6:
         named = spelled([str(j + 1) for j in range(len(lists))], "list ")
-    return [shortened(name, 44) for name in named]
+        # No line may break between a number and its name.
+        entries = [f"{j + 1}\u00a0=\u00a0{shortened(name, 40)}" for j, name in enumerate(lists)]
+        key = textwrap.fill(f"Lists: {', '.join(entries)}", 80)
+    return [shortened(name, 44) for name in named], key
 
 
 def residuals(
-    check: GoodnessOfFit, lists: Sequence[str], ax: Any = None, by: str | None = None, most: int = 31
+    check: GoodnessOfFit,
+    lists: Sequence[str],
+    shown: ShownCounts,
+    ax: Any = None,
+    by: str | None = None,
+    most: int = 31,
 ) -> Figure:
     if one_of(by, (None, *_RESIDUAL_TITLES), "by") is None:
         by = "history" if len(lists) <= 6 or check.by_captures is None else "captures"
-    table = getattr(check, f"by_{by}")
+    table = getattr(shown.of_check(check), f"by_{by}")
     if table is None:
         raise InputError(" ".join(check.notes))
+    if table.empty:
+        raise InputError(f"every count by {_RESIDUAL_TITLES[str(by)]} is hidden")
+    hides_rows = len(table) < len(getattr(check, f"by_{by}"))
     column = "residual" if by == "pair" else "deviance_residual"
     if by == "captures":  # numbers of captures that nobody had and nobody should have
         table = table[table[["observed", "expected"]].max(axis=1) >= 0.05]
     n_cells = len(table)
     worst = np.argsort(-table[column].abs().to_numpy(), kind="stable")[: whole_number(most, "most")]
     table = table.iloc[np.sort(worst)]
+    key = ""
     if by == "history":
-        names = _history_names(table.index, lists)
+        names, key = _history_names(table.index, lists)
     elif by == "pair":
         names = [" and ".join(shortened(name, 20) for name in pair) for pair in table.index]
     else:
         names = [f"caught {times} time{'s' * (times > 1)}" for times in table.index]
 
     values = table[column].to_numpy()
-    ax = canvas.axes(ax, 6 + 0.06 * max(map(len, names)), 1.6 + 0.22 * max(len(names), 4))
-    ax.axvspan(-2, 2, color=PALE, alpha=0.45, linewidth=0)
+    ax = canvas.axes(
+        ax, 6 + 0.06 * max(map(len, names)), 2 + 0.22 * max(len(names), 4) + 0.17 * len(key.splitlines())
+    )
+    ax.axvspan(-2, 2, color=PALE, alpha=0.45, linewidth=0, label="where most should lie")
     ax.barh(range(len(values)), values, height=0.6, color=[RED if abs(r) > 2 else BLUE for r in values])
     ax.axvline(0, color=GREY, linewidth=0.8)
+    for colour, label in ((BLUE, "within ±2"), (RED, "beyond ±2")):
+        ax.fill([], [], color=colour, label=label)
+    canvas.legend_below(ax, heading=key)
     canvas.name_rows(ax, names)
     counts = zip(table["observed"], table["expected"], strict=True)
     canvas.note_rows(
@@ -176,9 +195,11 @@ def residuals(
     )
     reach = max(3, 1.08 * np.abs(values).max())
     kind = "Pearson" if by == "pair" else "Deviance"
-    ax.set(xlim=(-reach, reach), xlabel=f"{kind} residual (most should lie in the grey band)")
+    ax.set(xlim=(-reach, reach), xlabel=f"{kind} residual (to the right, more were seen than expected)")
     part = f"\nThe {len(table)} of {size(n_cells)} that fit worst" * (len(table) < n_cells)
     if "all others" in names:
         part += "\nOnly histories that were seen have a row, so rare ones lean right"
+    if hides_rows:
+        part += f"\nRows are left out to hide counts below {shown.below:,}"
     canvas.title(ax, f"Residuals by {_RESIDUAL_TITLES[str(by)]}{part}")
     return canvas.figure_of(ax)

@@ -8,6 +8,8 @@ import numpy as np
 
 from .._arguments import whole_number
 from ..data.capture import CaptureData, require_data
+from ..errors import InputError
+from .small_counts import ShownCounts
 from .wording import shortened, size
 
 if TYPE_CHECKING:
@@ -16,25 +18,21 @@ if TYPE_CHECKING:
 _MAX_LISTS = 60
 
 
-def _commonest_histories(data: CaptureData) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct histories, packed 8 lists to a byte, and their counts from the largest down."""
-    packed = np.ascontiguousarray(np.packbits(data.histories, axis=1))
-    distinct, which = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)
-    counts = np.bincount(which, data.counts)
-    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    return distinct.view(np.uint8).reshape(len(distinct), -1)[order], counts[order]
+def overlaps(data: CaptureData, ax: Any = None, *, most: int = 30, hide_below: int | None = None) -> Figure:
+    """A bar for each of the `most` commonest histories, above dots that mark its lists.
 
-
-def overlaps(data: CaptureData, ax: Any = None, *, most: int = 30) -> Figure:
-    """A bar for each of the `most` commonest histories, above dots that mark its lists."""
+    `hide_below` leaves out the counts below it, and any others from which they could be had by subtraction.
+    """
     from . import canvas
 
     require_data(data)
-    packed, all_counts = _commonest_histories(data)
-    counts = all_counts[: whole_number(most, "most")]
+    shown = ShownCounts(data, hide_below)
+    histories, all_counts, n_shown = shown.histories
+    if not n_shown:
+        raise InputError("the count of every history is hidden")
+    counts = all_counts[: min(whole_number(most, "most"), n_shown)]
     lists = [shortened(name, 28) for name in data.lists[:_MAX_LISTS]]
-    on = np.unpackbits(packed[: len(counts)], axis=1, count=len(lists)).astype(bool)
-    totals = [np.sum(column if data.counts is None else data.counts @ column) for column in data.histories.T]
+    on = histories[: len(counts), : len(lists)]
     row_inches = 0.26 if len(lists) <= 12 else 0.17
     width = max(6.5, 1.6 + 0.08 * max(map(len, lists)) + 0.27 * len(counts))
     ax = canvas.axes(ax, width, 3.2 + row_inches * len(lists))
@@ -58,7 +56,7 @@ def overlaps(data: CaptureData, ax: Any = None, *, most: int = 30) -> Figure:
         color="#222222",
         linewidth=on.any(axis=1) * 1.3,
     )
-    names = [f"{name} ({size(total)})" for name, total in zip(lists, totals, strict=False)]
+    names = [f"{name} ({total})" for name, total in zip(lists, shown.list_totals(), strict=False)]
     ax.set_yticks(y, names, fontsize=9, **canvas.verbatim())
     top = 1.08 + 0.035 * upright * len(labels[0])
     ax.set(xticks=[], xlim=(-0.7, len(counts) - 0.3), ylim=(y[-1] - row / 2, top))
@@ -67,9 +65,11 @@ def overlaps(data: CaptureData, ax: Any = None, *, most: int = 30) -> Figure:
     canvas.title(ax, f"Units seen on exactly the marked lists (n = {size(data.n)})")
     notes = []
     if len(rest := all_counts[len(counts) :]):
-        notes.append(f"{size(len(rest))} rarer histories, of {size(rest.sum())} units in all")
+        number = "the" if shown.hides else size(len(rest))
+        notes.append(f"{number} rarer histories, of {size(rest.sum())} units in all")
     if len(lists) < len(data.lists):
         notes.append(f"the last {len(data.lists) - len(lists)} lists")
     if notes:
-        ax.set_xlabel(f"Not shown: {', and '.join(notes)}", fontsize=9, color=canvas.GREY)
+        notice = f"\nCounts below {shown.below:,} are hidden, and some others" * (n_shown < len(all_counts))
+        ax.set_xlabel(f"Not shown: {', and '.join(notes)}{notice}", fontsize=9, color=canvas.GREY)
     return canvas.figure_of(ax)

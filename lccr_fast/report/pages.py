@@ -1,39 +1,33 @@
-"""A fit as HTML: a fragment for notebooks, and a whole report. All text passes through `escape`."""
+"""A fit as HTML: a fragment for notebooks, and a whole report.
+
+A report is made to be sent. So it has nothing of an unused column, and no value that belongs to one unit.
+"""
 
 from __future__ import annotations
 
-import base64
 import math
 import platform
-from collections.abc import Callable, Iterable, Sequence
-from html import escape
+import re
 from typing import Any
 
 from .. import inference, report  # the plots load on first use, since Matplotlib is optional
-from .._arguments import text
 from .._version import __version__
+from ..data import contents_of
+from ..data.redaction import redacted
 from ..errors import InputError
 from ..inference.estimate import Estimate
 from ..storage.files import checked_target, write_whole
+from .markup import Sections, caution, facts, headline, page, paragraph, picture, preformatted, table
 from .overlap_plot import overlaps
+from .rare_values import RareLevels, pooled_parts
+from .small_counts import ShownCounts
 from .summary import COEFFICIENT_SIDES, Facts, FitSummary, summarise
-from .wording import decimal, size
+from .wording import decimal, listed, percent, printable, size, span
 
+TITLE = "Estimate of population size"
 _NOTEBOOK_ROWS = 60
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "matplotlib")
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 54rem;
-       margin: 2rem auto; padding: 0 1rem }
-h1, p, pre { overflow-wrap: anywhere }
-h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0.8rem 0 }
-th, td { padding: 0.15rem 1.2rem 0.15rem 0; vertical-align: top }
-thead th { border-bottom: 1px solid #888 }
-pre { white-space: pre-wrap; font-size: 0.85rem }
-figure { margin: 1.2rem 0; break-inside: avoid } img { max-width: 100% }
-figcaption { color: #555; font-size: 0.9rem }
-"""
+_UNITS_IN_NOTE = re.compile(r"(?<![\w.,])(\d[\d,]*) (unit|repeated capture|row)s?\b")
 _CAUTION = (
     "The estimate assumes a closed population, records that were matched without error, and unseen units "
     "that follow the same model as those seen. The data cannot test the last of these, and the interval does "
@@ -41,59 +35,23 @@ _CAUTION = (
 )
 
 
-def _paragraph(words: str) -> str:
-    return f"<p>{escape(words)}</p>"
-
-
-def _picture(name: str, draw: Callable[[], Any], caption: str) -> str:
-    """A plot that this fit or this installation cannot have gives way to a sentence that says why."""
-    try:
-        source = "data:image/png;base64," + base64.b64encode(report.canvas.rendered(draw(), "png")).decode()
-    except (InputError, ImportError) as error:
-        return _paragraph(f"{name}: not drawn, because {error}.")
-    image = f'<img src="{source}" alt="{escape(name)}">'
-    return f"<figure>{image}<figcaption>{escape(f'{name}. {caption}')}</figcaption></figure>"
-
-
-def _row(cells: Sequence[str], tags: Iterable[str], sides: str) -> str:
-    inner = (
-        f'<{tag} style="text-align:{"left" if side == "<" else "right"}">{escape(cell)}</{tag}>'
-        for cell, tag, side in zip(cells, tags, sides, strict=True)
-    )
-    return f"<tr>{''.join(inner)}</tr>"
-
-
-def _table(rows: Sequence[Sequence[str]], sides: str) -> str:
-    """The first row has the headings."""
-    body = "\n".join(_row(row, ["td"] * len(sides), sides) for row in rows[1:])
-    return f"<table><thead>{_row(rows[0], ['th'] * len(sides), sides)}</thead><tbody>\n{body}</tbody></table>"
-
-
-def _facts(pairs: Facts) -> str:
-    return "<table>" + "\n".join(_row(pair, ("th", "td"), "<<") for pair in pairs) + "</table>"
-
-
 def _verdict(summary: FitSummary) -> list[str]:
-    box = '<p style="border-left:4px solid #D55E00;padding:0.2em 0.8em">'
-    flags = [f"{box}<b>{escape(flag)}</b>: {escape(why)}</p>" for flag, why in summary.explanations.items()]
-    return [
-        f'<p style="font-size:1.2em"><b>{escape(summary.headline())}</b></p>',
-        *(flags or [_paragraph("Flags: none.")]),
-    ]
+    flags = [caution(flag, why) for flag, why in summary.explanations.items()]
+    return [headline(summary.headline()), *(flags or [paragraph("Flags: none.")])]
 
 
 def fragment(summary: FitSummary) -> str:
     rows = summary.coefficient_rows()
     parts = [
         *_verdict(summary),
-        _facts(summary.inputs + summary.measures()),
-        _table(rows[: _NOTEBOOK_ROWS + 1], COEFFICIENT_SIDES),
+        facts(summary.inputs + summary.measures()),
+        table(rows[: _NOTEBOOK_ROWS + 1], COEFFICIENT_SIDES),
     ]
     if len(rows) > _NOTEBOOK_ROWS + 1:
         parts.append(
-            _paragraph(f"The first {_NOTEBOOK_ROWS} of {len(rows) - 1:,} coefficients; tidy() has all.")
+            paragraph(f"The first {_NOTEBOOK_ROWS} of {len(rows) - 1:,} coefficients; tidy() has all.")
         )
-    parts.append(_paragraph(summary.provenance))
+    parts.append(paragraph(summary.provenance))
     # These classes stop a notebook from typesetting what lies between two $ in users' names.
     return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 
@@ -117,70 +75,119 @@ def _classes(summary: FitSummary, estimate: Estimate) -> list[str]:
         (str(h), decimal(share), "undetermined" if math.isnan(se) else decimal(se))
         for h, share, se in inference.probabilities.class_weights(estimate, None).itertuples()
     ]
-    return [_table([("Class", f"share of {summary.weighed}", "se"), *rows], "<>>")]
+    return [table([("Class", f"share of {summary.weighed}", "se"), *rows], "<>>")]
 
 
-def _checks(summary: FitSummary, estimate: Estimate) -> list[str]:
+def _chao(summary: FitSummary, estimate: Estimate, shown: ShownCounts) -> str:
+    if not (shown.shows("captures", 1) and shown.shows("captures", 2)):
+        return paragraph("Chao's lower bound is left out, because it rests on a hidden count.")
     bound = inference.chao.chao(estimate, summary.level, False)
-    chao = _paragraph(
+    return paragraph(
         f"Chao's lower bound, from the {size(bound.f1)} units seen once and the {size(bound.f2)} seen "
         f"twice, is {size(bound.N)}."
     )
+
+
+def _checks(summary: FitSummary, estimate: Estimate, shown: ShownCounts) -> list[str]:
     try:
         check = inference.goodness.goodness_of_fit(estimate)
     except InputError as error:
-        return [chao, _paragraph(f"There is no test of fit, because {error}.")]
-
+        return [paragraph(f"There is no test of fit, because {error}.")]
     caption = "A bar to the right marks more units than the model expects, and one to the left fewer."
+    blocks = str(shown.of_check(check)).split("\n\n")
     return [
-        chao,
-        _picture("Residuals", lambda: report.fit_plots.residuals(check, summary.lists), caption),
-        f"<pre>{escape(str(check))}</pre>",
+        picture("Residuals", lambda: report.fit_plots.residuals(check, summary.lists, shown), caption),
+        paragraph(f"A history has a digit for each list, in the order {listed(summary.lists)}; 1 is seen."),
+        preformatted("\n\n".join(block for block in blocks if "\nEmpty DataFrame\n" not in block)),
     ]
 
 
-def _sections(summary: FitSummary, estimate: Estimate) -> dict[str, list[str]]:
-    profile = _picture(
+def _data(estimate: Estimate, shown: ShownCounts) -> list[str]:
+    data = estimate.data
+    contents = redacted(contents_of(data), estimate.design.covariate_names)
+
+    def without_small_count(count: re.Match[str]) -> str:
+        is_small = int(count[1].replace(",", "")) < shown.below
+        return f"fewer than {shown.below:,} {count[2]}s" if is_small else count[0]
+
+    about = [("Source", printable(contents.description))] * bool(contents.description)
+    about += [("Note", _UNITS_IN_NOTE.sub(without_small_count, printable(note))) for note in contents.notes]
+    if shown.hides:
+        hidden = f"Counts below {shown.below:,} are hidden, with any others that would give them away."
+        about.append(("Small counts", f"{hidden} The estimates use all the data."))
+    totals = zip(map(printable, data.lists), shown.list_totals(), strict=True)
+    return [
+        facts(about),
+        table([("List", "units seen"), *totals, ("any list", size(data.n))], "<>"),
+        picture(
+            "The overlaps of the lists",
+            lambda: overlaps(data, hide_below=shown.below),
+            "Each bar counts the units on the marked lists and no other. Each list's total is in brackets.",
+        ),
+    ]
+
+
+def _parts(summary: FitSummary, estimate: Estimate, by: Any, shown: ShownCounts) -> list[str]:
+    names, parts = pooled_parts(estimate, by, summary.level, shown.below)
+    rows = [(names, "seen", "N", "se", f"{percent(summary.level)} interval")]
+    for name, n, N, se, lower, upper in parts:
+        point = ("", "") if summary.is_unidentified else (size(N), size(se, int(se < 100)))
+        rows.append((name, size(n), *point, span(lower, upper)))
+    caption = "The intervals are of the fit's default kind, and its flags apply to every part."
+    return [table(rows, "<>>>>"), paragraph(caption)]
+
+
+def _fit_to_send(summary: FitSummary, estimate: Estimate, shown: ShownCounts, rare: RareLevels) -> FitSummary:
+    """The summary without unused columns, notes (which `_data` gives) and rare levels."""
+    inputs = {label: words for label, words in summary.inputs if label != "Note"}
+    inputs["Model"] = rare.masked(inputs["Model"])
+    if unused := len(estimate.data.covariates) - len(estimate.design.covariate_names):
+        inputs["Not used"] = f"{unused:,} other column{'s' * (unused > 1)}"
+    if shown.hides and "Penalty" in inputs:
+        inputs["Penalty"] = "on N above Chao's bound; it is part of the log-likelihood"
+    names = tuple(map(rare.masked, summary.coefficients.names))
+    return summary._replace(
+        inputs=list(inputs.items()),
+        explanations={flag: rare.masked(why) for flag, why in summary.explanations.items()},
+        coefficients=summary.coefficients._replace(names=names),
+    )
+
+
+def fit_sections(
+    summary: FitSummary, estimate: Estimate, shown: ShownCounts, rare: RareLevels, by: Any = None
+) -> Sections:
+    summary = _fit_to_send(summary, estimate, shown, rare)
+    parts = {} if by is None else {"Parts of the population": _parts(summary, estimate, by, shown)}
+    profile = picture(
         "The profile likelihood",
         lambda: report.fit_plots.profile(estimate, summary.level),
         "The profile interval spans the sizes at which the curve is under the cut-off.",
     )
-    overlapping = _picture(
-        "The overlaps of the lists",
-        lambda: overlaps(estimate.data),
-        "Each bar counts the units on the marked lists and no other. Each list's total is in brackets.",
-    )
-    chances = _picture(
+    chances = picture(
         "Capture probabilities",
         lambda: report.fit_plots.probabilities(estimate, summary.level),
         "They are averaged over any covariates.",
     )
     provenance = f"{summary.provenance} The seed of the starts was {summary.seed}."
     return {
-        "Estimate": [*_verdict(summary), _facts(summary.measures()), profile, _paragraph(_CAUTION)],
-        "Model": [_facts(summary.inputs)],
-        "Data": [f"<pre>{escape(estimate.data.describe())}</pre>", overlapping],
+        "Estimate": [*_verdict(summary), facts(summary.measures()), profile, paragraph(_CAUTION)],
+        **parts,
+        "Model": [facts(summary.inputs)],
+        "Data": _data(estimate, shown),
         "Chances of capture": [chances, *_classes(summary, estimate)],
-        "Checks": _checks(summary, estimate),
-        "Coefficients": [_table(summary.coefficient_rows(), COEFFICIENT_SIDES)],
-        "Software": [_paragraph(provenance), _facts(_versions())],
+        "Checks": [_chao(summary, estimate, shown), *_checks(summary, estimate, shown)],
+        "Coefficients": [table(summary.coefficient_rows(), COEFFICIENT_SIDES)],
+        "Software": [paragraph(provenance), facts(_versions())],
     }
 
 
-def report_page(summary: FitSummary, estimate: Estimate, title: str = "Estimate of population size") -> str:
-    """One file that fetches nothing and runs nothing."""
-    title = escape(text(title, "title"))
-    lines = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-    ]
-    for heading, parts in _sections(summary, estimate).items():
-        lines += [f"<h2>{heading}</h2>", *parts]
-    return "\n".join([*lines, "</body>\n</html>\n"])
+def report_page(summary: FitSummary, estimate: Estimate, title: str, by: Any, hide_below: int | None) -> str:
+    shown = ShownCounts(estimate.data, hide_below)
+    return page(title, fit_sections(summary, estimate, shown, RareLevels(estimate.data, shown.below), by))
 
 
-def write_report(estimate: Estimate, path: Any, title: str, level: float, overwrite: bool) -> None:
+def write_report(
+    estimate: Estimate, path: Any, title: str, level: float, by: Any, hide_below: int | None, overwrite: bool
+) -> None:
     checked_target(path, overwrite)
-    write_whole(path, report_page(summarise(estimate, level), estimate, title), overwrite)
+    write_whole(path, report_page(summarise(estimate, level), estimate, title, by, hide_below), overwrite)

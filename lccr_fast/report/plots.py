@@ -13,7 +13,7 @@ from .._arguments import whole_number
 from ..errors import InputError
 from ..inference.settings import Z_95
 from .overlap_plot import overlaps
-from .wording import percent, shortened, size
+from .wording import percent, shortened, size, span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,8 +31,23 @@ def _require_columns(table: Any, argument: str, names: list[str]) -> None:
         raise InputError(f"{argument} must be a data frame with rows, and the columns {', '.join(names)}")
 
 
-def models(table: pd.DataFrame, ax: Any = None, *, most: int = 20) -> Figure:
-    """N and its interval for the first `most` rows of a selection's `table`, with each model's weight."""
+def _checked_average(average: Any) -> tuple[float, float, float]:
+    try:
+        N, lower, upper = map(float, average)
+        if 0 < lower <= N <= upper:
+            return N, lower, upper
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"average must be N with its lower and upper limits, in that order, not {average!r}")
+
+
+def models(
+    table: pd.DataFrame, ax: Any = None, *, most: int = 20, average: tuple[float, float, float] | None = None
+) -> Figure:
+    """N and its interval for the first `most` rows of a selection's `table`, with each model's weight.
+
+    `average` is the model-averaged N and its two limits, which then head the rows and run behind them.
+    """
     from . import canvas
 
     _require_columns(table, "table", ["model", "N", "lower", "upper", "weight", "flags"])
@@ -40,6 +55,14 @@ def models(table: pd.DataFrame, ax: Any = None, *, most: int = 20) -> Figure:
     N, lower, upper, weights = (shown[name].to_numpy(float) for name in ("N", "lower", "upper", "weight"))
     flags = [str(text).replace("_", " ") for text in shown["flags"]]
     N = np.where(["unidentified" in text for text in flags], np.nan, N)
+    names = [shortened(name, 64) for name in shown["model"]]
+    if len(set(names)) < len(names):
+        names = [f"{name} (row {row})" for row, name in enumerate(names)]
+    notes = [f"{weight:.2f}  {text}".rstrip() for weight, text in zip(weights, flags, strict=True)]
+    colours = np.where(weights >= 0.005, canvas.BLUE, canvas.GREY)
+    if average is not None:
+        N, lower, upper = np.column_stack([_checked_average(average), [N, lower, upper]])
+        names, notes, colours = ["Model average", *names], ["", *notes], np.append(canvas.RED, colours)
     finite = np.concatenate([lower, N, upper])
     finite = finite[np.isfinite(finite)]
     if not len(finite):
@@ -49,13 +72,9 @@ def models(table: pd.DataFrame, ax: Any = None, *, most: int = 20) -> Figure:
     margin = max((high / low) ** 0.06, 1 + 0.5 / low) * (1.2 if low == high and np.isinf(upper).any() else 1)
     low, high = low / margin, high * margin ** (1 + (upper > high).any())
 
-    names = [shortened(name, 64) for name in shown["model"]]
-    if len(set(names)) < len(names):
-        names = [f"{name} (row {row})" for row, name in enumerate(names)]
-    notes = [f"{weight:.2f}  {text}".rstrip() for weight, text in zip(weights, flags, strict=True)]
     width = 5 + 0.065 * (max(map(len, names)) + max(map(len, notes)))
     ax = canvas.axes(ax, width, 1.9 + 0.26 * max(len(names), 3))
-    y, colours = np.arange(len(names)), np.where(weights >= 0.005, canvas.BLUE, canvas.GREY)
+    y = np.arange(len(names))
     ax.hlines(y, lower, np.minimum(upper, high), colors=colours.tolist(), linewidth=1.5)
     for rows, x, marker, fill, label in (
         (np.less_equal(N, high), N, "o", colours, "estimate"),
@@ -66,6 +85,10 @@ def models(table: pd.DataFrame, ax: Any = None, *, most: int = 20) -> Figure:
             style: dict[str, Any] = {"edgecolors": colours[rows].tolist(), "clip_on": False, "zorder": 3}
             places = np.broadcast_to(x, y.shape)[rows], y[rows]
             ax.scatter(*places, s=30, marker=marker, c=fill[rows].tolist(), label=label, **style)
+    if average is not None:
+        label = f"model average {size(N[0])} ({span(lower[0], upper[0])})"
+        ax.axvspan(min(lower[0], high), min(upper[0], high), color=canvas.RED, alpha=0.1, linewidth=0)
+        ax.axvline(min(N[0], 2 * high), color=canvas.RED, linewidth=1, label=label)
     canvas.population_axis(ax, low, high)
     canvas.name_rows(ax, names)
     canvas.note_rows(ax, notes, "weight, flags")
@@ -74,7 +97,7 @@ def models(table: pd.DataFrame, ax: Any = None, *, most: int = 20) -> Figure:
     which = f"best {len(shown)} of {size(len(table))}" if len(shown) < len(table) else "best first"
     canvas.title(ax, f"N and its interval by model, {which}")
     if ax.get_legend_handles_labels()[0]:
-        canvas.legend_below(ax)
+        canvas.legend_below(ax, 3 if average is None else 2)
     return canvas.figure_of(ax)
 
 

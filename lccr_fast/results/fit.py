@@ -280,25 +280,36 @@ class Fit(Versioned):
         """The profile likelihood of N as a deviance, with its cut-off and the interval."""
         return report.fit_plots.profile(self._estimate, level, ax)
 
-    def plot_overlaps(self, ax: Any = None, *, most: int = 30) -> Figure:
-        """How many units were seen on each set of lists, for the `most` commonest sets."""
-        return report.overlap_plot.overlaps(self.data, ax, most=most)
+    def plot_overlaps(self, ax: Any = None, *, most: int = 30, hide_below: int | None = None) -> Figure:
+        """How many units were seen on each set of lists, for the `most` commonest sets.
+
+        `hide_below` is as in `report`.
+        """
+        return report.overlap_plot.overlaps(self.data, ax, most=most, hide_below=hide_below)
 
     def plot_capture_probabilities(self, ax: Any = None, *, level: float = 0.95) -> Figure:
         """Each list's chance of catching a unit of each class, with intervals."""
         return report.fit_plots.probabilities(self._estimate, level, ax)
 
-    def plot_residuals(self, ax: Any = None, *, by: str | None = None, most: int = 31) -> Figure:
+    def plot_residuals(
+        self, ax: Any = None, *, by: str | None = None, most: int = 31, hide_below: int | None = None
+    ) -> Figure:
         """Observed against expected counts, `by` "history", number of "captures" or "pair" of lists.
 
         The default is by history up to six lists, and then by captures. Of more than `most` rows, those
-        that fit worst are shown.
+        that fit worst are shown. `hide_below` is as in `report`.
         """
-        return report.fit_plots.residuals(self.goodness_of_fit(), self.data.lists, ax, by, most)
+        shown = report.small_counts.ShownCounts(self.data, hide_below)
+        return report.fit_plots.residuals(self.goodness_of_fit(), self.data.lists, shown, ax, by, most)
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the fit, its model and all its data as JSON, which `load` opens in any later release."""
-        storage.saved_fits.save_estimate(self._estimate, path, overwrite)
+    def save(
+        self, path: str | os.PathLike[str], *, overwrite: bool = False, drop_unused: bool = False
+    ) -> None:
+        """Write the fit, its model and all its rows as JSON, which `load` opens in any later release.
+
+        `drop_unused` leaves out the columns that the model does not use, and the labels of the rows.
+        """
+        storage.saved_fits.save_estimate(self._estimate, path, overwrite, drop_unused)
 
     def report(
         self,
@@ -306,10 +317,17 @@ class Fit(Versioned):
         *,
         title: str = "Estimate of population size",
         level: float = 0.95,
+        by: Any = None,
+        hide_below: int | None = None,
         overwrite: bool = False,
     ) -> None:
-        """Write one self-contained HTML page: the estimate, flags, model, data, plots and versions."""
-        report.pages.write_report(self._estimate, path, title, level, overwrite)
+        """Write one self-contained HTML page: the estimate, flags, model, data, plots and versions.
+
+        It has nothing of an unused column, and no value that belongs to one unit. `by` adds the parts of the
+        population, as in `population`. `hide_below` leaves out the counts below it, and any others from which
+        they could be had by subtraction.
+        """
+        report.pages.write_report(self._estimate, path, title, level, by, hide_below, overwrite)
 
     def _repr_html_(self) -> str:
         return report.pages.fragment(report.summary.summarise(self._estimate))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -139,11 +140,27 @@ class Selection(Versioned):
             raise InputError(f"data must have the lists {self.data.lists}, not {data.lists}")
         return Selection(self._search, data, n_threads, progress)
 
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str = "Estimate of population size",
+        hide_below: int | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write one HTML page: the average, the models, and the best one in full. See `Fit.report`."""
+        from ..report.selection_page import selection_page
+        from ..storage.files import checked_target, write_whole
+
+        checked_target(path, overwrite)
+        found = self.table, self.criterion, (self.N, *self.confint()), self.level, ()
+        write_whole(path, selection_page(*found, estimate_of(self.best), title, hide_below), overwrite)
+
     def plot(self, ax: Any = None) -> Any:
-        """Each model's N and interval, best first. Needs Matplotlib."""
+        """The averaged N and its interval, and then each model's, best first. Needs Matplotlib."""
         from ..report.plots import models
 
-        return models(self.table, ax=ax)
+        return models(self.table, ax=ax, average=(self.N, *self.confint()))
 
     def summary(self, rows: int = 10) -> str:
         """Text with the best `rows` models, every failure, and the average."""

@@ -6,14 +6,17 @@ import hashlib
 import json
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 
+from .._arguments import true_or_false
 from .._pickling import Record
 from .._version import __version__
+from ..data.redaction import without_unused
 from ..design import Spec
-from ..errors import InputError
+from ..errors import InputError, mention
 from ..inference.estimate import Estimate
 from ..readers import file_content
 from .estimate_records import estimate_from, estimate_record
@@ -42,8 +45,12 @@ def _rebuilt(record: Record, families: Sequence[type[Spec]], failure: str) -> Es
         raise InputError(f"{failure}: {cause[:300]}") from None
 
 
-def save_estimate(estimate: Estimate, path: str | os.PathLike[str], overwrite: bool) -> None:
+def save_estimate(
+    estimate: Estimate, path: str | os.PathLike[str], overwrite: bool, drop_unused: bool
+) -> None:
     checked_target(path, overwrite)
+    if true_or_false(drop_unused, "drop_unused"):
+        estimate = replace(estimate, data=without_unused(estimate.data, estimate.design.covariate_names))
     record = {"format": _FORMAT, "version": _VERSION, "lccr_fast": __version__, **estimate_record(estimate)}
     record["sha256"] = _checksum(record)
     # Better to fail now than to leave a file that will not open.
@@ -64,7 +71,7 @@ def load_estimate(path: str | os.PathLike[str] | IO[Any], families: Sequence[typ
             f"{what} is not a saved fit, or is damaged: it is not whole JSON ({error})"
         ) from None
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
-        raise InputError(f"{what} is not a saved fit; Fit.save() and `lccr-fast fit --save` write those")
+        raise InputError(f"{what} is not a saved fit; " + mention("Fit.save()", save=...) + " writes those")
     version = record.get("version")
     if type(version) is not int or version < 1:
         raise InputError(f"{what} is damaged: it has no version number")

@@ -133,3 +133,29 @@ assert "matplotlib.pyplot" not in sys.modules
 assert repr(matplotlib.rcParams.copy()) == before
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_selections_plot_leads_with_the_average():
+    selection = lf.select(MENINGITIS, [lf.LogLinear(2), lf.LogLinear(2, interactions=["NDS:LIS"])])
+    (ax,) = selection.plot().axes
+    assert row_names(ax)[0] == "Model average"
+    assert ax.collections[0].get_segments()[0][:, 0] == pytest.approx(selection.confint())
+    assert ax.lines[0].get_xdata()[0] == selection.N
+    plots.models(selection.table, average=(math.inf, 1000, math.inf)).savefig(io.BytesIO())
+    with pytest.raises(lf.InputError, match="average must be"):
+        plots.models(selection.table, average=(1000, 1100, 1200))
+
+
+def test_residuals_have_a_key_to_their_colours_and_to_numbered_lists():
+    names = [f"the register of {kind}" for kind in ("$births^$", "deaths", "marriages", "wills")]
+    data = lf.CaptureData.from_arrays(MENINGITIS.histories, MENINGITIS.counts, lists=names)
+    figure = lf.LogLinear().fit(data).plot_residuals()
+    figure.savefig(io.BytesIO())
+    key = figure.axes[0].get_legend()
+    assert [text.get_text() for text in key.get_texts()] == [
+        "where most should lie",
+        "within ±2",
+        "beyond ±2",
+    ]
+    assert "list 2 + 3" in row_names(figure.axes[0])
+    assert "2 = the register of deaths" in " ".join(key.get_title().get_text().split())
