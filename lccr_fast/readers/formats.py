@@ -15,6 +15,7 @@ from .file_options import FileOptions
 from .mark_inp import looks_like_inp, read_inp
 from .parquet import read_parquet
 from .r_data import read_r
+from .secr import looks_like_secr, read_secr
 from .stata_spss import read_spss, read_stata
 from .workbook import read_workbook
 
@@ -66,6 +67,8 @@ def read_table(data: bytes, name: str, options: FileOptions, roles: Roles) -> Ra
             raise InputError(option_name(option) + " does not apply to a file in " + suggest(format=format))
     if format == "inp":
         table = read_inp(data, options)
+    elif format == "text" and looks_like_secr(data, options):
+        table = read_secr(data, options, roles)
     else:
         table = _READERS.get(format, read_delimited)(data, options._replace(format=format), roles)
     table.notes[:0] = notes

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .. import _limits
+from ..data.checks import check_distinct
 from ..data.messages import show
 from ..data.raw_table import RawTable
 from ..data.roles import Roles
@@ -21,6 +22,7 @@ _BEST_COMPRESSION = 1100  # cells in a byte: zlib packs at most 1,032 bytes into
 def read_stata(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
     with parsing("Stata file"):
         frame = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
+        check_distinct(list(frame), "the table")
         with pd.read_stata(io.BytesIO(data), iterator=True) as reader:
             has_labels = bool(reader.value_labels())
         notes: list[str] = []
