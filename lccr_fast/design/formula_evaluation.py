@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .. import _limits
 from .._arguments import first_line, unknown_name
+from ..data.messages import warn
 from ..errors import InputError, LimitError, option_name
 from .formula_functions import functions
 from .formula_parsing import Formula
@@ -80,6 +81,8 @@ class FormulaEvaluator:
         n_units = n_rows if self.columns else 1
         frame = self._frame(covariates, n_units)
         self._check_arithmetic(frame)
+        if self.state is None:
+            self._warn_of_dates(frame)
         matrix = self._run(frame)
         results = []
         for term, indices in self.state.term_indices.items():
@@ -136,6 +139,18 @@ class FormulaEvaluator:
                         f"in {self.formula.option}, {expression!r} does arithmetic on {name!r}, which holds "
                         "categories"
                     )
+
+    def _warn_of_dates(self, frame: Any) -> None:
+        from ..data.dates import is_date
+
+        for name in self.formula.factors:
+            levels = frame[name].cat.categories if name in frame and frame[name].dtype == "category" else ()
+            if len(levels) > 2 and all(is_date(str(level)) for level in levels):
+                written = name if name.isidentifier() else f"`{name}`"
+                warn(
+                    f"in {self.formula.option}, each of the {len(levels):,} dates in {name!r} is a category. "
+                    f"Write days({written}) for a trend in time, or C({written}) to keep the categories"
+                )
 
     def _check_width(self, frame: Any) -> None:
         """Refuse a category for nearly every record before formulaic makes a column for each."""

@@ -20,6 +20,7 @@ def functions() -> dict[str, Any]:
     return {
         **{name: _giving_series(TRANSFORMS[name]) for name in ("center", "scale", "standardize")},
         **{name: _beside_an_intercept(TRANSFORMS[name]) for name in ("cr", "cs", "cc")},
+        "days": _giving_series(_days),
         "exp10": lambda x: np.power(10.0, x),  # formulaic's own raises x to the tenth power
         "np": SimpleNamespace(**{**vars(np), **numpy, "where": _giving_series(_where)}),
     }
@@ -36,6 +37,22 @@ def _giving_series(function: Callable[..., Any]) -> Callable[..., Any]:
         return pd.Series(values, dtype=values.dtype) if is_column else values
 
     return call
+
+
+def _days(dates: Any) -> Any:
+    """Days since the start of 1970, as in R. All columns have that origin, so two can be subtracted."""
+    import pandas as pd
+
+    from ..data.dates import readings_in_time
+
+    codes, levels = pd.factorize(pd.Series(dates))
+    cells = [str(level).removesuffix(".0") for level in levels]
+    readings = list(readings_in_time(cells).values())
+    if not readings:
+        raise ValueError("days() needs a column in which every value is a date")
+    if any(np.any(times != readings[0]) for times in readings):
+        raise ValueError(f"dates such as {cells[0]!r} can be read in two ways; write them as 2024-05-30")
+    return np.append(readings[0].astype("M8[s]").astype(float) / 86_400, np.nan)[codes]
 
 
 def _where(condition: Any, x: Any, y: Any) -> Any:

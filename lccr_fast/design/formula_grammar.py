@@ -68,6 +68,7 @@ _SCALINGS = {
 _FUNCTIONS = {
     **dict.fromkeys(("abs", "log", "log2", "log10", "exp", "exp2", "exp10"), "x:number"),
     "I": "data:value",
+    "days": "dates:value",
     "np.where": "condition:number x:value y:value",
     **dict.fromkeys(("np.sinc", "np.fix", "np.nan_to_num"), "x:number"),
     "np.isclose": "a:number b:number rtol:scalar atol:scalar",

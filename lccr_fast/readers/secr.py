@@ -36,7 +36,9 @@ def read_secr(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
         before = re.split(rb"(?:^|\s)#", line, maxsplit=1)[0]
         if not before.strip() or len(split(before)) >= _FIELDS:  # else the sign is part of an ID
             lines[i] = before
-        if [cell.strip() for cell in split(lines[i])[1:2]] == [b"NONE"]:  # stands for a session with no captures
+        if [cell.strip() for cell in split(lines[i])[1:2]] == [
+            b"NONE"
+        ]:  # stands for a session with no captures
             lines[i], empty = b"", empty + 1
         width = width or len(split(lines[i])) * bool(lines[i].strip())
     names = re.findall(rb"[^\s,#]+", lines[top])

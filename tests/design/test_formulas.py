@@ -11,6 +11,12 @@ from lccr_fast.design.formula_parsing import parse
 
 X = np.array([1.0, 2, 3, 4, 5, 9])
 COVARIATES = {"x": X, "born": pd.Categorical(list("abcabc")), "died": pd.Categorical(list("bbddbd"))}
+COVARIATES |= {
+    "onset": pd.Categorical([f"{day}/01/1970" for day in (2, 3, 4, 5, 6, 20)]),
+    "seen on": pd.Categorical(["1970-02-01"] * 5 + ["1970-02-01 12:00:00"]),
+    "doubt": pd.Categorical(["01/02/2024", "01/03/2024"] * 3),
+}
+ONSET = np.array([1, 2, 3, 4, 5, 19])
 
 
 def columns(text):
@@ -31,6 +37,8 @@ EXPECTED = {
     "I(np.digitize(x, [2.5]).astype('category'))": [X > 2.5],
     "I(x - np.mean(x))": [X - 4],
     "I(x > np.quantile(x, 0.5))": [X > 3.5],
+    "days(onset)": [ONSET],
+    "I(days(`seen on`) - days(onset))": [31 + (X == 9) / 2 - ONSET],
     "np.isclose(x, 3)": [X == 3],
     "cr(x, knots=[4])": CubicSpline([1, 4, 9], np.eye(3), bc_type="natural")(X).T[1:],
 }
@@ -57,3 +65,13 @@ def test_a_cubic_spline_fits_as_its_centred_form_does_and_can_be_saved(spline, t
 def test_near_misses_are_told_what_to_write(text, advice):
     with pytest.raises(lf.InputError, match=advice):
         columns(text)
+
+
+@pytest.mark.filterwarnings("error")
+def test_dates_as_covariates():
+    with pytest.warns(lf.DataWarning, match=r"6 dates in 'onset'.*days\(onset\)"):
+        assert len(columns("onset")) == 5
+    assert len(columns("C(onset)")) == 5
+    for name, fault in (("doubt", "two ways"), ("born", "is a date"), ("x", "is a date")):
+        with pytest.raises(lf.InputError, match=fault):
+            columns(f"days({name})")
