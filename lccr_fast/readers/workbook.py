@@ -33,7 +33,8 @@ def read_workbook(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
             tables = [title for title in shown if _holds_table(sheets[title])]
             title = choose(list(sheets), tables or shown[:1], options, "sheets")
             merged = sheets[title].merged()
-            lines = _spread(sheets[title].rows, merged) if merged else iter(sheets[title].rows)
+            tall: list[int] = []
+            lines = _spread(sheets[title].rows, merged, tall) if merged else iter(sheets[title].rows)
             rows = list(islice(lines, SAMPLE_ROWS))
         sample = [[tidy(cell) for cell in row] for row in rows]
         header = find_header(sample, options, roles)
@@ -44,6 +45,11 @@ def read_workbook(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
     header.notes.insert(0, f"the table is from sheet {show(title)}")
     if inside := sum(cells.bottom > header.start for cells in merged):
         header.notes.append(f"{plural(inside, 'merged range')}: each cell has the value of its range")
+    if tall := [i for i in tall if i > header.start]:
+        rest = (
+            f"{plural(len(tall), 'row')} merged in every column with the row above (first row {tall[0] + 1})"
+        )
+        header.notes.append(f"skipped {rest}")
     columns = text_columns(rows, header.start + 1, len(header.names), options)
     return build_table(columns, header, number_style(sample[header.start :], options), options)
 
@@ -54,8 +60,8 @@ def _holds_table(sheet: Sheet) -> bool:
     return sum(len(row) > 1 or any(map(BIT_STRING.fullmatch, row)) for row in rows) >= 3
 
 
-def _spread(rows: Iterable[list[str]], merged: list[Range]) -> Iterator[list[str]]:
-    """The rows with the value of each merged range in all its cells."""
+def _spread(rows: Iterable[list[str]], merged: list[Range], tall: list[int]) -> Iterator[list[str]]:
+    """The rows with the value of each merged range in all its cells. `tall` gets the rows left blank."""
     area = sum(abs((bottom - top) * (right - left)) for top, bottom, left, right in merged)
     _limits.check_limit(area, _limits.MERGED_CELLS, "merged cells")
     starting = defaultdict(list)
@@ -75,6 +81,7 @@ def _spread(rows: Iterable[list[str]], merged: list[Range]) -> Iterator[list[str
             and filled
             and filled <= {j for cells, _ in running for j in range(cells.left, cells.right)}
         ):
+            tall.append(i)
             yield []  # every column is merged with the row above, so the two are one tall row
             continue
         for cells in starting.get(i, ()):

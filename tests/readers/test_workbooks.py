@@ -48,6 +48,7 @@ def test_a_merged_range_gives_its_value_to_all_its_cells(write):
     ]
     merged += [(6, 8, j, j + 1) for j in range(5)]  # one tall row
     data = read(io.BytesIO(write({"s": rows}, merged)), lists=list("ABC"))
+    assert any("skipped 1 row merged" in line for line in data.describe().splitlines())
     assert data.to_frame()[["Town", "A", "B", "C", "count"]].values.tolist() == [
         ["Ely", 1, 1, 1, 4],
         ["Ely", 1, 1, 0, 6],
