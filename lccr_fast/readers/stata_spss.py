@@ -22,7 +22,7 @@ _BEST_COMPRESSION = 1100  # cells in a byte: zlib packs at most 1,032 bytes into
 def read_stata(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
     with parsing("Stata file"):
         frame = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
-        check_distinct(list(frame), "the table")
+        check_distinct(frame.columns.tolist(), "the table")
         with pd.read_stata(io.BytesIO(data), iterator=True) as reader:
             has_labels = bool(reader.value_labels())
         notes: list[str] = []

@@ -155,3 +155,9 @@ def test_an_object_is_chosen_in_an_r_workspace():
 def test_a_few_bytes_of_r_data_cannot_fill_the_memory():
     with pytest.raises(LimitError, match="cells"):
         read(io.BytesIO(rds(r_sequence(2e9, 1, 1))))
+
+
+def test_a_stata_file_whose_names_are_damaged(tmp_path):
+    content = stata(pd.DataFrame(LISTS), {"A": {0: "no", 1: "yes"}}, tmp_path).read_bytes()
+    with pytest.raises(InputError, match="'A' more than once"):
+        read(io.BytesIO(content.replace(b"B" + bytes(100), b"A" + bytes(100), 1)))
