@@ -11,7 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, option_name
+from .errors import Advice, InputError, option_name
+
+
+def _named(option: str) -> Advice:
+    return option if isinstance(option, Advice) else option_name(option)
 
 
 def one_of(value: Any, choices: Sequence[str | None], option: str) -> Any:
@@ -34,7 +38,7 @@ def finite_number(value: Any, option: str) -> float:
             return float(value)
     except OverflowError:
         pass
-    raise InputError(f"{option} must be a finite number, not {value!r}")
+    raise InputError(_named(option) + f" must be a finite number, not {value!r}")
 
 
 def true_or_false(value: Any, option: str) -> bool:
@@ -74,7 +78,7 @@ def unknown_name(name: str, known: Iterable[str], what: str, option: str) -> Inp
         hint = f"the closest are {', '.join(map(repr, close))}"
     else:
         hint = f"there are {', '.join(map(repr, names[:12])) or 'none'}{', …' * (len(names) > 12)}"
-    return InputError(f"{option} names {name!r}, which is not a {what}; {hint}")
+    return InputError(_named(option) + f" names {name!r}, which is not a {what}; {hint}")
 
 
 def optional_arguments(function: Callable[..., Any]) -> list[str]:

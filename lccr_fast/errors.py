@@ -62,6 +62,11 @@ def option_name(name: str) -> Advice:
     return mention(name, **{name: ...})
 
 
+def formula_name(option: str) -> Advice:
+    """As `option_name`, for an option that holds a formula. `covariates` is also an option of `read`."""
+    return mention(option, **{"formula" if option == "covariates" else option: ...})
+
+
 def message_of(error: object) -> str:
     """As `str`, but advice keeps its options."""
     message = error.args[0] if isinstance(error, Exception) and len(error.args) == 1 else error

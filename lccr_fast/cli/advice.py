@@ -7,10 +7,13 @@ import shlex
 from typing import Any
 
 from ..errors import worded
-from .flags import COLUMNS, FILE, FITTING, MODEL
+from .flags import COLUMNS, FILE, FITTING, MODEL, dashed
 
 _FLAGS = {each.option: each.name for each in COLUMNS + FILE + MODEL + FITTING if "--no-" not in each.name}
 _FLAGS |= {"overwrite": "--overwrite", "interval": "--interval", "N": "--size"}
+_FLAGS |= {"formula": "--covariates", "coefficients": "--params"}
+_FLAGS |= {name: dashed(name) for name in ("fit_likelihood", "fixed_size", "hide_below", "level")}
+_FLAGS |= {name: dashed(name) for name in ("models", "save", "within")}
 
 
 def with_flags(message: object) -> str:

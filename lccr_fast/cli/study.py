@@ -12,6 +12,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._arguments import one_of
+from .._core import LIKELIHOODS
 from ..models import Logit
 from ..report import plots
 from ..report.exports import csv_text
@@ -54,7 +56,9 @@ def run(arguments: Arguments) -> Output:
 
     options = flags.given(arguments, _PASSED_ON + flags.FITTING)
     if "fit_likelihood" in arguments:
-        options["likelihood"] = arguments["fit_likelihood"]
+        options["likelihood"] = [
+            one_of(kind, LIKELIHOODS, "fit_likelihood") for kind in arguments["fit_likelihood"]
+        ]
     if "profile" in arguments:
         options["profile"] = None if arguments["profile"] == "none" else arguments["profile"]
     if "within" in arguments:

@@ -94,5 +94,5 @@ def _ordered(table: RawTable, name: str, levels: list[str]) -> list[str]:
     if numbered_series(levels) == [levels] or 2 * sum(map(is_date, levels)) >= len(levels):
         fault = f"the values of {show(name)}, such as {show(levels[0])}, do not show their order; give it in "
         raise InputError(fault + suggest(lists=[...]))
-    table.notes.append("the lists are in alphabetical order; lists=[...] gives another")
+    table.notes.append("the lists are in alphabetical order; name the lists to give another")
     return sorted(levels, key=fold)

@@ -12,7 +12,7 @@ from .recounted import Recounted
 
 _QUOTED = re.compile(r"""(?<!\w)(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")""")
 _PLACE = re.compile(r" \(first in row .*\)")  # a frame's row label may be a name or a patient's number
-_OF_THE_FILE = ("sheet ", "separated by ", " mean ")  # what follows these is not from a cell
+_OF_THE_FILE = ("table is from ", "sheet ", "object ", "separated by ", " mean ")  # no cell follows these
 _ROLES = re.compile(r"; lists \[.*", re.DOTALL)  # from here on, a reader's description names every column
 
 

@@ -13,7 +13,7 @@ from .. import _core, _limits
 from .._arguments import unknown_name
 from .._core import CONSTANT, Rows
 from ..data.checks import gaps
-from ..errors import InputError
+from ..errors import InputError, suggest
 from .collinearity import check_independent
 from .formula_evaluation import Covariate, FormulaEvaluator, for_core
 from .formula_grammar import Reach
@@ -128,7 +128,8 @@ class Encoder:
         for option, evaluator in self.evaluators.items():
             if evaluator.formula.reach is Reach.ALL_ROWS:
                 raise InputError(
-                    f"{option}={evaluator.formula.text!r} gives a row a value that depends on the other "
+                    suggest(**{option: evaluator.formula.text})
+                    + " gives a row a value that depends on the other "
                     f"rows, so it cannot be applied to {target}; use center() or scale(), or add the result "
                     "to the data as a column"
                 )

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .. import _limits
 from .._arguments import first_line, unknown_name
 from ..data.messages import warn
-from ..errors import InputError, LimitError, option_name
+from ..errors import InputError, LimitError, formula_name, option_name, suggest
 from .formula_functions import functions
 from .formula_parsing import Formula
 
@@ -44,7 +44,7 @@ class FormulaEvaluator:
         self.columns = [name for name in formula.columns if name not in by_list]
         for name in self.columns:
             if name not in available:
-                raise unknown_name(name, [*available, *by_list], "covariate", formula.option)
+                raise unknown_name(name, [*available, *by_list], "covariate", formula_name(formula.option))
         for name, values in self.by_list.items():
             if name in available:
                 raise InputError(
@@ -55,12 +55,13 @@ class FormulaEvaluator:
             if len(values) != n_lists:
                 raise InputError(
                     option_name("occasion_covariates")
-                    + f"[{name!r}] has {len(values)} values for {n_lists} lists"
+                    + f": {name!r} has {len(values)} values for {n_lists} lists"
                 )
         self.varying = {*self.by_list, *(name for name in self.columns if available[name].ndim == 2)}
         if self.varying and formula.option != "covariates":
             raise InputError(
-                f"{formula.option} cannot use {min(self.varying)!r}, which differs between lists"
+                formula_name(formula.option)
+                + f" cannot use {min(self.varying)!r}, which differs between lists"
             )
         # A sum of numeric columns needs neither formulaic nor pandas, nor a copy of the data.
         self.direct = (
@@ -136,7 +137,9 @@ class FormulaEvaluator:
             for name in factor.numeric:
                 if frame[name].dtype.kind not in "biuf":
                     raise InputError(
-                        f"in {self.formula.option}, {expression!r} does arithmetic on {name!r}, which holds "
+                        "in "
+                        + formula_name(self.formula.option)
+                        + f", {expression!r} does arithmetic on {name!r}, which holds "
                         "categories"
                     )
 
@@ -202,7 +205,8 @@ class FormulaEvaluator:
             raise
         except Exception as error:
             raise InputError(
-                f"{self.formula.option}={self.formula.text!r} cannot be evaluated: {first_line(error)}"
+                suggest(**{self.formula.option: self.formula.text})
+                + f" cannot be evaluated: {first_line(error)}"
             ) from error
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import _limits
 from .._arguments import first_line
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, mention, suggest
 from .formula_grammar import Factor, Reach, read_expression
 
 _NAME = r"[A-Za-z_]\w*|`[^`]+`|1"
@@ -58,19 +58,21 @@ def parse(text: str, option: str) -> Formula:
             name: Factor((name,)) if is_bare else read_expression(name) for name, is_bare in looked_up.items()
         }
     except LimitError as error:
-        raise LimitError(f"in {option}={text[:200]!r}, {error}") from None
+        raise LimitError("in " + suggest(**{option: text[:200]}) + f", {error}") from None
     except InputError as error:
-        raise InputError(f"in {option}={text!r}, {error}") from None
+        raise InputError("in " + suggest(**{option: text}) + f", {error}") from None
     except Exception as error:
         if isinstance(error, SyntaxError) and re.search(r"\)\s*\.\w", text):
-            raise InputError(f"in {option}={text!r}, put f(x).method() inside I()") from error
+            raise InputError("in " + suggest(**{option: text}) + ", put f(x).method() inside I()") from error
         raise InputError(
-            f"{option}={text!r} cannot be read: {first_line(error).rstrip('.')}. "
+            suggest(**{option: text}) + f" cannot be read: {first_line(error).rstrip('.')}. "
             "A column whose name has spaces or signs goes in backticks"
         ) from error
     if not any(term == "1" for term in parsed):
         raise InputError(
-            f"{option}={text!r} cannot drop the intercept; hold it at zero with the fixed option"
+            suggest(**{option: text})
+            + " cannot drop the intercept; hold it at zero with "
+            + mention("the fixed option", fixed=...)
         )
     plain = all(len(term.factors) == 1 for term in parsed) and all(looked_up.values())
     return Formula(option, text, factors, tuple(tuple(f.expr for f in term) for term in terms), plain)

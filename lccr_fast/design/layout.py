@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._arguments import finite_number, named_items, unknown_name
 from .._core import CONSTANT, SHARED, Doubles
-from ..errors import InputError
+from ..errors import InputError, option_name
 from .constraints import Equation, read_equations
 from .pasts import PastSummary
 from .spec import Spec
@@ -228,7 +228,8 @@ class Layout:
             raise InputError(f"coefficients must be numbers: {error}") from error
         if values.shape != (len(names),):
             raise InputError(
-                f"coefficients needs {len(names)} values, for {', '.join(names)}; it has {values.size}"
+                option_name("coefficients")
+                + f" needs {len(names)} values, for {', '.join(names)}; it has {values.size}"
             )
         for number in np.flatnonzero(~np.isfinite(values)):
             raise InputError(f"the coefficient {names[number]!r} must be finite, not {values[number]}")

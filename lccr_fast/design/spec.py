@@ -19,7 +19,7 @@ from .._arguments import (
     whole_number,
 )
 from .._pickling import Record, Versioned
-from ..errors import InputError, option_name, suggest
+from ..errors import InputError, mention, option_name, suggest
 from .frozen_map import FrozenMap
 from .pasts import UserFunction
 from .terms import Behaviour, TermLike, as_term, is_partition
@@ -253,7 +253,10 @@ def _interactions(value: Any) -> tuple[tuple[str, ...], ...]:
         term = tuple(text(name, "each list in interactions") for name in parts)
         if len(term) < 2 or len(set(term)) < len(term):
             raise InputError(
-                f"interactions must each join different lists, as in [('A', 'B')], not {given!r}"
+                option_name("interactions")
+                + " must each join different lists, as in "
+                + mention("[('A', 'B')]", interactions=["A:B"])
+                + f", not {given!r}"
             )
         if frozenset(term) in terms:
             raise InputError(f"interactions has {':'.join(term)} twice")
@@ -282,7 +285,7 @@ def shorthand(name: str, *, heterogeneity: str = "classes") -> dict[str, Any]:
     one_of(heterogeneity, ("classes", "normal"), "heterogeneity")
     letters = text(name, "name").lower().replace("_", "")
     if not re.fullmatch("m(0|[tbh]+)", letters) or len(set(letters)) < len(letters):
-        raise InputError(f"name must be one of M0, Mt, Mb, Mh, Mtb, Mth, Mbh, Mtbh, not {name!r}")
+        raise InputError(f"a model's name must be one of M0, Mt, Mb, Mh, Mtb, Mth, Mbh, Mtbh, not {name!r}")
     options: dict[str, Any] = {"main": "free" if "t" in letters else "same"}
     if "b" in letters:
         options["behaviour"] = "ever"

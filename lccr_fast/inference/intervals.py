@@ -75,7 +75,9 @@ def profile(estimate: Estimate, N: Any, level: float, points: int) -> pd.DataFra
     if estimate.interval_method != "profile":
         raise InputError("the class-conditional likelihood has no profile in N")
     if estimate.settings.fixed_N is not None:
-        raise InputError("a fit with N fixed has no profile; fit again without N")
+        raise InputError(
+            "a fit with N fixed has no profile; fit again without " + mention("N", fixed_size=...)
+        )
     normal_quantile(level)
     missed = (
         _grid(estimate, level, whole_number(points, "points", 5)) if N is None else _missed_at(estimate, N)

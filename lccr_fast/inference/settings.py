@@ -11,15 +11,16 @@ import numpy as np
 from .. import _core, _limits
 from .._arguments import finite_number, one_of, true_or_false, whole_number
 from ..design import Design
-from ..errors import InputError, option_name, suggest
+from ..errors import InputError, mention, option_name, suggest
 
 Z_95 = _core.two_sided_z(0.95)
+_FIXED_N = mention("N", fixed_size=...)
 
 
 def normal_quantile(level: Any) -> float:
     """The z of a two-sided interval."""
     if not 0 < finite_number(level, "level") < 1 - 1e-15:
-        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+        raise InputError(option_name("level") + f" must be between 0 and 1, such as 0.95, not {level!r}")
     return _core.two_sided_z(level)
 
 
@@ -41,8 +42,9 @@ def seed_from(random_state: Any) -> int:
         return int.from_bytes(random_state.bytes(8), "little")
     raise InputError(
         option_name("random_state")
-        + " must be a whole number from 0 to 2^64 - 1, a NumPy generator or None, "
-        f"not {random_state!r}"
+        + " must be a whole number from 0 to 2^64 - 1"
+        + mention(", a NumPy generator or None")
+        + f", not {random_state!r}"
     )
 
 
@@ -79,7 +81,7 @@ def engine_for(design: Design, settings: _core.Settings, *, any_history: bool = 
 def engine_for_data(design: Design, settings: _core.Settings, n: float) -> _core.Engine:
     """The same, after checking that the settings suit these very `n` units."""
     if settings.fixed_N is not None and settings.fixed_N < n:
-        raise InputError(f"N must be at least the {n:,.0f} units seen, not {settings.fixed_N:.16g}")
+        raise InputError(_FIXED_N + f" must be at least the {n:,.0f} units seen, not {settings.fixed_N:.16g}")
     engine = engine_for(design, settings)
     if settings.penalty:
         _check_penalty(engine)
@@ -106,7 +108,7 @@ def checked_settings(
         one_of(likelihood, _core.LIKELIHOODS, "likelihood"),
         one_of(method, _core.METHODS, "method"),
         one_of(information, _core.INFORMATIONS, "information"),
-        None if N is None else finite_number(N, "N"),
+        None if N is None else finite_number(N, _FIXED_N),
         true_or_false(penalty, "penalty"),
         0 if n_init is None else whole_number(n_init, "n_init"),
         0 if max_iter is None else min(whole_number(max_iter, "max_iter"), _core.LIMITS["steps"]),
@@ -117,10 +119,13 @@ def checked_settings(
     )
     if N is not None:
         if N <= 0:
-            raise InputError(f"N must be at least the number of units seen, not {N!r}")
+            raise InputError(_FIXED_N + f" must be at least the number of units seen, not {N!r}")
         _limits.check_limit(N, _limits.TOTAL_COUNT, "units in N")
     if likelihood == "class-conditional" and (N is not None or penalty):
-        raise InputError(f"{'penalty' if penalty else 'N'} has no place in the class-conditional likelihood")
+        raise InputError(
+            (option_name("penalty") if penalty else _FIXED_N)
+            + " has no place in the class-conditional likelihood"
+        )
     if likelihood != "class-conditional" and estimator != "mixture":
         raise InputError(suggest(estimator=estimator) + " needs " + suggest(likelihood="class-conditional"))
     if settings.n_starts > (limit := _core.LIMITS["starts"]):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .. import _core
 from ..data import CaptureData
 from ..data.recounted import shown_counts
-from ..errors import InputError, suggest
+from ..errors import InputError, mention, suggest
 from .estimate import Estimate
 from .settings import normal_quantile
 
@@ -58,7 +58,9 @@ def part_keys(data: CaptureData, by: Any) -> pd.DataFrame:
 def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
     z, counts, keys = normal_quantile(level), estimate.data.counts, part_keys(estimate.data, by)
     if estimate.settings.fixed_N is not None:
-        raise InputError("a fit with N fixed has no intervals for its parts; strata() gives their sizes")
+        raise InputError(
+            "a fit with N fixed has no intervals for its parts" + mention("; strata() gives their sizes")
+        )
     if estimate.settings.estimator != "mixture":
         raise InputError("sub-populations need " + suggest(estimator="mixture"))
     groups = (keys if counts is None else keys[counts > 0]).groupby(list(keys), observed=True)

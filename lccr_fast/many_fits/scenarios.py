@@ -12,7 +12,7 @@ from .. import _core
 from .._arguments import named_items, unknown_name
 from .._core import Doubles
 from ..design import Design, Spec, bind, bind_covariates
-from ..errors import InputError, suggest
+from ..errors import InputError, mention, suggest
 from ..inference import drawing
 from ..inference.empirical_bayes import check_model
 from ..inference.estimate import Estimate, estimate
@@ -80,7 +80,7 @@ class Scenario:
             k for k, one in enumerate(analyses) if one.options.get("estimator", "mixture") != "mixture"
         ]
         if inside is not None and not (sampler.generates_covariates or inside.any()):
-            raise InputError(f"no row of the covariates is within {within!r}")
+            raise InputError("no row of the covariates is within " + mention(repr(within), within=...))
         if within is not None and self._empirical_bayes:
             raise InputError("sub-populations need " + suggest(estimator="mixture"))
 

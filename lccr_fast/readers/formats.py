@@ -30,7 +30,7 @@ _SIGNATURES = {
 }
 _NOT_READ = {
     rb"%PDF-": "a PDF; save its table as CSV",
-    rb"ARROW1|FEA1": "an Arrow file; load it with pyarrow and pass the table to CaptureData",
+    rb"ARROW1|FEA1": "an Arrow file; save it as Parquet or CSV",
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]": "a 7z, rar, zstd or tar archive; unpack it",
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "SAS data; save it as CSV",
     rb"SQLite format 3\0|\0\x01\0\0Standard (Jet|ACE)": "a database; export its table as CSV",

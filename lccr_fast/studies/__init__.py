@@ -9,7 +9,7 @@ from typing import Any
 
 from .._arguments import check_keywords, one_of
 from ..data.capture import CaptureData, require_data
-from ..errors import InputError
+from ..errors import InputError, formula_name, option_name
 from ..inference.settings import normal_quantile, seed_from
 from ..many_fits.bootstrap import Bootstrap
 from ..many_fits.bootstrap import bootstrap as _bootstrap
@@ -114,7 +114,12 @@ def select(
     else:
         for name, value in grid.items():
             if value is not None and not is_auto(value):
-                raise InputError(f"models lists all that is compared, so {name} cannot be given with it")
+                raise InputError(
+                    option_name("models")
+                    + " lists all that is compared, so "
+                    + formula_name(name)
+                    + " cannot be given with it"
+                )
         space = given_space(models)
     search = ModelSearch(space, criterion, level, fit_options | {"random_state": seed_from(random_state)})
     return Selection(search, data, n_threads, progress)
