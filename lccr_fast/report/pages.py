@@ -183,7 +183,8 @@ def fit_sections(
 
 def report_page(summary: FitSummary, estimate: Estimate, title: str, by: Any, hide_below: int | None) -> str:
     shown = ShownCounts(estimate.data, hide_below)
-    return page(title, fit_sections(summary, estimate, shown, RareLevels(estimate.data, shown.below), by))
+    rare = RareLevels(estimate.data, estimate.design.covariate_names, shown.below)
+    return page(title, fit_sections(summary, estimate, shown, rare, by))
 
 
 def write_report(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,13 @@ _NUMBER_AS_LEVEL = re.compile(rf"({_CODING})(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)(?=\])
 class RareLevels:
     """Puts "rare level 1", "rare level 2", ... for such levels, in text that names their covariate."""
 
-    def __init__(self, data: CaptureData, below: int) -> None:
+    def __init__(self, data: CaptureData, covariates: Collection[str], below: int) -> None:
         self._data, self._least = data, max(below, _FEWEST)
+        self._covariates = {name: data.covariates[name] for name in covariates}
         self._aliases: dict[tuple[str, str], str] = {}
 
     def masked(self, text: str) -> str:
-        for name, values in self._data.covariates.items():
+        for name, values in self._covariates.items():
             if printable(name) not in printable(text):
                 continue
             if checks.is_categorical(values):

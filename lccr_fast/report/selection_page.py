@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -49,7 +50,11 @@ def selection_page(
 ) -> str:
     """`models` is a selection's table, and `average` its N with the two limits."""
     shown = ShownCounts(best.data, hide_below)
-    rare, (N, lower, upper) = RareLevels(best.data, shown.below), average
+    all_names = " ".join([*models["model"], *best.design.covariate_names])
+    tried = [
+        name for name in best.data.covariates if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", all_names)
+    ]
+    rare, (N, lower, upper) = RareLevels(best.data, tried, shown.below), average
     models = models.assign(model=[printable(rare.masked(name)) for name in models["model"]])
     point = "N has no finite estimate" if math.isinf(N) else f"N = {size(N)}"
     of_best = fit_sections(summarise(best, level), best, shown, rare)

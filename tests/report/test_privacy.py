@@ -131,6 +131,7 @@ def test_no_small_count_is_a_linear_combination_of_those_shown(seed):
 def test_a_selections_report_leads_with_the_average(report, people):
     data = lf.CaptureData(people, LISTS, counts=None)
     models = [lf.LogLinear(), lf.LogLinear(interactions=["lab:gp"]), lf.LogLinear(covariates="absent")]
+    models.append(lf.LogLinear(covariates="I(town == 'Tiree')"))
     selection = lf.select(data, models)
     text, (lower, upper) = report(selection, hide_below=5), selection.confint()
     assert (
@@ -138,7 +139,7 @@ def test_a_selections_report_leads_with_the_average(report, people):
         == f"N = {selection.N:.0f}, 95% interval {lower:.0f} – {upper:.0f} (model average)"
     )
     assert "ignores the search" in text and "could not be fitted, and so have no weight: 1" in text
-    assert "hospital hidden" in text and not re.search("surname|town|nan", text)
+    assert "hospital hidden" in text and not re.search("surname|Tiree|nan", text)
 
 
 def test_saving_without_unused_columns(people, tmp_path):
