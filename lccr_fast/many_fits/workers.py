@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Collection, Generator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import closing, suppress
 from functools import partial
 from itertools import islice
 from queue import Empty, SimpleQueue
@@ -109,16 +110,37 @@ def _on_executor(
                 future.add_done_callback(ended.put)
             if not waiting:
                 return
-            try:  # on Windows, only a timeout lets Ctrl-C through
-                futures = [ended.get(timeout=_BATCH_SECONDS) for _ in range(max(ended.qsize(), 1))]
-            except Empty:
-                continue
-            # Keep what succeeded before raising what did not.
-            for future in sorted(futures, key=lambda one: one.cancelled() or one.exception() is not None):
-                yield _Batch(*waiting.pop(future), future.result())
+            for future in _ended_among(waiting, ended):
+                yield _Batch(*waiting.pop(future), _records_of(future))
+    except Exception:
+        for future, place in waiting.items():  # keep what succeeded before raising what did not
+            with suppress(Exception):
+                if future.done():
+                    yield _Batch(*place, future.result())
+        raise
     finally:
         for future in waiting:
-            future.cancel()
+            with suppress(Exception):  # a closed client must not hide the first error
+                future.cancel()
+
+
+def _ended_among(waiting: Collection[Any], ended: SimpleQueue[Any]) -> list[Any]:
+    """It waits only briefly: a closed Dask client calls nobody back, and Windows holds Ctrl-C back."""
+    try:
+        future = ended.get(timeout=_BATCH_SECONDS)
+    except Empty:
+        return [future for future in waiting if future.done()]
+    return [future] if future in waiting else []
+
+
+def _records_of(future: Any) -> Doubles:
+    try:
+        return future.result()
+    except CancelledError as error:
+        raise CancelledError(
+            "the executor cancelled its work before the run was over; "
+            "a checkpoint keeps the finished replicates, and the same call resumes from it"
+        ) from error
 
 
 def _submitter(executor: Any) -> Callable[..., Any]:
