@@ -107,7 +107,7 @@ MODEL = [
     flag("--fixed", "NAME=VALUE", "hold coefficients at values", **SEVERAL),
 ]
 FITTING = [
-    flag("--likelihood", None, "default unconditional",
+    flag("--likelihood", None, "default unconditional; for select, conditional",
          choices=["unconditional", "conditional", "class-conditional"]),
     flag("--method", None, "default newton", choices=["newton", "em", "fisher"]),
     flag("--information", None, "behind standard errors", choices=["observed", "expected", "empirical"]),

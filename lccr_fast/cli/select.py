@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 
 from ..report.summary import columns_used, labelled
+from ..report.wording import IGNORES_SEARCH
 from . import flags, inputs
 from .advice import with_flags
 from .flags import SEVERAL, SWITCH, Arguments, flag
@@ -41,7 +42,6 @@ FLAGS = flags.data_flags() | {
 
 def run(arguments: Arguments) -> Output:
     from ..report import plots
-    from ..report.selection_page import IGNORES_SEARCH
     from ..results.selection import errors_of
     from ..studies import select
 

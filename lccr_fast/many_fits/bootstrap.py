@@ -41,7 +41,7 @@ def bootstrap(
     sampler = Sampler(estimate, "resample" if resamples else "population")
     scenario = Scenario(sampler, [analysis_of(estimate)], ("theta",))
     job = scenario if search is None else _RepeatedSearch(scenario, *search)
-    seed, (records,) = run([job], replicates, **running)
+    seed, (records,), _ = run([job], replicates, **running)
     return Bootstrap(estimate, kind, seed, records, None if search is None else search[1])
 
 

@@ -66,7 +66,7 @@ def bootstrap_lr_test(
     if small.design.spec == large.design.spec:
         raise InputError("the two fits are of the same model, so there is nothing to test")
     scenario = Scenario(Sampler(small, "seen"), [_likelihood_alone(small), _likelihood_alone(large)])
-    _, (records,) = run([scenario], replicates, **running)
+    (records,) = run([scenario], replicates, **running).records
     null, alternative = fields_of(records, 0), fields_of(records, 1)
     simulated = np.maximum(2 * (alternative["loglik"] - null["loglik"]), 0)
     return _test(max(2 * (large.solution.loglik - small.solution.loglik), 0.0), simulated, null, alternative)
@@ -82,6 +82,6 @@ def bootstrap_goodness_of_fit(
     start = estimate.coefficients().values
     at_fit = _likelihood_alone(estimate, start=start, n_init=None)
     observed = fields_of(Scenario(Sampler(estimate, "observed"), [at_fit], ("misfit",)).run(0, 0, 1, 1))
-    _, (records,) = run([scenario], replicates, **running)
+    (records,) = run([scenario], replicates, **running).records
     simulated = fields_of(records)
     return _test(float(observed[name][0]), simulated[name], simulated)

@@ -15,7 +15,7 @@ from .._pickling import VersionedFields
 from ..errors import InputError
 from ..inference.estimate import Estimate
 from ..inference.settings import normal_quantile
-from .monte_carlo import Study, run_cases
+from .monte_carlo import Study, old_rule_note_of, run_cases
 from .performance_measures import coverage
 from .replicates import NONE_MISSED, Fields, min_replicates, trouble, upper_quantile
 from .workers import RUN_OPTIONS
@@ -59,7 +59,7 @@ class CoverageCheck(VersionedFields):
             ("Calibrated", self.cutoff, self.interval),
         ):
             lines.append(f"{name} cut-off {cutoff:.2f}: {lower:,.1f} to {upper:,.1f}")
-        return "\n".join(lines)
+        return "\n".join(filter(None, [*lines, old_rule_note_of(self.study)]))
 
 
 def _lognormal_deviances(fields: Fields) -> Doubles:

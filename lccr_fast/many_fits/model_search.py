@@ -19,6 +19,7 @@ from .progress import progress_bar
 from .search_space import SearchSpace
 
 _FAR_BEHIND = 30  # a difference in the criterion that leaves a weight of 3e-7
+_AT_EDGE = 0.5  # units missed
 
 
 class ModelRow(NamedTuple):
@@ -64,6 +65,11 @@ class ModelSearch(NamedTuple):
     criterion: str
     level: float
     fit_options: dict[str, Any]
+
+    @property
+    def likelihood(self) -> str:
+        """A search of the first release names none unless its user did."""
+        return str(self.fit_options.get("likelihood", "unconditional"))
 
     def fit(self, model: Spec, data: CaptureData, n_threads: int) -> Estimate:
         return estimate(model, data, n_threads=n_threads, **self.fit_options)
@@ -134,3 +140,13 @@ class ModelSearch(NamedTuple):
         deltas = scores - scores[0]
         odds = np.exp(-0.5 * deltas)
         return deltas, odds / odds.sum()
+
+    def about_edge(self, ranked: Sequence[ModelRow], n: int) -> str | None:
+        """A caution, if models that the unconditional likelihood favours have the weight to move a limit."""
+        weight = self.deltas_and_weights(ranked)[1][[row.N - n < _AT_EDGE for row in ranked]].sum()
+        if self.likelihood != "unconditional" or weight < (1 - self.level) / 2:
+            return None
+        return (
+            f"Models with N = n have {weight:.0%} of the weight. The unconditional likelihood favours them "
+            "whatever the data; the conditional one, which is the default, does not."
+        )

@@ -18,6 +18,7 @@ from ..inference.estimate import Estimate
 from ..inference.settings import default_interval, normal_quantile
 from . import performance_measures as measures
 from .choices import one_or_more
+from .old_rule import old_rule_note, warn_of
 from .replicates import Fields, fields_of, limits, notes
 from .sampling import Sampler, Truth
 from .scenarios import Analysis, Scenario, analysis_of
@@ -40,6 +41,7 @@ class StudyCase(NamedTuple):
     likelihood: str
     sampler: Sampler
     fields: Fields
+    n_old_rule: int  # the replicates that the first release fitted
 
     def label(self) -> dict[str, Any]:
         return {"truth": self.truth, "N": self.N, "model": self.model, "likelihood": self.likelihood}
@@ -65,10 +67,10 @@ def run_cases(
         for size in _sizes(origin, N):
             scenarios.append(Scenario(Sampler(origin, N=size), list(analyses.values()), wanted, z, within))
             labels.append([(name, size, *key) for key in analyses])
-    seed, results = run(scenarios, replicates, **running)
+    seed, results, n_old_rule = run(scenarios, replicates, **running)
     return seed, [
-        StudyCase(*label, scenario.sampler, fields_of(records, number))
-        for group, scenario, records in zip(labels, scenarios, results, strict=True)
+        StudyCase(*label, scenario.sampler, fields_of(records, number), n_old)
+        for group, scenario, records, n_old in zip(labels, scenarios, results, n_old_rule, strict=True)
         for number, label in enumerate(group)
     ]
 
@@ -127,23 +129,34 @@ class Study(Versioned):
     random_state: int
     """The seed, which gives the same replicates again."""
 
+    _record_version = 2
+
     def __init__(self, cases: list[StudyCase], level: float, profile: str | None, seed: int) -> None:
         self._cases, self.level, self._profile, self.random_state = cases, level, profile, seed
 
     def _record(self) -> Record:
         cases = [
-            case.label() | {"origin": case.sampler.origin, "fields": case.fields} for case in self._cases
+            case.label()
+            | {"origin": case.sampler.origin, "fields": case.fields, "n_old_rule": case.n_old_rule}
+            for case in self._cases
         ]
         return {"cases": cases, "level": self.level, "profile": self._profile, "seed": self.random_state}
 
     def _restore(self, record: Record, version: int) -> None:
         cases = [
             StudyCase(
-                c["truth"], c["N"], c["model"], c["likelihood"], Sampler(c["origin"], N=c["N"]), c["fields"]
+                c["truth"],
+                c["N"],
+                c["model"],
+                c["likelihood"],
+                Sampler(c["origin"], N=c["N"]),
+                c["fields"],
+                len(c["fields"]["n"]) if version == 1 else c["n_old_rule"],
             )
             for c in record["cases"]
         ]
         Study.__init__(self, cases, record["level"], record["profile"], record["seed"])
+        warn_of(old_rule_note_of(self))
 
     @property
     def replicates(self) -> pd.DataFrame:
@@ -211,11 +224,21 @@ class Study(Versioned):
 
     def __str__(self) -> str:
         blocks = ["\n".join(_described(self._rows(case, False))) for case in self._cases]
-        return "\n\n".join([*blocks, "± is the Monte Carlo standard error."])
+        remarks = filter(None, ["± is the Monte Carlo standard error.", old_rule_note_of(self)])
+        return "\n\n".join([*blocks, *remarks])
 
     def __repr__(self) -> str:
         count = len(self._cases[0].fields["n"])
         return f"<Study of {len(self._cases):,} × {count:,} replicates, random_state={self.random_state}>"
+
+
+def old_rule_note_of(study: Study) -> str | None:
+    if not (n_old := sum(case.n_old_rule for case in study._cases)):
+        return None
+    total = sum(len(case.fields["n"]) for case in study._cases)
+    return old_rule_note(
+        f"{n_old:,} of the study's {total:,} fits", "run it again, without its old checkpoint"
+    )
 
 
 def _number(value: float) -> str:

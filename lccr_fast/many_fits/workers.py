@@ -19,6 +19,7 @@ from .._core import Doubles
 from ..errors import InputError
 from ..inference.settings import seed_from, thread_count
 from ..storage.checkpoints import Checkpoint, Finished, StudyIdentity
+from .old_rule import old_rule_note, warn_of
 from .progress import progress_bar
 
 RUN_OPTIONS = ("random_state", "n_threads", "executor", "checkpoint", "progress")
@@ -42,6 +43,14 @@ class ReplicateJob(Protocol):
     def identity(self) -> StudyIdentity: ...
 
 
+class Run(NamedTuple):
+    """The seed, and for each job its records and how many of them follow the first release's rule."""
+
+    seed: int
+    records: list[Doubles]
+    n_old_rule: list[int]
+
+
 class _Batch(NamedTuple):
     job: int
     first: int
@@ -57,11 +66,14 @@ class _Ledger:
     def __init__(self, jobs: Sequence[ReplicateJob], replicates: int, earlier: Sequence[Finished]) -> None:
         self.records = [np.full((replicates, job.width), np.nan) for job in jobs]
         self.done = np.zeros((len(jobs), replicates), bool)
-        self._beyond = [(np.empty(0, np.int64), np.empty((0, job.width))) for job in jobs]
-        for k, (numbers, records) in enumerate(earlier):
+        none = np.empty(0, np.int64)
+        self._beyond = [Finished(none, np.empty((0, job.width)), none) for job in jobs]
+        self.n_old_rule = [0] * len(jobs)
+        for k, (numbers, records, old_rule) in enumerate(earlier):
             cut = np.searchsorted(numbers, replicates)
             self.records[k][numbers[:cut]], self.done[k, numbers[:cut]] = records[:cut], True
-            self._beyond[k] = numbers[cut:], records[cut:]
+            self._beyond[k] = Finished(numbers[cut:], records[cut:], old_rule)
+            self.n_old_rule[k] = int(np.searchsorted(old_rule, replicates))
 
     def add(self, batch: _Batch) -> None:
         place = slice(batch.first, batch.first + len(batch.records))
@@ -75,8 +87,10 @@ class _Ledger:
 
     def finished(self) -> list[Finished]:
         return [
-            (np.concatenate([np.flatnonzero(done), numbers]), np.concatenate([records[done], more]))
-            for records, done, (numbers, more) in zip(self.records, self.done, self._beyond, strict=True)
+            Finished(
+                np.concatenate([np.flatnonzero(done), numbers]), np.concatenate([records[done], more]), old
+            )
+            for records, done, (numbers, more, old) in zip(self.records, self.done, self._beyond, strict=True)
         ]
 
 
@@ -178,8 +192,8 @@ def run(
     executor: Any = None,
     checkpoint: Any = None,
     progress: bool | None = None,
-) -> tuple[int, list[Doubles]]:
-    """The seed, and each job's records. The options are those of `study`."""
+) -> Run:
+    """The options are those of `study`."""
     replicates, widths = whole_number(replicates, "replicates"), [job.width for job in jobs]
     _limits.check_limit(min(replicates, 10**30), _MAX_NUMBERS // sum(widths), "replicates")
     submit = None if executor is None else _submitter(executor)
@@ -191,6 +205,9 @@ def run(
         stored = file.read(None if random_state is None else seed)
     seed, earlier = stored or (seed, [])
     ledger = _Ledger(jobs, replicates, earlier)
+    if file is not None and (n_old := sum(ledger.n_old_rule)):
+        subject = f"{n_old:,} of the {ledger.done.size:,} replicates, kept in the checkpoint {file.name!r},"
+        warn_of(old_rule_note(subject, "run them all again under a new checkpoint name"))
 
     def save() -> None:
         if file is not None:
@@ -206,4 +223,4 @@ def run(
     showing = progress_bar(progress, total=total, initial=done, unit=" replicates", delay=delay)
     with closing(batches), showing as bar:
         _collect(batches, ledger, bar, save)
-    return seed, ledger.records
+    return Run(seed, ledger.records, ledger.n_old_rule)

@@ -14,12 +14,11 @@ from .pages import fit_sections
 from .rare_values import RareLevels
 from .small_counts import ShownCounts
 from .summary import summarise
-from .wording import percent, printable, size, span
+from .wording import IGNORES_SEARCH, percent, printable, size, span
 
 if TYPE_CHECKING:
     import pandas as pd
 
-IGNORES_SEARCH = "The best model's own interval ignores the search, so report the average."
 _LISTED = 20
 
 

@@ -17,6 +17,9 @@ class Text(str):
         return str(self)
 
 
+IGNORES_SEARCH = "The best model's own interval ignores the search, so report the average."
+
+
 def size(value: float, decimals: int = 0) -> str:
     """A number of units. Thousands are separated from 10,000 on."""
     if value == math.inf:

@@ -15,7 +15,9 @@ from ..errors import InputError
 from ..inference.settings import normal_quantile, thread_count
 from ..many_fits.averaging import model_average
 from ..many_fits.model_search import ModelRow, ModelSearch
+from ..many_fits.old_rule import old_rule_note, warn_of
 from ..many_fits.search_space import SearchSpace
+from ..report.wording import IGNORES_SEARCH
 from .fit import Fit, estimate_of
 
 if TYPE_CHECKING:
@@ -30,6 +32,8 @@ class Selection(Versioned):
     models: tuple[Any, ...]
     """The models in the order of `table`: best first, then the unidentified, then any that failed."""
 
+    _record_version = 2
+
     def __init__(self, search: ModelSearch, data: CaptureData, n_threads: Any, progress: Any) -> None:
         self._search, self.data, self._n_threads = search, data, thread_count(n_threads)
         ranked, estimates = search.run(data, self._n_threads, progress)
@@ -37,6 +41,7 @@ class Selection(Versioned):
         self._names = [search.space.name(model) for model in self.models]
         self._fits = {model: Fit(estimate) for model, estimate in estimates.items()}
         self._averages: dict[float, tuple[float, ...]] = {}  # by normal quantile
+        self._old_rule = False  # the first release made it
 
     def _record(self) -> Record:
         return {
@@ -48,6 +53,7 @@ class Selection(Versioned):
             "names": self._names,
             "fits": dict(self._fits),
             "averages": dict(self._averages),
+            "old_rule": self._old_rule,
         }
 
     def _restore(self, record: Record, version: int) -> None:
@@ -55,6 +61,8 @@ class Selection(Versioned):
         self.data, self._n_threads, self.models = record["data"], record["n_threads"], record["models"]
         self._rows = [ModelRow(**row) for row in record["rows"]]
         self._names, self._fits, self._averages = record["names"], record["fits"], record["averages"]
+        self._old_rule = version == 1 or record["old_rule"]
+        warn_of(self._old_rule_note())
 
     @property
     def criterion(self) -> str:
@@ -85,7 +93,10 @@ class Selection(Versioned):
 
     @property
     def best(self) -> Fit:
-        """The fit of the identified model with the lowest criterion. Its interval ignores the search."""
+        """The fit of the identified model with the lowest criterion. Its interval ignores the search.
+
+        Like every fit here it has the search's likelihood, which is by default the conditional one.
+        """
         return self.fit(0)
 
     def fit(self, model: int | str) -> Fit:
@@ -153,7 +164,7 @@ class Selection(Versioned):
         from ..storage.files import checked_target, write_whole
 
         checked_target(path, overwrite)
-        found = self.table, self.criterion, (self.N, *self.confint()), self.level, ()
+        found = self.table, self.criterion, (self.N, *self.confint()), self.level, self._notes()
         write_whole(path, selection_page(*found, estimate_of(self.best), title, hide_below), overwrite)
 
     def plot(self, ax: Any = None) -> Any:
@@ -163,16 +174,33 @@ class Selection(Versioned):
         return models(self.table, ax=ax, average=(self.N, *self.confint()))
 
     def summary(self, rows: int = 10) -> str:
-        """Text with the best `rows` models, every failure, and the average."""
-        table, (lower, upper) = self.table, self.confint()
-        shown = table.head(whole_number(rows, "rows"))
+        """Text that leads with the average, and goes on to every failure and the best `rows` models."""
+        table = self.table
+        listing, (lower, upper), best = (
+            self._listing(table, whole_number(rows, "rows")),
+            self.confint(),
+            self._rows[0],
+        )
+        lines = [
+            f"Model-averaged N {self.N:,.1f}, {100 * self.level:g}% interval {lower:,.1f} to {upper:,.1f}",
+            f"The best model alone gives {best.N:,.1f} ({best.lower:,.1f} to {best.upper:,.1f}). "
+            + IGNORES_SEARCH,
+            *self._notes(),
+            "",
+            f"{len(table):,} models of {self.data.n:,} units seen, ranked by {self.criterion.upper()} "
+            f"under the {self._search.likelihood} likelihood",
+        ]
+        if unidentified := table["flags"].str.contains("unidentified").sum():
+            lines.append(f"Unidentified, and so given no weight: {unidentified:,} of the models.")
+        named_rows = zip(self._names, self._rows, strict=True)
+        lines += [f"Failed: {name}: {row.error}" for name, row in named_rows if row.error]
+        return "\n".join([*lines, "", *listing])
+
+    def _listing(self, table: pd.DataFrame, rows: int) -> list[str]:
+        shown = table.head(rows)
         width = shown["model"].str.len().max()
         head = f"{'AIC':>10} {'BIC':>10} {'weight':>6} {'N':>10} {'lower':>10} {'upper':>10}"
-        lines = [
-            f"{len(table):,} models of {self.data.n:,} units seen, ranked by {self.criterion.upper()}",
-            "",
-            f"{'model':<{width}} {head}  flags",
-        ]
+        lines = [f"{'model':<{width}} {head}  flags"]
         for name, weight, row in zip(shown["model"], shown["weight"], self._rows, strict=False):
             point = "-" if "unidentified" in row.flags else f"{row.N:,.1f}"
             numbers = f"{row.aic:10.1f} {row.bic:10.1f} {weight:6.3f} {point:>10}"
@@ -182,15 +210,13 @@ class Selection(Versioned):
             lines.append(
                 f"and {rest:,} more, with weight {table['weight'].iloc[len(shown) :].sum():.3f} in all"
             )
-        lines.append("")
-        if unidentified := table["flags"].str.contains("unidentified").sum():
-            lines.append(f"Unidentified, and so given no weight: {unidentified:,} of the models.")
-        named_rows = zip(self._names, self._rows, strict=True)
-        lines += [f"Failed: {name}: {row.error}" for name, row in named_rows if row.error]
-        lines.append(
-            f"Model-averaged N {self.N:,.1f}, {100 * self.level:g}% interval {lower:,.1f} to {upper:,.1f}"
-        )
-        return "\n".join(lines)
+        return lines
+
+    def _notes(self) -> list[str]:
+        return list(filter(None, [self._old_rule_note(), self._search.about_edge(self._rows, self.data.n)]))
+
+    def _old_rule_note(self) -> str | None:
+        return old_rule_note("The fits of this selection", "run select again") if self._old_rule else None
 
     def __str__(self) -> str:
         return self.summary()

@@ -1,8 +1,9 @@
 """The file that lets a long run resume.
 
-Version 1 is a NumPy .npz archive of plain arrays. "header" is UTF-8 JSON with the format, version, seed, and
+Version 2 is a NumPy .npz archive of plain arrays. "header" is UTF-8 JSON with the format, version, seed, and
 the study's identity. For scenario k, "replicates_k" holds the numbers of the finished replicates and
-"records_k" their rows, whose first fields the header names.
+"records_k" their rows, whose first fields the header names. "old_rule_k" holds the numbers of those that came
+from version 1, which lacks that array: all its replicates have the first release's limits and flags.
 
 A study is known by a hash of its identity, so what goes into an identity may not change.
 """
@@ -25,12 +26,12 @@ from .._core import Doubles
 from ..design import Design
 from ..design.spec import behaviour_terms
 from ..design.terms import Behaviour, calls_user
-from ..errors import InputError, mention
+from ..errors import InputError, mention, suggest
 from ..inference.estimate import Estimate
 from .files import checked_target, write_whole
 
 _FORMAT = "lccr_fast checkpoint"
-_VERSION = 1
+_VERSION = 2
 # What reading a damaged archive can raise.
 _DAMAGE = (
     OSError,
@@ -44,7 +45,13 @@ _DAMAGE = (
     zlib.error,
 )
 
-Finished = tuple[np.ndarray, Doubles]  # the replicates' numbers, and their records
+
+class Finished(NamedTuple):
+    """The replicates of one scenario."""
+
+    numbers: np.ndarray  # rising
+    records: Doubles
+    old_rule: np.ndarray  # those of the numbers that the first release fitted
 
 
 class StudyIdentity(NamedTuple):
@@ -121,7 +128,8 @@ class Checkpoint:
             with zipfile.ZipFile(self.name) as archive:
                 header = json.loads(_member(archive, "header").tobytes())
                 self._check(header, seed)
-                finished = [_finished(archive, k, width) for k, width in enumerate(self._widths)]
+                version = header["version"]
+                finished = [_finished(archive, version, k, width) for k, width in enumerate(self._widths)]
         except InputError:
             raise
         except _DAMAGE:
@@ -139,9 +147,13 @@ class Checkpoint:
         marks = np.array(header["marks"], float)
         same = header["study"] == self._study and marks.shape == (len(self._marks),)
         if not (same and np.allclose(marks, self._marks, rtol=1e-10, atol=1e-6)):
-            raise InputError(
+            problem = (
                 f"{self.name!r} is the checkpoint of another study: its truth, N, models or options differ"
             )
+            if header["version"] == 1:
+                problem += ". If it began with a model search, the default then was "
+                problem += suggest(likelihood="unconditional")
+            raise InputError(problem)
         if seed not in (None, header["seed"]):
             raise InputError(
                 f"{self.name!r} is the checkpoint of another study, with "
@@ -159,8 +171,9 @@ class Checkpoint:
             "fields": _core.RECORD,
         }
         arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-        for k, (numbers, records) in enumerate(finished):
+        for k, (numbers, records, old_rule) in enumerate(finished):
             arrays |= {f"replicates_{k}": numbers.astype("<i8"), f"records_{k}": records.astype("<f8")}
+            arrays[f"old_rule_{k}"] = old_rule.astype("<i8")
         content = io.BytesIO()
         np.savez(content, **arrays)
         try:
@@ -178,10 +191,20 @@ def _member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     return np.lib.format.read_array(io.BytesIO(archive.read(entry)), allow_pickle=False)
 
 
-def _finished(archive: zipfile.ZipFile, k: int, width: int) -> Finished:
-    numbers, records = _member(archive, f"replicates_{k}"), _member(archive, f"records_{k}")
+def _numbers(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    numbers = _member(archive, name)
     if numbers.dtype != "<i8" or numbers.ndim != 1 or np.any(np.diff(numbers, prepend=-1) <= 0):
         raise ValueError
-    if records.dtype != "<f8" or records.shape != (len(numbers), width):
+    return numbers
+
+
+def _finished(archive: zipfile.ZipFile, version: int, k: int, width: int) -> Finished:
+    numbers, records = _numbers(archive, f"replicates_{k}"), _member(archive, f"records_{k}")
+    old_rule = numbers if version == 1 else _numbers(archive, f"old_rule_{k}")
+    if (
+        records.dtype != "<f8"
+        or records.shape != (len(numbers), width)
+        or not np.isin(old_rule, numbers).all()
+    ):
         raise ValueError
-    return numbers, records
+    return Finished(numbers, records, old_rule)

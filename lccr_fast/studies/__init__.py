@@ -94,7 +94,8 @@ def select(
     progress : bool, optional
         Show a bar on standard error. By default, only on a terminal.
     **fit_options
-        likelihood, method, n_init, information, penalty, estimator or max_iter, for every fit.
+        likelihood, method, n_init, information, penalty, estimator or max_iter, for every fit. Here the
+        likelihood is "conditional" by default, since the unconditional one favours any model with N = n.
     """
     require_data(data)
     check_keywords(fit_options, SEARCH_OPTIONS, select)
@@ -121,8 +122,8 @@ def select(
                     + " cannot be given with it"
                 )
         space = given_space(models)
-    search = ModelSearch(space, criterion, level, fit_options | {"random_state": seed_from(random_state)})
-    return Selection(search, data, n_threads, progress)
+    options = {"likelihood": "conditional"} | fit_options | {"random_state": seed_from(random_state)}
+    return Selection(ModelSearch(space, criterion, level, options), data, n_threads, progress)
 
 
 def study(

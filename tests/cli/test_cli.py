@@ -252,10 +252,10 @@ def test_names_stay_text_in_csv(run, command):
 def test_select(run):
     result = strict(run("select meningitis --classes 1 2 --main free --interactions none --json"))
     assert [(row["classes"], round(row["N"]), row["flags"]) for row in result["models"]] == [
-        (2, 1089, []),
-        (1, 968, []),
+        (2, 1092, []),
+        (1, 969, []),
     ]
-    assert round(result["N"]) == 1089 and result["criterion"] == "aic"
+    assert round(result["N"]) == 1092 and result["criterion"] == "aic"
     rows = list(csv.DictReader(io.StringIO(run("select deermice --models M0 Mb --csv"))))
     assert [row["model"] for row in rows] == ["Mb", "M0"]
     assert "HSS, NDS, LIS, HIS" in run("select meningitis --classes 1 --interactions none")

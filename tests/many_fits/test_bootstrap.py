@@ -72,7 +72,8 @@ def test_the_search_is_repeated_in_every_replicate():
     selection = lf.select(data, models, criterion="aic")
     result = lf.bootstrap(selection, replicates=40)
     rows = result.replicates
-    alone = {name: model.fit(data).bootstrap(replicates=40).replicates["N"] for name, model in models.items()}
+    fits = {name: model.fit(data, "conditional") for name, model in models.items()}
+    alone = {name: fit.bootstrap(replicates=40).replicates["N"] for name, fit in fits.items()}
     assert set(rows["model"]) == {"M0", "Mb"} and result.N == selection.best.N
     assert np.allclose(rows["N"], np.where(rows["model"] == "M0", alone["M0"], alone["Mb"]))
     with pytest.raises(lf.InputError, match="different models"):

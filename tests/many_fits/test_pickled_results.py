@@ -5,13 +5,18 @@ import os
 import pickle
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
+import pandas as pd
+import pytest
+from paths import REFERENCE
 from small_study import TRUTH, study
 
 import lccr_fast as lf
 
 
+@pytest.mark.filterwarnings("error::lccr_fast.FitWarning")
 def test_pickles_name_no_private_class():
     named = set()
 
@@ -30,9 +35,27 @@ def test_pickles_name_no_private_class():
         selection.best.bootstrap_goodness_of_fit(replicates=2),
         selection.best.check_coverage(0.5, replicates=2),
     ]:
-        assert result.__getstate__()["version"] == 1
+        assert result.__getstate__()["version"] == (
+            2 if type(result).__name__ in ("Study", "Selection") else 1
+        )
         assert str(Listing(io.BytesIO(pickle.dumps(result))).load()) == str(result)
     assert named <= {*lf.__all__, *lf.studies.__all__, "Estimate"}
+
+
+@pytest.mark.skipif(int(pd.__version__.split(".")[0]) < 3, reason="pandas 3 pickled the tables inside")
+@pytest.mark.parametrize(
+    "name", ["Study.of_truth", "Study.of_fit", "CoverageCheck.one_class", "Selection.named"]
+)
+def test_the_first_release_s_results_go_on_saying_that_they_follow_the_old_rule(name):
+    with zipfile.ZipFile(REFERENCE / "pickles_b0f56c3.zip") as archive:
+        pickled = archive.read(f"{name}.pickle")
+    for _ in range(2):
+        with pytest.warns(
+            lf.FitWarning, match="earlier release, so their limits and flags follow the old rule"
+        ):
+            result = pickle.loads(pickled)
+        assert "follow the old rule" in str(result)
+        pickled = pickle.dumps(result)
 
 
 def modules_after(work):

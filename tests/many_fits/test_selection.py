@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from paths import ROOT
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import lccr_fast as lf
 from lccr_fast import Logit, LogLinear
@@ -21,7 +21,7 @@ def table(counts):
 
 
 def test_rows_match_the_references_and_weights_their_formula():
-    choice = lf.select(MENINGITIS, classes=[1, 2], main="free", interactions=None)
+    choice = lf.select(MENINGITIS, classes=[1, 2], main="free", interactions=None, likelihood="unconditional")
     rows = choice.table
     assert list(rows["model"]) == ["2 classes, free", "1 class, free"]
     assert rows["aic"].to_numpy() == pytest.approx([2 * 2759.192963 + 18, 2 * 2948.504397 + 8])
@@ -31,6 +31,41 @@ def test_rows_match_the_references_and_weights_their_formula():
         rows = lf.select(MICE, ["M0", "Mb", "Mh", "Mt"], **options).table
         odds = np.exp(-rows[criterion] / 2)
         assert rows["weight"].to_numpy() == pytest.approx((odds / odds.sum()).to_numpy())
+
+
+def test_models_are_ranked_and_weighed_by_the_likelihood_of_the_units_seen():
+    counts = np.array([60, 45, 12, 70, 25, 9, 6])
+    choice = lf.select(table(counts), classes=1)
+    histories, aics = np.array(list(product((0, 1), repeat=3))[1:]), []
+    for model in choice.models:  # each is a multinomial log-linear model of the seven cells
+        pairs = [histories[:, int(a[1]) - 1] * histories[:, int(b[1]) - 1] for a, b in model.interactions]
+        X = np.column_stack([histories, *pairs])
+        found = optimize.minimize(
+            lambda beta, X=X: -counts @ special.log_softmax(X @ beta), np.zeros(X.shape[1])
+        )
+        aics.append(2 * found.fun + 2 * X.shape[1])
+    assert len(aics) == 8 and aics == sorted(aics)
+    assert choice.table["weight"].to_numpy() == pytest.approx(special.softmax(-np.array(aics) / 2), abs=1e-6)
+    assert choice.best.likelihood == choice.repeat(choice.data).best.likelihood == "conditional"
+
+
+def test_a_model_with_nobody_missed_gains_no_weight_by_it():
+    data = lf.datasets.uk_trafficking()
+    models = [LogLinear(3, interactions=["LA:PFNCA", "GO:GP"]), LogLinear(2, interactions=["LA:NG", "GO:GP"])]
+    models += [LogLinear(interactions=["LA:NG", "LA:PFNCA", "NG:GO", "NG:GP", "PFNCA:GP", "GO:GP"])]
+    choice, named = lf.select(data, models), lf.select(data, models, likelihood="unconditional")
+    assert choice.confint()[0] > 2 * data.n and "N = n" not in str(choice)
+    assert named.confint()[0] == data.n and "Models with N = n have" in str(named)
+
+
+def test_the_summary_leads_with_the_average_and_cautions_against_the_best_model():
+    choice = lf.select(MICE, ["M0", "Mb", "Mt"])
+    first, second, *rest = choice.summary().splitlines()
+    assert first == "Model-averaged N {:.1f}, 95% interval {:.1f} to {:.1f}".format(
+        choice.N, *choice.confint()
+    )
+    assert f"{choice.best.N:.1f}" in second and "ignores the search" in second
+    assert "3 models of 38 units seen, ranked by AIC under the conditional likelihood" in rest
 
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
@@ -51,15 +86,15 @@ def test_the_average_of_one_model_is_that_model(data, model, likelihood, level):
     assert choice.confint(level) == pytest.approx(choice.best.confint(level), rel=1e-5)
 
 
-@pytest.mark.parametrize("level", [0.9, 0.99])
-def test_the_average_solves_the_tail_area_equation(level):
-    choice = lf.select(MICE, ["M0", "Mb", "Mh", "Mbh", "Mtb"])
+@pytest.mark.parametrize(("likelihood", "level"), [("conditional", 0.9), ("unconditional", 0.99)])
+def test_the_average_solves_the_tail_area_equation(likelihood, level):
+    choice = lf.select(MICE, ["M0", "Mb", "Mh", "Mbh", "Mtb"], likelihood=likelihood)
 
     def area(N):
         total = 0
         for row, weight in enumerate(choice.table["weight"]):
             fit = choice.fit(row)
-            deviance = max(2 * (fit.loglik - fit.model.fit(MICE, N=N, n_threads=1).loglik), 0)
+            deviance = max(2 * (fit.loglik - fit.model.fit(MICE, likelihood, N=N, n_threads=1).loglik), 0)
             total += weight * stats.norm.cdf(np.sign(N - fit.N) * deviance**0.5)
         return total
 
@@ -158,6 +193,7 @@ def test_choices_of_formula_and_behaviour_are_crossed_without_duplicates():
         behaviour=["none", "ever"],
         membership=[None, "sex"],
         random_intercept=False,
+        likelihood="unconditional",
     )
     loglik = choice.table.set_index("model")["loglik"]
     assert len(loglik) == 6

@@ -49,10 +49,33 @@ def test_a_checkpoint_is_resumed_extended_and_never_cut(tmp_path, computed):
     assert_same(longer, study(random_state=first.random_state))
 
 
-def test_the_first_release_s_checkpoint_still_resumes(tmp_path, computed):
-    resumed = study(replicates=12, checkpoint=shutil.copy(STORED, tmp_path))
-    assert computed == [10, 11, 10, 11]
-    pd.testing.assert_frame_equal(resumed.replicates, study(replicates=12).replicates, rtol=1e-4)
+def test_the_first_release_s_replicates_are_kept_whole_and_never_mixed_in_silence(tmp_path, computed):
+    path = Path(shutil.copy(STORED, tmp_path))
+    with pytest.warns(lf.FitWarning, match="8 of the 8 replicates.*old rule"):
+        study(replicates=4, checkpoint=path)
+    assert path.read_bytes() == STORED.read_bytes()
+    for count in (12, 13):  # from version 1, and then from the version 2 that it became
+        with pytest.warns(lf.FitWarning, match=f"20 of the {2 * count} replicates.*new checkpoint name"):
+            resumed = study(replicates=count, checkpoint=path)
+    assert computed == [10, 11, 10, 11, 12, 12]
+    assert "20 of the study's 26 fits came from an earlier release" in str(resumed)
+    with np.load(STORED) as old, np.load(path) as new:
+        assert json.loads(new["header"].tobytes())["version"] == 2
+        for k in range(2):
+            assert new[f"records_{k}"][:10].tobytes() == old[f"records_{k}"].tobytes()
+            assert list(new[f"old_rule_{k}"]) == list(range(10))
+    fresh = study(replicates=13)
+    pd.testing.assert_frame_equal(*(one.replicates.query("replicate >= 10") for one in (resumed, fresh)))
+    assert "old rule" not in str(fresh)
+
+
+@pytest.mark.filterwarnings("error::lccr_fast.FitWarning")
+def test_a_first_release_s_checkpoint_with_no_replicates_has_nothing_to_mix(tmp_path):
+    with np.load(STORED) as archive:
+        (tmp_path / "run").write_bytes(
+            rewritten(**{name: archive[name][:0] for name in archive if name != "header"})
+        )
+    assert_same(study(replicates=2, checkpoint=tmp_path / "run"), study(replicates=2))
 
 
 def test_every_kind_of_run_has_the_identity_that_the_first_release_gave_it(tmp_path):
@@ -66,7 +89,9 @@ def test_every_kind_of_run_has_the_identity_that_the_first_release_gave_it(tmp_p
         "c0e9edb43ec93dec": partial(lf.study, two, start="truth"),
         "33b74df0633b4c99": two.bootstrap,
         "32d192b8a43e17af": partial(fit.bootstrap, "parametric"),
-        "2939ab96890c93fc": partial(lf.bootstrap, lf.select(mice, ["M0", "Mb", "Mh"])),
+        "2939ab96890c93fc": partial(
+            lf.bootstrap, lf.select(mice, ["M0", "Mb", "Mh"], likelihood="unconditional")
+        ),
         "bb252dc74e86f080": partial(two.bootstrap_lr_test, one),
         "08308a969a9f8742": fit.bootstrap_goodness_of_fit,
         "7434f1328c1586ba": partial(fit.check_coverage, 0.8),
@@ -131,7 +156,9 @@ def test_other_and_damaged_files_are_left_alone(tmp_path):
         (good[:1500] + bytes([good[1500] ^ 1]) + good[1501:], "damaged"),
         (rewritten(records_0=np.array([None])), "damaged"),
         (rewritten(replicates_0=np.arange(10) - 1), "damaged"),
-        (rewritten(header={"version": 2}), "later release"),
+        (rewritten(header={"version": 2}), "damaged"),
+        (rewritten(header={"version": 2}, old_rule_0=np.array([10]), old_rule_1=np.array([0])), "damaged"),
+        (rewritten(header={"version": 3}), "later release"),
     ]:
         path.write_bytes(content)
         with pytest.raises(lf.InputError, match=message):
