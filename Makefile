@@ -11,7 +11,7 @@ SOURCES := pyproject.toml setup.py \
 KERNELS := $(filter %.pyx %.pxi %.pxd,$(SOURCES)) $(wildcard tests/*/*/*.pyx)
 BUILD_TOOLS = $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
-.PHONY: demo test bench lint test-sanitized test-oldest test-packaging clean
+.PHONY: demo test bench lint test-sanitized test-oldest test-packaging test-windows clean
 
 demo: $(VENV)/installed
 	@$(BIN)/lccr-fast fit meningitis --classes 2
@@ -49,6 +49,9 @@ test-oldest:
 
 test-packaging:
 	PYTHON=$(PYTHON) bash .ci/packaging
+
+test-windows:
+	bash .ci/windows
 
 clean:
 	rm -rf .venv .venv-checked .venv-oldest build dist *.egg-info

@@ -1,6 +1,7 @@
 """Builds the compiled modules. The metadata is in pyproject.toml.
 
 LCCR_FAST_CHECKED=1 builds with bounds checks, AddressSanitizer and UBSan.
+On Windows, CC=clang-cl builds the vector kernels, which Microsoft's compiler cannot.
 """
 
 import os
@@ -24,6 +25,11 @@ class BuildPortably(build_ext):
     def build_extensions(self) -> None:
         if self.compiler.compiler_type == "msvc":
             compiling, linking = ["/O2", "/std:c11", "/utf-8"], []
+            if "clang-cl" in os.environ.get("CC", ""):  # setuptools reads CC for every compiler but this one
+                if not self.compiler.initialized:
+                    self.compiler.initialize()
+                self.compiler.cc = os.environ["CC"]
+                compiling += ["/clang:-O3", "/clang:-fno-math-errno"]
         elif CHECKED:
             compiling, linking = ["-O1", "-g", "-pthread", *SANITIZERS], ["-pthread", *SANITIZERS]
         else:
@@ -71,6 +77,8 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            # No object of the core changes once it is made, and each call has memory of its own.
+            "freethreading_compatible": True,
         },
     ),
 )

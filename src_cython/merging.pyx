@@ -28,7 +28,7 @@ cdef extern from "Python.h":
 
 cdef extern from *:
     """
-    #if defined(__GNUC__)
+    #if defined(__GNUC__) || defined(__clang__)
     /* Without the empty statement, GCC drops a function that does nothing but prefetch. */
     #define prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
     #else

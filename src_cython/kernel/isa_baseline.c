@@ -7,16 +7,29 @@
 #include "pass.h"
 
 #ifdef LCCR_X86
+#include <cpuid.h>
+
 extern const Kernel lccr_kernel_avx2, lccr_kernel_avx512;
-#endif
+
+enum { SAVES_YMM = 0x06, SAVES_ZMM = 0xE6 }; /* bits of XCR0: the registers that the system keeps for each thread */
+
+static int has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
+
+/* __builtin_cpu_supports would need a runtime library that Microsoft's linker does not have. */
+static int count_usable_kernels(void) {
+    unsigned eax, ebx, ecx, edx, saved;
+    if (!__get_cpuid(1, &eax, &ebx, &ecx, &edx) || !has_all(ecx, bit_OSXSAVE | bit_AVX | bit_FMA)) return 1;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(edx) : "c"(0));
+    if (!has_all(saved, SAVES_YMM) || !__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) || !(ebx & bit_AVX2)) return 1;
+    return has_all(saved, SAVES_ZMM) && has_all(ebx, bit_AVX512F | bit_AVX512DQ | bit_AVX512BW | bit_AVX512VL) ? 3 : 2;
+}
 
 const Kernel *lccr_usable_kernel(int number) {
-#ifdef LCCR_X86
-    int has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-    if (number == 1 && has_avx2) return &lccr_kernel_avx2;
-    if (number == 2 && has_avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")
-        && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"))
-        return &lccr_kernel_avx512;
-#endif
-    return number == 0 ? &KERNEL : NULL;
+    static const Kernel *const kernels[] = {&KERNEL, &lccr_kernel_avx2, &lccr_kernel_avx512};
+    static int count; /* set once, during import: CPUID is slow in a virtual machine */
+    if (!count) count = count_usable_kernels();
+    return 0 <= number && number < count ? kernels[number] : NULL;
 }
+#else
+const Kernel *lccr_usable_kernel(int number) { return number == 0 ? &KERNEL : NULL; }
+#endif

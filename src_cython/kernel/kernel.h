@@ -18,8 +18,12 @@
 #define SEPARATE_ALLOCATIONS 0
 #endif
 
-#if (defined(__GNUC__) || defined(__clang__)) && defined(__x86_64__) && !defined(LCCR_SCALAR)
+/* Whether the AVX2 and AVX-512 kernels are built. On Windows that takes clang: gcc spills wide vectors to a stack
+   that it has not aligned for them, and before version 19 clang-cl hides their intrinsics from a target pragma. */
+#if defined(__x86_64__) && !defined(LCCR_SCALAR)
+#if defined(_MSC_VER) ? __clang_major__ >= 19 : defined(__clang__) || (defined(__GNUC__) && !defined(_WIN32))
 #define LCCR_X86 1
+#endif
 #endif
 
 typedef struct {
