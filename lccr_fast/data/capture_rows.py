@@ -72,7 +72,8 @@ def _units(table: RawTable, name: str) -> tuple[np.ndarray, int]:
 
 def _complete(table: RawTable, name: str) -> TextColumn:
     text = table.text(name)
-    if any(gaps := [table.style.is_gap(level) for level in text.levels]):
+    if table.style.has_gap(text.levels):
+        gaps = [table.style.is_gap(level) for level in text.levels]
         raise InputError(f"{table.place(name, text.where(gaps).argmax())}: the value is missing")
     return text
 

@@ -50,6 +50,9 @@ class NumberStyle(NamedTuple):
         folded = fold(cell)
         return folded in (_GAPS_AMONG_NUMBERS if among_numbers else GAPS) or folded in self.missing
 
+    def has_gap(self, cells: list[str]) -> bool:
+        return not (_GAPS_AMONG_NUMBERS | self.missing).isdisjoint(fold("\n".join(cells)).split("\n"))
+
 
 def tidy(cell: str) -> str:
     """A cell with single spaces, none at its ends, and its accents in one form."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,7 @@ _CONVENTIONS = {
     "the year comes first": ("%y %m %d", "%y m%m %d", "%Y%m%d"),
     "the year comes last": ("m%m %y", "%m %y"),
 }
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _LEAP_YEAR = 1904  # of the dates that have no year
 
 
@@ -65,7 +67,12 @@ def _fields(cell: str) -> str:
 
 def is_date(cell: str) -> bool:
     """Whether a cell is written as a date, in whichever order."""
-    return bool(_WHOLE_DATE.fullmatch(_fields(cell)))
+    return _is_date_shape(cell[:60].translate(_ZEROS))
+
+
+@lru_cache(256)  # a column has many dates, but few shapes
+def _is_date_shape(shape: str) -> bool:
+    return bool(_WHOLE_DATE.fullmatch(_fields(shape)))
 
 
 def dated(names: Iterable[str]) -> list[str]:
@@ -78,6 +85,8 @@ def time_orders(cells: Sequence[str]) -> dict[str, list[str]]:
     for convention, times in readings_in_time(cells).items():
         if (order := [cells[j] for j in np.argsort(times, kind="stable")]) not in orders.values():
             orders[convention] = order
+    if len({convention.partition(" and ")[0] for convention in orders}) == 1:  # it is not what is in doubt
+        return {each.partition(" and ")[2] or "they are of one year": order for each, order in orders.items()}
     return orders
 
 

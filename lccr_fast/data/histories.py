@@ -60,14 +60,17 @@ def _spelling(cell: str) -> str:
 
 
 def _sizes(values: np.ndarray) -> list[int]:
+    if values.max() <= 1:
+        ones = int(np.count_nonzero(values))
+        return [len(values) - ones, ones, 0, 0, 0]
     return [int(np.count_nonzero(values == value)) for value in range(OTHER + 1)]
 
 
 def _number_marks(column: np.ndarray) -> Marks:
     style = "true/false" if column.dtype == bool else "0/1"
     if column.dtype.kind != "f" and column.min() >= 0 and column.max() <= 1:
-        ones = int(np.count_nonzero(values := column.astype(np.uint8, copy=False)))
-        return Marks(values, [len(column) - ones, ones, 0, 0, 0], style)
+        values = column.astype(np.uint8, copy=False)
+        return Marks(values, _sizes(values), style)
     values = (column != 0).view(np.uint8) * np.uint8(OTHER)
     values[column == 1] = 1
     values[column != column] = BLANK

@@ -14,8 +14,9 @@ from .messages import show, warn
 from .name_hints import names_units
 from .raw_table import RawTable, TextColumn
 
-_PADDING = re.compile(r" |\.0+$|(?<![\d.])0+(?=\d)", re.M)
-_ROUNDED = re.compile(r"^\d[.,]\d+e\+\d+$", re.M | re.I)
+# Each starts with a plain character, which makes the search of a million ids quick.
+_PADDING = (re.compile(" "), re.compile(r"\.0+$", re.M), re.compile(r"0(?<![\d.]0)0*(?=\d)"))
+_ROUNDED = re.compile(r"\+(?<=\d[eE]\+)\d+$", re.M)
 
 
 def check_ids(table: RawTable, name: str, levels: list[str]) -> None:
@@ -34,8 +35,10 @@ def check_ids(table: RawTable, name: str, levels: list[str]) -> None:
 def warn_of_twins(name: str, levels: Sequence[str], *, padded: bool = False) -> None:
     """Warn of two values that differ only in case; or if they may be `padded`, in spaces or leading zeros."""
     text = fold("\n".join(levels))
-    keys = (_PADDING.sub("", text) if padded else text).split("\n")
-    if len(set(keys)) == len(keys):
+    for pattern in _PADDING if padded else ():
+        text = pattern.sub("", text)
+    keys = text.split("\n")
+    if keys == levels or len(set(keys)) == len(keys):
         return
     first: dict[str, str] = {}
     for key, level in zip(keys, levels, strict=False):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,8 @@ def _ordered(table: RawTable, name: str, levels: list[str]) -> list[str]:
         return [levels[j] for j in np.argsort(values)]
     if ordered := natural_order(levels):
         return ordered
-    if numbered_series(levels) == [levels] or 2 * sum(map(is_date, levels)) >= len(levels):
+    datelike = sum(is_date(level) or bool(re.search(r"\d\D+\d", level)) for level in levels)
+    if numbered_series(levels) == [levels] or 2 * datelike > len(levels):
         fault = f"the values of {show(name)}, such as {show(levels[0])}, do not show their order; give it in "
         raise InputError(fault + suggest(lists=[...]))
     table.notes.append("the lists are in alphabetical order; name the lists to give another")

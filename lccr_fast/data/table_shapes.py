@@ -85,8 +85,10 @@ def _row_per_history(table: RawTable, roles: Roles, *, counts_given: bool) -> Co
     name, counts = roles.counts, None
     if name is None:
         warn_of_repeats(table, [] if roles.unit else free)
-        is_full = len(histories) == 2 ** len(lists) - 1 > 3 and not (counts_given or roles.unit)
-        if is_full and not (free or table.typed) and len(np.unique(histories, axis=0)) == len(histories):
+        # Among so many units, some would share a history.
+        is_crowded = 4 * 2 ** len(lists) <= len(histories) ** 2 and 6 < len(histories) < 2 ** len(lists)
+        is_bare = not (free or counts_given or roles.unit or table.typed)
+        if is_crowded and is_bare and len(np.unique(histories, axis=0)) == len(histories):
             advice = suggest(counts=None) + " accepts that"
             warn("every history occurs once, as in a table that lost its counts; " + advice)
     else:

@@ -84,7 +84,7 @@ def column_kinds(names: list[str], rows: list[list[str]], roles: Roles, style: N
         return kinds
     # In a row per capture, 017 must stay apart from 17.
     return [
-        "text" if kind == "unread" or names_ids(name) else kind
+        "text" if kind == "unread" or (kind[0] != "S" and names_ids(name)) else kind
         for name, kind in zip(names, kinds, strict=True)
     ]
 

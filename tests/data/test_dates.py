@@ -87,6 +87,11 @@ def test_two_orders_are_both_offered(days):
     assert lists_of(days, lists=days) == days
 
 
+def test_dates_that_are_not_understood_are_not_sorted_as_text():
+    with pytest.raises(lf.InputError, match="do not show their order"):
+        lists_of(["29 maja 2024", "1 czerwca 2024", "2 czerwca 2024"])
+
+
 def test_two_spellings_of_a_date_are_one_occasion():
     assert len(lists_of(["1/6/2024", "29/05/2024", "01/06/2024"])) == 2
 

@@ -119,6 +119,18 @@ def test_a_row_per_capture_by_any_name(names):
     assert np.array_equal(advised(frame).histories, units(60))
 
 
+def test_a_row_per_capture_with_two_binary_traits():
+    frame = captures()
+    tags = frame.tag.astype(int)
+    assert np.array_equal(advised(frame.assign(moulting=tags % 2, ringed=tags // 2 % 2)).histories, units(60))
+
+
+def test_times_caught_on_each_occasion_are_no_table():
+    frame = pd.DataFrame(np.random.default_rng(0).poisson(0.6, (40, 7))).add_prefix("t")
+    with pytest.raises(lf.InputError, match="is not 0 or 1"):
+        read(frame)
+
+
 def test_sessions_are_not_merged_unasked():
     parts = {"spring": captures(), "autumn": captures(50, seed=2)}
     for name in ("Session", "part"):

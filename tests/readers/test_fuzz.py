@@ -26,6 +26,9 @@ TEXTS = [
     b"n\nNA\n1\n2\n3\n4\n5\n6\n7\n",
     b"g\t01\t10\t11\nf\t5\t6\t7\nm\t8\t9\t2\n",
     b"y,A,B,g\nNA,un,un,a\n4,obs,un,a\n5,un,obs,a\n6,obs,obs,a\n",
+    b"id,list,session\n0,29-May-24,a\n0,29-May-24,a\n0,29-May-24,a\n"
+    b"7,1/6/24 8:00,a\n7,29-May-24,b\n8,1/6/24,b\n",
+    b"id,A,B\nb1,2024-05-29,\nb1,,3 May 2024\nb2,2024-05-29,NA\nb3,,2024-01-01\n",
     b"A,B,g\n" + b"1,0,a\n0,1,b\n1,1,a\n" * 20,
     b"A,B,mass,n\n" + b"1,0,2.5,3\n0,1,1.25,4\n1,1,,12\n" * 15,
 ]
@@ -52,6 +55,9 @@ OPTIONS = {
     "lists": [["A", "B"], ["y1", "y2"], ["1", "2"], list("abcd")],
     "counts": [None, "n", "count", "y"],
     "history": ["ch", "A"],
+    "unit": ["id", "g"],
+    "where": [{"g": "a"}, {"session": ["a"]}],
+    "exclude": [{"id": "0"}, {"g": ["a", "b"]}],
     "captured": ["seen"],
     "table": ["first-slowest", "first-fastest"],
     "marks": [["un", "obs"], ["", "x"], ["1", "2"]],

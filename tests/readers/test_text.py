@@ -214,6 +214,7 @@ def test_covariate_options():
     [
         ("A,B,town\n1,0,Pau\n0,1,pau\n1,1,Pau\n", "'Pau' and 'pau'"),
         ("A,B,C\n" + "".join(",".join(f"{i:03b}") + "\n" for i in range(1, 8)), "lost its counts"),
+        ("A,B,C,D\n" + "".join(",".join(f"{i:04b}") + "\n" for i in range(1, 12)), "lost its counts"),
         ("id,A,B\na,x,\nb,,\nc,x,x\nd,,x\n", "1 unit with an all-zero history"),
     ],
 )

@@ -16,7 +16,7 @@ from ..messages import plural, show, show_all
 from ..name_hints import CAPTURED, OCCASIONS, TIMES, UNITS, mentions
 from ..raw_table import RawTable
 from ..roles import Roles
-from .reading import GLANCE, Reading, free_columns, repeats, spread
+from .reading import GLANCE, Reading, free_columns, repeats, row_keys, spread
 
 _MAX_TRIED = 6  # columns tried as the unit, and as the occasion
 
@@ -46,8 +46,10 @@ def row_per_capture(table: RawTable, roles: Roles, *, beside_lists: bool = False
             if rows - again == sizes[unit] < rows or (beside_lists and 4 * again > rows - sizes[unit]):
                 continue
             fault = f"{plural(again, 'row')} would repeat a capture" * int(4 * again > rows)
+            if fault and not (mentions(unit, UNITS) or times or roles.unit):
+                continue
             words = f"a row per capture, of {show(unit)} on {show(occasion)}"
-            plain = beside_lists or (is_named and len(table.columns) == 2)
+            plain = is_named and len(table.columns) == 2
             options = {"unit": unit, "occasion": occasion}
             reading = Reading(words, options, "" if plain else fault, plain)
             found.append(((bool(fault), -sizes[unit], not mentions(occasion, OCCASIONS), again), reading))
@@ -59,9 +61,11 @@ def captured_rows(table: RawTable, roles: Roles, given: Roles) -> Iterator[Readi
     """A column may say that some rows are not captures."""
     if roles.occasion is None or roles.captured is not None:
         return
-    who = pd.factorize(table.codes(roles.unit), use_na_sentinel=False)[0]
+    who = row_keys(table.codes(roles.unit))
     sizes = np.bincount(who)
     for name in free_columns(table, roles):
+        if read_marks(table, name, roles.marks, GLANCE).sizes[OTHER]:
+            continue
         marks = read_marks(table, name, roles.marks)
         if marks.sizes[OTHER] or marks.style == "date" or not 0 < marks.sizes[1] < len(table):
             continue
@@ -111,23 +115,24 @@ def sessions(table: RawTable, roles: Roles, given: Roles) -> Iterator[Reading]:
     if roles.occasion is None:
         return
     ids, on = table.codes(roles.unit), table.codes(roles.occasion)
+    units, often_twice = spread(table, roles.unit), repeats(ids[:GLANCE], on[:GLANCE]).mean() >= 0.1
     for name in free_columns(table, roles):
         is_named = mentions(name, ("session",))
-        if name in (given.where or ()) or not (
-            is_named or 2 * spread(table, name) < spread(table, roles.unit)
-        ):
+        if name in (given.where or ()) or not (is_named or 2 * spread(table, name) < units):
             continue
         part = table.codes(name)
-        parts, pairs = len(pd.unique(part)), int((~repeats(part, on)).sum())
+        # A trap or an observer changes all through the table, and a session seldom.
+        parts = len(pd.unique(part))
+        is_seldom = np.count_nonzero(part[1:] != part[:-1]) < parts
+        if not (is_named or is_seldom or (parts <= 6 and often_twice)):
+            continue
+        pairs = row_keys(part, on).max() + 1
         if pairs <= 1.5 * parts or pairs == len(pd.unique(on)):
             continue  # the parts are occasions, or runs of them
         if not is_named:
             crossing, twice = repeats(ids).sum() - repeats(ids, part).sum(), repeats(ids, on).sum()
-            # A trap or an observer changes all through the table, and a session seldom.
-            in_blocks = np.count_nonzero(part[1:] != part[:-1]) < parts and 10 * crossing >= len(
-                pd.unique(ids)
-            )
-            explains = parts <= 6 and 10 * twice >= len(table) and 10 * repeats(ids, on, part).sum() < twice
+            in_blocks = is_seldom and 10 * crossing >= len(pd.unique(ids))
+            explains = not is_seldom and 10 * repeats(ids, on, part).sum() < twice
             if crossing < 3 or not (in_blocks or explains):
                 continue
         cause = f"the occasions start again with each value of {show(name)}, and the identifiers may too"

@@ -17,7 +17,7 @@ from ..raw_table import RawTable, TextColumn
 from ..roles import Roles
 from .captures import row_per_capture
 from .lists import list_sets, mark_columns
-from .reading import GLANCE, Reading, free_columns, weights
+from .reading import GLANCE, Reading, captures, free_columns, weights
 
 
 def own_marks(table: RawTable, roles: Roles, given: Roles) -> Iterator[Reading]:
@@ -58,11 +58,18 @@ def layouts(table: RawTable, roles: Roles, given: Roles) -> list[Reading]:
     has_lists = sum(bool(found.sizes[1]) and not found.sizes[OTHER] for found in marks.values()) > 1
     if strings and not has_lists:
         return _histories(strings)
-    tables = _full_tables(table, roles)
+    is_counted = has_lists and any(is_one_of(name, COUNTS) for name in free)
+    tables = [] if is_counted else _full_tables(table, roles)
     long = [] if tables else row_per_capture(table, roles, beside_lists=has_lists)
     wide = list_sets(table, roles, marks) if len(marks) > 1 and (has_lists or not (tables or long)) else []
     if tables:
-        wide = [each._replace(fault="the columns look like the cells of a table") for each in wide]
+        fault = "the columns look like the cells of a table"
+        are_marks = set(cell_columns(table, roles)) <= set(marks)
+        wide = [each._replace(fault=fault) for each in wide if are_marks]
+    elif long and wide:  # the marks may be lists, or traits of the units that are caught
+        is_whole = captures(table, roles._replace(**wide[0].options)).any(axis=1).all()
+        fault = "" if is_whole else "some rows would be on no list"
+        wide = [each._replace(plain=False, fault=each.fault or fault) for each in wide]
     if found := [*wide, *_histories(strings), *long, *tables]:
         return found
     advice = "Say which with " + suggest(lists=[...]) + " for a column per list, "
@@ -108,7 +115,9 @@ def _full_tables(table: RawTable, roles: Roles) -> list[Reading]:
         # Of 2^J cells the first is the all-zero history. Among few lists, no overlap is no surprise.
         starts_empty = len(names) % 2 == 0 and not cells[:, 0].any()
         one_each = (cells.sum(axis=1) == 1).all() and (starts_empty or len(names) in (7, 15, 31, 63))
-        if not (one_each or 2 * (cells.max(axis=0) > 1).sum() >= len(names)):
+        # Small numbers in many rows are more likely the times that a unit was caught on each occasion.
+        are_counts = 2 * (cells.max(axis=0) > 1).sum() >= len(names)
+        if not (one_each or (are_counts and (starts_empty or len(table) == 1 or cells.mean() > 2))):
             return []
     orders = {"first-slowest": "slowest: 001, 010, 011", "first-fastest": "fastest: 100, 010, 110"}
     return [

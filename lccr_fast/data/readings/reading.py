@@ -48,9 +48,19 @@ def spread(table: RawTable, name: str) -> int:
     return len(pd.unique(table.codes(name)[:GLANCE]))
 
 
+def row_keys(*columns: np.ndarray) -> np.ndarray:
+    """The distinct rows, numbered as they first occur."""
+    keys = pd.factorize(columns[0], use_na_sentinel=False)[0]
+    for column in columns[1:]:
+        codes, levels = pd.factorize(column, use_na_sentinel=False)
+        keys = pd.factorize(keys * len(levels) + codes)[0]
+    return keys
+
+
 def repeats(*columns: np.ndarray) -> np.ndarray:
     """A mask of the rows that are the same as an earlier one."""
-    return pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
+    keys = row_keys(*columns)
+    return keys <= np.maximum.accumulate(np.concatenate(([-1], keys[:-1])))
 
 
 def captures(table: RawTable, roles: Roles, rows: int | None = None) -> np.ndarray:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from ...errors import InputError, option_name, suggest
 from .. import checks
@@ -14,7 +13,7 @@ from ..messages import plural, show
 from ..name_hints import COUNT_HINTS, COUNTS, is_one_of, mentions, names_ids, names_units
 from ..raw_table import RawTable, TextColumn
 from ..roles import FIND, Roles
-from .reading import GLANCE, Reading, captures, free_columns, repeats, spread
+from .reading import GLANCE, Reading, captures, free_columns, repeats, row_keys, spread
 
 _UNIT_ROWS = "one unit a row"
 
@@ -46,7 +45,7 @@ def counted_rows(table: RawTable, roles: Roles, given: Roles) -> list[Reading]:
             continue
         strata = [other for other in others if other != name]
         is_table = _is_tabulated(table, seen, name, [other for other in strata if other not in whole])
-        is_table = is_table or _is_tabulated(table, seen, name, strata)
+        is_table = is_table or (len(whole) > 1 and _is_tabulated(table, seen, name, strata))
         tabular |= is_table
         # A table of counts may number or label its rows too.
         keys = [key for key in ids if not is_table or (names_ids(key) and not table.counts_up(key))]
@@ -93,8 +92,8 @@ def _is_tabulated(table: RawTable, seen: np.ndarray, counts: str, others: list[s
     strata = [table.codes(name)[:GLANCE] for name in others if 2 * spread(table, name) <= rows]
     if repeats(*histories, *strata).any():
         # The column of strata may have been left out.
-        sizes = pd.DataFrame(dict(enumerate(histories))).value_counts()
-        return len(sizes) >= max(7, 2 ** seen.shape[1] - 1) and sizes.nunique() == 1
+        sizes = np.bincount(row_keys(*histories))
+        return len(sizes) >= max(7, 2 ** seen.shape[1] - 1) and not np.ptp(sizes)
     is_crowded = 2 ** seen.shape[1] <= rows**2 and (not strata or 2 * repeats(*strata).sum() >= rows)
     values = table.rough_numbers(counts)[:GLANCE]
     return bool(is_crowded or 3 * np.sum(values == 1) >= np.sum(values > 0))  # a sparse table is full of 1s
@@ -107,9 +106,9 @@ def repeated_ids(table: RawTable, roles: Roles, given: Roles) -> Iterator[Readin
     if roles.occasion is not None:
         return
     for name in free_columns(table, roles):
-        is_named = names_ids(name)
-        if not is_named and not 10 <= min(len(table), GLANCE) - spread(table, name) <= 9 * spread(
-            table, name
+        is_named, glance = names_ids(name), min(len(table), GLANCE)
+        if not is_named and (
+            table.codes(name).dtype.kind == "f" or not glance / 10 <= spread(table, name) <= glance - 10
         ):
             continue
         rows = None if is_named else GLANCE
