@@ -26,7 +26,8 @@ def chosen_rows(table: RawTable, where: Values, exclude: Values) -> RawTable:
                 raise InputError(option_name(option) + fault)
             out = keep & text.where([(level in wanted) == (option == "exclude") for level in text.levels])
             if out.any():
-                kept = f", keeping {show_all(values)}" * (option == "where")
+                # Notes go into reports, and several values could be ids.
+                kept = f", keeping {show_all(values)}" * (option == "where" and len(values) == 1)
                 notes.append(f"left out {plural(out.sum(), 'row')} by their {show(name)}, as asked{kept}")
             keep &= ~out
     if not notes:

@@ -34,7 +34,7 @@ def words(name: str) -> list[str]:
 
 
 def is_one_of(name: str, vocabulary: Iterable[str]) -> bool:
-    return "".join(words(name)).removeprefix("is") in vocabulary
+    return "".join(word for word in words(name) if word != "is") in vocabulary
 
 
 def mentions(name: str, vocabulary: Iterable[str]) -> bool:

@@ -151,6 +151,14 @@ def test_a_stand_in_for_no_tag(stand_in):
         assert read(frame, exclude={"tag": []}).n == len(units(60)) + 1
 
 
+def test_notes_name_no_unit():
+    frame = captures()
+    for option in ("where", "exclude"):
+        data = read(frame, lists=list("1234"), unit="tag", occasion="visit", **{option: {"tag": [101, 102]}})
+        assert data.n == (2 if option == "where" else len(units(60)) - 2)
+        assert "101" not in data.describe()
+
+
 def test_choices_of_rows_as_flags():
     advice = lf.errors.suggest(where={"Session": ["a", "b"]}, exclude={"tag": []})
     assert with_flags(advice) == "--where Session=a Session=b --exclude tag="
