@@ -175,12 +175,8 @@ class Selection(Versioned):
 
     def summary(self, rows: int = 10) -> str:
         """Text that leads with the average, and goes on to every failure and the best `rows` models."""
-        table = self.table
-        listing, (lower, upper), best = (
-            self._listing(table, whole_number(rows, "rows")),
-            self.confint(),
-            self._rows[0],
-        )
+        rows, table, best = whole_number(rows, "rows"), self.table, self._rows[0]
+        lower, upper = self.confint()
         lines = [
             f"Model-averaged N {self.N:,.1f}, {100 * self.level:g}% interval {lower:,.1f} to {upper:,.1f}",
             f"The best model alone gives {best.N:,.1f} ({best.lower:,.1f} to {best.upper:,.1f}). "
@@ -194,7 +190,7 @@ class Selection(Versioned):
             lines.append(f"Unidentified, and so given no weight: {unidentified:,} of the models.")
         named_rows = zip(self._names, self._rows, strict=True)
         lines += [f"Failed: {name}: {row.error}" for name, row in named_rows if row.error]
-        return "\n".join([*lines, "", *listing])
+        return "\n".join([*lines, "", *self._listing(table, rows)])
 
     def _listing(self, table: pd.DataFrame, rows: int) -> list[str]:
         shown = table.head(rows)

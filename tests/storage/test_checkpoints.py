@@ -23,6 +23,7 @@ from lccr_fast.many_fits import scenarios, workers
 from lccr_fast.studies import Truth
 
 STORED = REFERENCE / "checkpoint_v1.npz"  # ten replicates of `study()`. Never remake it.
+EXTENDED = REFERENCE / "checkpoint_v2.npz"  # those, and two more under today's rule. Nor this.
 
 
 @pytest.fixture
@@ -67,6 +68,14 @@ def test_the_first_release_s_replicates_are_kept_whole_and_never_mixed_in_silenc
     fresh = study(replicates=13)
     pd.testing.assert_frame_equal(*(one.replicates.query("replicate >= 10") for one in (resumed, fresh)))
     assert "old rule" not in str(fresh)
+
+
+def test_a_checkpoint_of_version_2_still_resumes_and_knows_its_old_replicates(tmp_path, computed):
+    with pytest.warns(lf.FitWarning, match="20 of the 26 replicates"):
+        resumed = study(replicates=13, checkpoint=shutil.copy(EXTENDED, tmp_path))
+    assert computed == [12, 12]
+    later = (one.replicates.query("replicate >= 10") for one in (resumed, study(replicates=13)))
+    pd.testing.assert_frame_equal(*later, rtol=1e-4)
 
 
 @pytest.mark.filterwarnings("error::lccr_fast.FitWarning")
