@@ -53,7 +53,8 @@ class _Model:
             For the class-conditional likelihood: average each unit's 1 / P(seen) over its classes, or take
             it at the unit's posterior mean shift.
         start : dict, Series or array, optional
-            Coefficients to start from, with no other start. Their order of classes is kept.
+            The estimate's only start, whose order of classes is kept. The interval still comes from the usual
+            search, unless `n_init` is 1.
         max_iter : int, optional
             The most iterations for each start: by default 1,000, or 200,000 for EM.
         """

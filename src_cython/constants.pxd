@@ -1,4 +1,4 @@
-# Every limit, tolerance and search constant of the core, with its reason.
+# The core's limits, tolerances and search constants, each with its reason.
 # A number in quotes is pasted into the C as it stands, so that the compiler can fold it.
 
 # Limits. Input past one is refused at once; below them, time and memory grow in proportion to the rows.
@@ -88,11 +88,13 @@ cdef extern from *:
 # The trust region. A step's ratio is its gain over the gain that the quadratic model foresaw.
 cdef enum:
     MAX_NEWTON_STEPS = 1000
+    MAX_CREEPING_STEPS = 100  # of one logit each: twice what frees the solver from the farthest value allowed
     REUSE_WORK = 30_000  # rows × coefficients from which a Hessian is dear enough to use twice
     HUGE_ROWS = 100_000  # from which one pass fewer is worth some digits of the standard errors
 
 cdef extern from *:
     const double DAMPING "1e-14"  # of the largest diagonal entry: its rounding error
+    const double BULK_INFORMATION "1e3"  # for each unit: more in one coefficient is a far value's doing
     const double LEAST_DAMPING "1e-20"  # for a matrix of zeros
     const double FIRST_RADIUS "2.0"  # logits
     const double COLLAPSED_RADIUS "1e-4"  # a region this small means that the steps failed, not converged
@@ -121,7 +123,8 @@ cdef enum:
     MAX_MAXIMA = 12
     BATCH = 6  # starts; the first batch has this many for each class after the first
     MAX_FIRST_BATCHES = 4  # up to this many classes after the first
-    LEAST_BATCHES = 3  # of the first one's size, unless the maximum is firm
+    LEAST_BATCHES = 3  # of the first one's size, unless the maximum is firm; twice as many with behaviour
+    EXTREMES_STREAM = 2_000_000  # numbers of the starts at m = 0 and far out, apart from all others
     MAX_DEFAULT_STARTS = 300
     LARGE_ROWS = 12_000  # on more, only a subsample is searched, and the interval's ends are not
     FIRST_SUBSAMPLE = 1500  # units; fewer often lack the small classes
@@ -145,7 +148,8 @@ cdef extern from *:
     const double RANK_TOLERANCE "1e-11"  # of score products with a unit diagonal: far above their rounding
     const double VANISHED_SCORE "1e-12"  # a diagonal entry this far below the largest is rounding, not scaled up
     const double RIDGE_STRIDE "1.1"  # the factor of m at which to look for a ridge that only these data leave
-    const double RIDGE_DRIFT "1e-5"  # the share of m by which a logit along a ridge must move it
+    const double RIDGE_DRIFT "1e-8"  # the share of m by which a logit along a ridge must move it
+    const double PRODUCT_NOISE "1e-13"  # the rounding error of those products, with a wide margin
 
 # The profile and the interval.
 cdef enum:
@@ -160,6 +164,8 @@ cdef enum:
 cdef extern from *:
     const double Z_95 "1.9599639845400536"
     const double HORIZON "1e6"  # m = this × n² ends the search; two lists that share one unit give n² / 4
+    const double EDGE "0.5"  # with fewer units missed, it is c(m) and not the data that closes the interval
+    const double FAR_OUT "1e3"  # times the units seen: a branch that never falls is all but level by here
     const double LOST_BRANCH "5.0"  # a branch this far below the best known is not followed
     const double HIGHER_BRANCH "1e-3"  # a fresh start must gain this to count as another branch
     const double LIMIT_TOLERANCE "1e-4"  # of the log-likelihood at a limit
@@ -179,3 +185,17 @@ cdef enum:
 cdef extern from *:
     const double RIVAL_SHARE "0.1"  # a rival's N is clearly different by this share,
     const double RIVAL_LEAST_SHARE "0.01"  # or by this share and two standard errors
+
+# The test of fit. Its three parts together raise `poor_fit` for under 1% of right models.
+cdef enum:
+    FILLED_CELL = 10  # units seen, from which a cell's deviance is as χ² has it
+    SMALL_EXPECTED = 5  # numbers of captures are pooled until this many units are expected
+    LEAST_STRATA = 500  # that are tested, however dear each is
+
+cdef extern from *:
+    const double DEVIANCE_LEVEL "0.004"
+    const double MARGIN_LEVEL "0.002"  # for the numbers of captures, and again for all the pairs together
+    const double SPARSE_EXCESS "0.2"  # the most by which a smaller cell's deviance exceeds 1, on average
+    const double MISFIT_THAT_MATTERS "2e-4"  # deviance for each unit: an odds ratio of 1.08 between two lists
+    const double MARGIN_WORK "5e6"  # a few milliseconds; more strata than this pays for are sampled
+    const double MAX_MARGIN_WORK "2e8"

@@ -1,7 +1,8 @@
 """The four steps of the papers' EM algorithm: e_step, m_step, tau_fixed_point and update_N.
 
-The last two are run to convergence at every θ, by `evaluate`. So the likelihood is a function of θ alone, for
-Newton's method too.
+`evaluate` solves for τ and N at every θ, so the likelihood is a function of θ alone, for Newton's method too.
+Where N is held that is `tau_fixed_point`. Where it is free, `update_N` solves both equations at once. τ itself
+is never stored, since the one number t gives it.
 """
 
 from libc.math cimport INFINITY, fabs, isfinite, ldexp, log, log1p
@@ -49,7 +50,10 @@ cdef void e_step(Evaluator* evaluator, CompleteData* complete) noexcept nogil:
 
 
 cdef void m_step(Evaluator* evaluator, CompleteData* complete) noexcept nogil:
-    """One Newton step on the complete likelihood for each class, and one for the weights, into `complete.step`."""
+    """One Newton step on the complete likelihood for each class, and one for the weights, into `complete.step`.
+
+    Classes that share a coefficient step together, and under constraints all do.
+    """
     cdef int n_free = evaluator.table.n_free, block, size, i, j
     cdef const int* members
     cdef double* step = complete.block_step
@@ -168,10 +172,10 @@ cdef void evaluate(
     Evaluator* evaluator, const Objective* objective, const double* theta, Point* point
 ) noexcept nogil:
     """The likelihood at θ, with τ and any free N at their best. `point.log_t` comes in as a guess."""
-    cdef int n_free = n_free_parts(evaluator, objective), part
+    cdef int n_parts = n_free_parts(evaluator, objective), part
     cdef double n = evaluator.job.rows.n_units
     for part in range(last_part(evaluator) + 1):
-        if part == n_free:
+        if part == n_parts:
             point.log_t[part] = min(400, point.log_t[part]) if objective.held_missed > 0 else -INFINITY
         elif objective.likelihood == UNCONDITIONAL or objective.penalty > 0:
             point.log_t[part] = point.log_t[0] if point.log_t[0] < 0 else 0
@@ -189,7 +193,7 @@ cdef void evaluate(
         return
     if objective.held:
         tau_fixed_point(evaluator, objective.held_missed, point)
-    if n_free:
+    if n_parts:
         update_N(evaluator, objective, point)
     point.size_term = size_term(objective, n, total_missed(point))
     point.loglik += point.size_term.value

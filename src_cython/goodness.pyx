@@ -1,6 +1,6 @@
 """The deviance, and expected numbers of captures and overlaps of lists. Neither visits every history."""
 
-from libc.math cimport expm1, log
+from libc.math cimport INFINITY, expm1, log
 from libc.stdint cimport int64_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcmp
@@ -107,6 +107,18 @@ cdef double plan_stages(Stage* stages, const IndexedTable* table, Arena* arena) 
         elif table.spec.n_summaries and j + 1 < model.n_lists:
             follow_pasts(stages + j, &table.spec, arena)
     return n_pasts
+
+
+cdef double work_of_margins(const IndexedTable* table, Arena* arena) noexcept nogil:
+    """Roughly the multiplications that `expected_margins` takes for each stratum; infinite if it would refuse."""
+    cdef Stage* stages = <Stage*>take(arena, table.spec.n_lists + 1, sizeof(Stage))
+    cdef double work = 0
+    cdef int s
+    if arena.failed or plan_stages(stages, table, arena) > MAX_PASTS:
+        return INFINITY
+    for s in range(table.spec.n_lists):
+        work += stages[s].n_states * (2.0 * s + 20)  # a chance of capture costs about 20
+    return work * table.model.n_classes
 
 
 cdef double chance_at(Conditionals* walk, const Stage* stage, int state, int h) noexcept nogil:

@@ -2,8 +2,10 @@
 
 from libc.math cimport INFINITY
 
+from .constants cimport EDGE
 from .kernel cimport Interruption, Rows
-from .search cimport Maxima
+from .likelihood cimport UNCONDITIONAL
+from .search cimport Maxima, Maximum
 from .solver cimport Options, Solver
 from .support cimport Arena, Status
 from .table cimport IndexedTable
@@ -18,6 +20,7 @@ cdef enum Flag:
     NOT_CONVERGED = 16
     REDUNDANT = 32
     IDENTICAL_LISTS = 64
+    POOR_FIT = 128  # `judge_fit` decides it, apart from the fit
 
 cdef enum Note:
     # Why a coefficient has no standard error.
@@ -45,6 +48,13 @@ cdef struct Limits:
     bint passed  # the profile rose above the estimate, so the first of `maxima` is a higher one
     Maxima maxima  # in the solver's memory
 
+cdef struct Verdict:
+    # The test of fit.
+    bint rejected
+    bint heterogeneous  # the numbers of captures are rejected, and vary more than expected
+    int pair[2]  # the two lists that fit worst, or -1
+    bint pair_rejected, pair_shares_more
+
 cdef struct Evaluation:
     double loglik, missed
     double* gradient  # either may be NULL, if it is not wanted
@@ -57,6 +67,7 @@ cdef Status fit_model(
 ) noexcept nogil
 cdef Status fit(Solver* solver, const Options* options, double z, Estimate* estimate, Limits* limits) noexcept nogil
 cdef Status open_estimate(Estimate* estimate, int size, int n_starts) noexcept nogil
+cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil
 cdef Status prepare_to_report(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil
 cdef void order_classes(Solver* solver, const Options* options, double* theta) noexcept nogil
 
@@ -67,12 +78,13 @@ cdef Status find_limits(
 cdef double horizon(double n) noexcept nogil
 cdef double lognormal_spread(double missed, double se) noexcept nogil
 cdef void lognormal_limits(double missed, double se, double z, Limits* limits) noexcept nogil
-cdef double trace_profile(
+cdef Maximum trace_profile(
     Solver* solver, const Options* options, const Estimate* estimate, double z, const double* missed, int n_points,
     double* logliks,
 ) noexcept nogil
 cdef Estimate estimate_part(Solver* solver, const Options* options, const Estimate* whole) noexcept nogil
 
+cdef Status judge_fit(Solver* solver, const Estimate* estimate, Verdict* verdict) noexcept nogil
 cdef bint is_rival(const Estimate* estimate, int number, double n) noexcept nogil
 cdef double standard_error(const Estimate* estimate, const double* gradient) noexcept nogil
 cdef Status report_coefficients(
@@ -86,6 +98,15 @@ cdef Status evaluate_model(
 
 cdef inline double population_size(const Estimate* estimate, double n) noexcept nogil:
     return INFINITY if estimate.flags & UNBOUNDED else n + estimate.missed
+
+
+cdef inline bint is_at_edge(const Options* options, double missed) noexcept nogil:
+    """Whether an estimate with so few missed takes its interval from G.
+
+    c(0) - c(m) passes the 95% cut-off at m = 7.3 whatever the data. So where G is nearly level, c picks N = n and
+    gives it a tight interval, which covers half the time.
+    """
+    return missed < EDGE and options.likelihood == UNCONDITIONAL and not options.papers_interval
 
 
 cdef inline int flags_of_limits(const Limits* limits) noexcept nogil:

@@ -9,15 +9,15 @@ from .kernel cimport Interruption, Rows
 from .likelihood cimport total_missed
 from .linalg cimport largest
 from .newton cimport maximise, polish
-from .rows cimport find_identical_lists
 from .search cimport Maximum, copy_maxima, max_starts, open_maxima, same_height, search
 from .solver cimport EM, NEWTON, Options, Solver, close_solver, differentiate, is_large, move_to, open_solver, status_of
-from .support cimport NO_MEMORY, OK, Arena, Status, copy, release, take_doubles
-from .table cimport IndexedTable, ModelSpec, open_table
+from .support cimport NEGATIVE_SPREAD, NO_MEMORY, OK, Arena, Status, copy, release, take_doubles
+from .table cimport IndexedTable, ModelSpec, expand_theta, open_table
 
 include "inference/identifiability.pxi"
 include "inference/standard_errors.pxi"
 include "inference/flags.pxi"
+include "inference/poor_fit.pxi"
 include "inference/profile.pxi"
 include "inference/interval.pxi"
 include "inference/class_order.pxi"
@@ -101,18 +101,24 @@ cdef Status fit(Solver* solver, const Options* options, double z, Estimate* esti
         if status != OK or not (limits.passed and profile_is_searched(solver.table, solver.rows, options)):
             break
         copy_maxima(&estimate.maxima, &limits.maxima)
+    flag_identical_lists(solver, estimate)
     return status
 
 
 cdef Status prepare_to_report(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil:
     """What a reader needs and a replicate does not. It also serves estimates that the first release stored."""
-    cdef int[2] pair
-    if find_identical_lists(solver.rows, solver.table.spec.n_lists, pair):
-        estimate.flags |= IDENTICAL_LISTS
+    flag_identical_lists(solver, estimate)  # which that release kept apart
     if estimate.flags & UNIDENTIFIED and not estimate.ridge.moves_population:
         mark_ridge_of_data(solver, estimate)
     order_estimate(solver, options, estimate)
     return status_of(solver)
+
+
+cdef bint has_negative_spread(Solver* solver, const double* theta) noexcept nogil:
+    """Only a constraint can keep "sd" from turning positive. It is the last coefficient."""
+    cdef double* b = solver.evaluator.coefficients
+    expand_theta(solver.table, theta, b)
+    return solver.table.spec.random_intercept and b[solver.table.n_coefficients - 1] < 0
 
 
 cdef Status fit_table(
@@ -125,6 +131,8 @@ cdef Status fit_table(
         status = fit(&solver, options, z, estimate, limits)
     if status == OK:
         status = prepare_to_report(&solver, options, estimate)
+    if status == OK and has_negative_spread(&solver, estimate.theta):
+        status = NEGATIVE_SPREAD
     close_solver(&solver)
     return status
 

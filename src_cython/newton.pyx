@@ -2,15 +2,15 @@
 
 from libc.math cimport INFINITY, NAN, copysign, fabs, isnan
 
-from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FIRST_RADIUS, GOOD_RATIO
-from .constants cimport HUGE_NEGLIGIBLE_STEP, HUGE_ROWS, LEAST_DAMPING, NEARLY_FLAT, NEGLIGIBLE_STEP, POOR_RATIO
-from .constants cimport REUSE_WORK, SHORT_STEP
+from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FINAL_TOLERANCE, FIRST_RADIUS
+from .constants cimport GOOD_RATIO, HUGE_NEGLIGIBLE_STEP, HUGE_ROWS, LEAST_DAMPING, MAX_CREEPING_STEPS, NEARLY_FLAT
+from .constants cimport NEGLIGIBLE_STEP, POOR_RATIO, REUSE_WORK, SHORT_STEP
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
 from .likelihood cimport Point, free_response, set_theta
 from .linalg cimport add_outer, add_scaled, cholesky, dependent_direction, dot, flat_direction, largest
 from .linalg cimport largest_diagonal, norm, scale, solve, solve_lower
-from .solver cimport FISHER, NEWTON, Method, Solver, accept, differentiate, expected_information, factor_system
-from .solver cimport flat_threshold, form_system, given_up, tolerance_for, try_step
+from .solver cimport FISHER, NEWTON, Method, Solver, accept, bulk_information, differentiate, expected_information
+from .solver cimport factor_system, flat_threshold, form_system, given_up, tolerance_for, try_step
 from .support cimport copy
 
 
@@ -19,7 +19,7 @@ cdef Step propose(Solver* solver, double radius) noexcept nogil:
     cdef int size = solver.size, row, _
     cdef double* factor = solver.pivoted.factor
     cdef double* work = solver.pivoted.work
-    cdef double damping = DAMPING * largest_diagonal(solver.system, size) + LEAST_DAMPING
+    cdef double damping = DAMPING * min(largest_diagonal(solver.system, size), bulk_information(solver)) + LEAST_DAMPING
     cdef Step step = Step(NAN, 0, 0, False)
     for _ in range(200):
         row = cholesky(solver.system, damping, factor, size, solver.interruption)
@@ -72,6 +72,16 @@ cdef void stretch_step(Solver* solver, Point* point) noexcept nogil:
         point[0], length = further, 2 * length
 
 
+cdef bint is_held_back(const Solver* solver, double gain) noexcept nogil:
+    """Whether the gradient is too steep for so small a gain to be all that is left.
+
+    The row of a far value has a huge curvature, which hides what the other rows would gain. It dwindles as
+    the steps go on, so they creep at first and then lengthen.
+    """
+    cdef double steepest = largest(solver.gradient, solver.size)
+    return steepest * steepest > 2 * gain * bulk_information(solver)
+
+
 cdef bint hessian_is_dear(const Solver* solver) noexcept nogil:
     return solver.size > 10 and solver.rows.n_rows * solver.size > REUSE_WORK
 
@@ -98,7 +108,7 @@ cdef bint take_steps(Solver* solver, Method method, double tolerance, int max_st
     cdef double radius = FIRST_RADIUS, last_gain = INFINITY, ratio, noise
     cdef Step step
     cdef Point point
-    cdef int n_steps = 0
+    cdef int n_steps = 0, n_creeping = 0
     tolerance = tolerance_for(solver, tolerance)
     differentiate(solver, not (reuse and warm))
     while not given_up(solver):
@@ -113,7 +123,9 @@ cdef bint take_steps(Solver* solver, Method method, double tolerance, int max_st
             form_system(solver, solver.products.information)
             step = propose(solver, radius)
             step.gain = max(step.gain, tolerance) if radius > 1e-9 else 0
-        if not step.gain >= tolerance:
+        if 0 < step.gain < tolerance and n_creeping < MAX_CREEPING_STEPS and is_held_back(solver, tolerance):
+            n_creeping, reuse = n_creeping + 1, False
+        elif not step.gain >= tolerance:
             return step.gain < tolerance and (radius > COLLAPSED_RADIUS or not step.cut_short) and not given_up(solver)
         if n_steps == max_steps:
             break
@@ -186,6 +198,8 @@ cdef bint polish(Solver* solver) noexcept nogil:
     for attempt in range(3):
         form_system(solver, solver.information)
         step = propose(solver, 1)
+        if is_held_back(solver, max(step.gain, tolerance_for(solver, FINAL_TOLERANCE))):
+            break
         if solver.exact and step.length < negligible and step.gain >= 0:
             if not solver.objective.held:
                 change = dot(solver.cross_derivative, solver.step, solver.size)

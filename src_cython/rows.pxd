@@ -31,6 +31,7 @@ cdef void finish_rows(OwnedRows* owned, const IndexedTable* table, int64_t n_row
 cdef Status open_subsample(
     OwnedRows* owned, const IndexedTable* table, const Rows* source, int64_t size, Random* random
 ) noexcept nogil
+cdef Status open_cells(OwnedRows* owned, const IndexedTable* table, const Rows* source) noexcept nogil
 
 cdef bint same_covariates(const IndexedTable* table, const Rows* rows, int64_t a, int64_t b) noexcept nogil
 cdef int64_t end_of_stratum(const IndexedTable* table, const Rows* rows, int64_t first, double* count) noexcept nogil

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, floor
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t, uint16_t, uint8_t
+from libc.stdlib cimport qsort
 from libc.string cimport memset
 
 from .constants cimport IDENTICAL_SAMPLE, IDENTICAL_UNITS
@@ -163,6 +164,49 @@ cdef Status open_subsample(
             n_rows, last_row = n_rows + 1, row
         owned.counts[n_rows - 1] += 1
     finish_rows(owned, table, n_rows)
+    return OK
+
+
+cdef struct RowOf:
+    const ModelSpec* spec
+    const Rows* rows
+    int64_t row
+
+
+cdef int compare_rows(const void* first, const void* second) noexcept nogil:
+    """By covariates, and then by history."""
+    cdef const RowOf* a = <const RowOf*>first
+    cdef const Rows* rows = a.rows
+    cdef int64_t other = (<const RowOf*>second).row
+    cdef double difference
+    cdef int k
+    for k in range(a.spec.n_columns):
+        difference = column_value(rows.columns + k, a.row) - column_value(rows.columns + k, other)
+        if difference != 0:
+            return -1 if difference < 0 else 1
+    for k in range(a.spec.n_lists):
+        if rows.histories[k * rows.pitch + a.row] != rows.histories[k * rows.pitch + other]:
+            return 1 if rows.histories[k * rows.pitch + a.row] else -1
+    return 0
+
+
+cdef Status open_cells(OwnedRows* owned, const IndexedTable* table, const Rows* source) noexcept nogil:
+    """The rows that hold any units, sorted into their strata, with equal ones joined."""
+    cdef int64_t n_filled = 0, n_cells = 0, row, i
+    cdef Status status = open_rows(owned, table, source.n_rows, True)
+    cdef RowOf* filled = <RowOf*>take(&owned.arena, source.n_rows, sizeof(RowOf))
+    if status != OK or filled == NULL:
+        return NO_MEMORY
+    for row in range(source.n_rows):
+        if count_of(source, row) > 0:
+            filled[n_filled], n_filled = RowOf(&table.spec, source, row), n_filled + 1
+    qsort(filled, n_filled, sizeof(RowOf), compare_rows)
+    for i in range(n_filled):
+        if i == 0 or compare_rows(filled + i - 1, filled + i):
+            gather_row(owned, table, n_cells, source, filled[i].row, 0)
+            n_cells += 1
+        owned.counts[n_cells - 1] += count_of(source, filled[i].row)
+    finish_rows(owned, table, n_cells)
     return OK
 
 

@@ -11,6 +11,7 @@ include "search/start_values.pxi"
 include "search/one_start.pxi"
 include "search/many_starts.pxi"
 include "search/subsamples.pxi"
+include "search/extremes.pxi"
 
 
 cdef Status search(Solver* solver, const Options* options, Maxima* starts, Maxima* maxima) noexcept nogil:
@@ -29,6 +30,9 @@ cdef Status search(Solver* solver, const Options* options, Maxima* starts, Maxim
     cdef Status status = NO_MEMORY if solver.arena.failed else search_subsamples(solver, &subsamples)
     if status == OK:
         status = search_rows(solver, &subsamples, False, LONE_TOLERANCE)
+    if status == OK and maxima.count:
+        start_at_extremes(solver, options, count_extreme_starts(solver, options, starts), maxima)
+        status = status_of(solver)
     if status == OK and maxima.count > 1 and options.method == NEWTON and not options.max_steps:
         solver.inherited = False
         carry_maxima(solver, &subsamples, FINAL_TOLERANCE, INFINITY)  # rivals are reported, so they are finished too

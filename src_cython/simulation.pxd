@@ -55,6 +55,7 @@ cdef struct Analysis:
     Options options
     double z
     int wanted
+    bint tests_fit
 
 cdef double seeded_binomial(double trials, double chance, uint64_t seed, uint64_t index) noexcept nogil
 cdef void share_of_rest(double* weights, int64_t size) noexcept nogil

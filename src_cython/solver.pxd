@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from .constants cimport FLAT_INFORMATION, FLAT_INFORMATION_PER_UNIT, LARGE_ROWS, NOISE
+from .constants cimport BULK_INFORMATION, FLAT_INFORMATION, FLAT_INFORMATION_PER_UNIT, LARGE_ROWS, NOISE
 from .em cimport CompleteData
 from .kernel cimport Interruption, Rows
 from .likelihood cimport Evaluator, Likelihood, Objective, Point
@@ -29,7 +29,8 @@ cdef struct Options:
     int max_steps  # for each start
     int n_threads
     uint64_t seed
-    const double* start  # θ; if given, the only start
+    const double* start  # θ; if given, the estimate's only start
+    bint papers_interval  # profile the unconditional likelihood at the edge too
 
 cdef struct ScoreProducts:
     # Streams made-up rows through the kernel, a batch at a time, and adds up the products of their scores.
@@ -112,6 +113,11 @@ cdef inline bint is_large(const Rows* rows) noexcept nogil:
 
 cdef inline double tolerance_for(const Solver* solver, double wanted) noexcept nogil:
     return wanted + NOISE * solver.rows.n_units
+
+
+cdef inline double bulk_information(const Solver* solver) noexcept nogil:
+    """The most information in one coefficient that scaled covariates give, unless some value is far out."""
+    return BULK_INFORMATION * solver.rows.n_units
 
 
 cdef inline double flat_threshold(const Solver* solver) noexcept nogil:

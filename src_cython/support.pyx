@@ -50,6 +50,8 @@ cdef const char* describe(Status status) noexcept nogil:
         return "the penalty needs units caught exactly once and exactly twice"
     if status == N_BELOW_SEEN:
         return "N must be at least the number of units seen"
+    if status == NEGATIVE_SPREAD:
+        return "the constraints make 'sd' negative, which no standard deviation is; free it, or fix it at 0 or more"
     return "the coefficient table is inconsistent"
 
 

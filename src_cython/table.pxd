@@ -62,6 +62,9 @@ cdef struct ModelSpec:
     int n_terms, n_interactions, n_summaries, n_past, n_constraints
     const int32_t* term_blocks  # [term]. MAIN terms are blocks of pasts, and stand in for the intercepts.
     const Cell* cells  # [term][list]
+    # NULL, or [term][earlier term]. Where terms are nearly collinear, a term's column holds only what is left of it
+    # after these multiples of the earlier terms' columns, on the users' scale. Its cells keep the whole term's centre.
+    const double* overlaps
     const uint8_t* interactions  # [interaction][list]: 1 where the list takes part
     const PastSummary* summaries
     const PastColumn* past
@@ -80,7 +83,7 @@ cdef struct TableEntry:
     double scale, zero_scale
 
 cdef struct Absorber:
-    # An intercept's b holds this multiple of a slope, for the covariate's centre.
+    # An intercept's b holds this multiple of a slope, for the covariate's centre. So does an overlapping slope's.
     int intercept
     double centre
 

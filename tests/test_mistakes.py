@@ -58,11 +58,7 @@ def test_a_study_takes_ecologists_names():
     assert list(named["model"].unique()) == ["Mt", "Mb, penalty=True"]
 
 
-@pytest.mark.parametrize(
-    ("name", "is_list"), [("Death cert", True), ("Treatment register", True), ("Died", False)]
-)
-def test_a_register_of_deaths_stays_among_the_suggested_lists(name, is_list):
+@pytest.mark.parametrize("name", ["Death cert", "Treatment register", "Died"])
+def test_a_column_with_a_unit_of_its_own_is_a_list_whatever_its_name(name):
     columns = {"Hospital": [1, 0, 0, 1], "GP": [0, 1, 0, 1], name: [0, 0, 1, 1]}
-    with pytest.raises(lf.InputError) as caught:
-        lf.CaptureData(columns)
-    assert str(caught.value).endswith(f"lists={list(columns)[: 2 + is_list]}")
+    assert lf.CaptureData(columns).lists == tuple(columns)

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .records import Automaton, Doubles, Interval, ModelSpec, Rows, Settings, Solution, WeightedSum
+from .records import Automaton, Doubles, Interval, Judgement, ModelSpec, Rows, Settings, Solution, WeightedSum
 
 LIKELIHOODS: tuple[str, ...]
 METHODS: tuple[str, ...]
@@ -12,6 +12,7 @@ INFORMATIONS: tuple[str, ...]
 FLAGS: tuple[str, ...]  # in a replicate's record, bit k is FLAGS[k]
 BLOCKS: tuple[str, ...]  # by a label's "block"
 BY: tuple[str | None, ...]
+EDGE_MISSED: float  # an estimate with fewer units missed is at the edge
 LIMITS: dict[str, int]
 
 class CoefficientTable:
@@ -71,6 +72,12 @@ class Engine:
         """The profile log-likelihood at rising numbers missed, and its top."""
     def rivals(self, solution: Solution) -> list[int]:
         """The rows of `solution.maxima` that raise the flag "rival_optimum"."""
+    def judge_fit(self, settings: Settings, solution: Solution) -> Judgement:
+        """The table must give every history a probability."""
+    def leaves_size_open(self, settings: Settings) -> bool:
+        """The rank test: whether N moves along a ridge of the model, whatever the counts."""
+    def at_edge(self, settings: Settings, solution: Solution) -> bool:
+        """Whether so few are estimated missed that the interval comes from the conditional profile."""
     def prepare_to_report(self, settings: Settings, solution: Solution) -> Solution:
         """The last steps of `fit`, for a solution that was stored without them."""
     def order_classes(self, settings: Settings, theta: ArrayLike) -> Doubles: ...
@@ -166,7 +173,8 @@ class Population:
 class Experiment:
     """A population and the models to fit to it, each with a row of its engine for every source.
 
-    `inside` marks the sources of a sub-population, whose size is then the one recorded.
+    `inside` marks the sources of a sub-population, whose size is then the one recorded. `tests_fit` needs
+    tables that give every history a probability.
     """
 
     width: int
@@ -177,6 +185,7 @@ class Experiment:
         wanted: Sequence[str],
         z: float,
         inside: ArrayLike | None = None,
+        tests_fit: bool = False,
     ) -> None: ...
 
 def run_replicates(experiments: Sequence[Experiment], seed: int, first: int, n_threads: int) -> Doubles:

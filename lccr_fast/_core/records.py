@@ -61,6 +61,7 @@ class ModelSpec(NamedTuple):
     past_columns: Any = np.empty(0, PAST_COLUMN)
     constraints: Doubles | None = None  # (equations, coefficients)
     constraint_values: Doubles | None = None
+    overlaps: Doubles | None = None  # (terms, terms)
 
 
 class Contradiction(Exception):
@@ -99,8 +100,9 @@ class Settings(NamedTuple):
     max_steps: int = 0  # 0: the method's default
     n_threads: int = 1
     seed: int = 0
-    start: Doubles | None = None  # θ, if it is the only start
+    start: Doubles | None = None  # θ, if it is the estimate's only start
     estimator: str = "mixture"  # the core has only this one
+    papers_interval: bool = False  # profile the unconditional likelihood at the edge too
 
 
 class Solution(NamedTuple):
@@ -125,6 +127,16 @@ class Solution(NamedTuple):
     firm: bool  # the first starts agreed on a well-determined maximum, so no more were run
     n_nodes: int  # of the rule for a random intercept, or 0
     nodes_settled: bool
+
+
+class Judgement(NamedTuple):
+    """The test of fit."""
+
+    rejected: bool = False
+    heterogeneous: bool = False  # the numbers of captures are rejected, and vary more than expected
+    pair: tuple[int, ...] = ()  # the two lists that fit worst, if pairs could be tested
+    pair_rejected: bool = False
+    pair_shares_more: bool = False
 
 
 class Interval(NamedTuple):

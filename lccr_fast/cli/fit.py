@@ -32,7 +32,7 @@ _FIXED_SIZE = flag("--fixed-size", "N", "hold the population at this size", dest
 _FITTING = [*flags.FITTING, _FIXED_SIZE]
 _REPORTED = [
     flags.LEVEL,
-    flag("--interval", None, "how to compute it", choices=["profile", "lognormal", "wald"]),
+    flag("--interval", None, "how to compute it", choices=["profile", "unconditional", "lognormal", "wald"]),
     flag("--by", "COLUMN", "also give N for each part of the population", **flags.SEVERAL),
 ]
 FLAGS = flags.data_flags(nargs="?") | {

@@ -13,7 +13,7 @@ from .. import _limits
 from ..inference.settings import Z_95
 from ..results import Fit, estimate_of
 from .arguments import Doubles
-from .engine import profile_at, values_along
+from .engine import limits_at, profile_at, values_along
 from .pickles import RResult
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Recapture(RResult):
         self.AIC = -2 * float(values.max()) + 2 * self.npar
         # The drop counts from the best whole number, which is a little below the top of the curve.
         shortfall = max(fit.loglik + _constant(fit.n) - values.max(), 0.0)
-        lower, upper = estimate_of(fit).interval(math.sqrt(2 * (CI_DROP + shortfall)))
+        lower, upper = limits_at(fit, math.sqrt(2 * (CI_DROP + shortfall)))
         self.CI = math.ceil(lower), math.floor(upper) if upper < math.inf else upper
 
     def __repr__(self) -> str:

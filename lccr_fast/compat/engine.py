@@ -23,7 +23,12 @@ def export(design: Design, coefficients: Doubles, names: Sequence[str], *at: Any
 
 def profile_at(fit: Fit, missed: Any) -> Doubles:
     """The profile log-likelihood at some numbers missed, without a data frame."""
-    return estimate_of(fit).profile(np.asarray(missed, np.float64))[0]
+    return estimate_of(fit).as_in_papers.profile(np.asarray(missed, np.float64))[0]
+
+
+def limits_at(fit: Fit, z: float) -> tuple[float, float]:
+    """The papers' interval, which is R's."""
+    return estimate_of(fit).as_in_papers.interval(z)
 
 
 def free_loglik(fit: Fit) -> float:

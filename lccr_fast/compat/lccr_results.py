@@ -16,7 +16,7 @@ from ..inference.drawing import Units
 from ..inference.settings import normal_quantile
 from ..results import Fit, estimate_of
 from .arguments import MAX_CURVE_POINTS, Doubles, RMatrix, take_rows
-from .engine import export, free_loglik, profile_at
+from .engine import export, free_loglik, limits_at, profile_at
 from .lccr_model import LCCRModel
 from .matrices import class_probabilities, design_array
 from .pickles import RResult
@@ -150,13 +150,13 @@ class LCCRInterval(RResult):
     def __init__(self, est: LCCRFit, parm: dict[str, float], level: float) -> None:
         fit = est.fit
         self._est, self._parm, self.level = est, parm, level
-        self.conf = np.array(fit.confint(level))
+        self.conf = np.array(limits_at(fit, normal_quantile(level)))
         self.Nh, self.lkh, self.err = fit.N, fit.loglik + est._lk_offset, bool(self.conf[1] == math.inf)
 
     def _span(self) -> tuple[float, float, float]:
         """Where the curve starts, the size that its steps count from, and where it ends."""
         z = normal_quantile(self.level) * math.sqrt(self._parm.get("mult", _MULT))
-        low, high = estimate_of(self._est.fit).interval(z)
+        low, high = limits_at(self._est.fit, z)
         centre = self.Nh if self.Nh < math.inf else low
         if "max" in self._parm or high == math.inf:
             high = min(high, max(self._parm.get("max", _MAX), 1) * centre)

@@ -130,6 +130,11 @@ class Design:
         checked = _checked_covariates(given, self.covariate_names, histories.shape)
         return self._encoder.encode(Records(histories, counts, checked))
 
+    @property
+    def knows_every_past(self) -> bool:
+        """Whether `table` itself gives every history a probability."""
+        return not self._encoder.subjective and not any(one.partial for one in self.layout.summaries)
+
     @cached_property
     def complete_table(self) -> CoefficientTable:
         """A table with the same θ that gives every history a probability, for drawing and expected counts.
@@ -143,7 +148,7 @@ class Design:
                 f"the subjective term {name!r} is known only along the observed histories, so the "
                 "model gives no probability to any other; write it as a function of the past"
             )
-        if not any(summary.partial for summary in self.layout.summaries):
+        if self.knows_every_past:
             return self.table
         summaries = tuple(map(completed, self._encoder.summarised, self.layout.summaries))
         return CoefficientTable(self.table.spec._replace(summaries=summaries), self.table.n_nodes)

@@ -1,20 +1,33 @@
-"""Refuses covariates that add nothing to a model."""
+"""Refuses covariates that add nothing to a model, and makes those that add very little orthogonal."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, suggest
+from ..errors import InputError, formula_name, suggest
 from .formula_evaluation import Covariate
 
 _SAMPLE = 2048  # rows that show independence in nearly all data, so that the rest need no look
-_COLLINEAR = 1e-7  # the share of a covariate's length left by the others, below which it is their sum
+_COLLINEAR = 1e-9  # the share of a covariate's length left by the others, below which it is their sum
 _FAINT = 2e-5  # the same share, below which the core's rank test would take its effect for none
+_SINGLE_ROUNDING = 8 * float(np.finfo(np.float32).eps)
 _ROUNDING = 8 * np.finfo(float).eps
+
+Overlaps = dict[str, dict[str, float]]
+"""For a covariate, the multiples of earlier ones to take from it, once they have lost their own."""
+
+
+class NearlyCollinear(InputError):
+    """The covariates can be fitted once their `overlaps` are taken out."""
+
+
+class _Fault(NamedTuple):
+    text: str
+    kind: type[InputError] = InputError
 
 
 def _grid(covariate: Covariate, sampled: bool) -> NDArray[np.float64]:
@@ -50,7 +63,23 @@ def check_independent(
         fault = _first_fault(covariates, centring, slopes_by_list, lists, sampled)
         if fault is None:
             return
-    raise InputError(f"in {option}, {fault}")
+    assert fault is not None
+    raise fault.kind("in " + formula_name(option) + ", " + fault.text)
+
+
+def overlaps(covariates: list[Covariate], centring: str | None) -> Overlaps:
+    """Gram-Schmidt's multiples, among the covariates of each shape."""
+    by_shape: dict[tuple[int, ...], dict[str, NDArray[np.float64]]] = {}
+    for covariate in covariates:
+        grid = _grid(covariate, False)
+        centred, _ = _centred(grid, "common" if grid.shape[1] == 1 else centring)
+        by_shape.setdefault(grid.shape, {})[covariate.name] = centred.ravel()
+    found: Overlaps = {}
+    for columns in by_shape.values():
+        triangle: Any = np.linalg.qr(np.transpose([*columns.values()]), mode="r")
+        multiples, names = (triangle.T / triangle.diagonal()).tolist(), list(columns)
+        found |= {name: dict(zip(names[:k], multiples[k], strict=False)) for k, name in enumerate(names)}
+    return found
 
 
 def _first_fault(
@@ -59,33 +88,35 @@ def _first_fault(
     slopes_by_list: bool,
     lists: tuple[str, ...],
     sampled: bool,
-) -> str | None:
+) -> _Fault | None:
     names = [covariate.name for covariate in covariates]
+    # A sum that was stored in single precision differs from its terms by that rounding alone.
+    least = _SINGLE_ROUNDING if any(one.values.dtype == np.float32 for one in covariates) else _COLLINEAR
     grids = np.broadcast_arrays(*(_grid(covariate, sampled) for covariate in covariates))
     if grids[0].shape[1] == 1:
-        return _dependence(names, grids, "common")
+        return _dependence(names, grids, "common", least)
     for covariate in covariates:
         if covariate.by_list_alone and (slopes_by_list or centring == "list"):
-            return (
+            return _Fault(
                 f"{covariate.name!r} differs only between lists, so it is collinear with main effects or "
                 "slopes that differ by list; use " + suggest(main="same") + " and one slope for all lists"
             )
     if not slopes_by_list:
-        return _dependence(names, grids, centring)
+        return _dependence(names, grids, centring, least)
     for j, name in enumerate(lists):
-        if fault := _dependence(names, [grid[:, j : j + 1] for grid in grids], centring):
-            return f"on the list {name!r}, {fault}"
-    return _dependence(names, grids, "common")
+        if fault := _dependence(names, [grid[:, j : j + 1] for grid in grids], centring, least):
+            return fault._replace(text=f"on the list {name!r}, {fault.text}")
+    return _dependence(names, grids, "common", least)
 
 
-def _dependence(names: list[str], grids: Any, centring: str | None) -> str | None:
+def _dependence(names: list[str], grids: Any, centring: str | None, least: float) -> _Fault | None:
     columns, noise = [], 0.0
     for name, grid in zip(names, grids, strict=True):
         moved, centres = _centred(grid, centring)
         largest, rounding = np.abs(moved).max(), _ROUNDING * np.abs(centres).max()
         if largest <= rounding:
             where = " on each list" if centres.size > 1 else ""
-            return f"{name!r} is constant{where}, so its effect cannot be told from the intercept"
+            return _Fault(f"{name!r} is constant{where}, so its effect cannot be told from the intercept")
         noise = max(noise, min(rounding / largest, 1e-3))
         column = moved.ravel() / largest
         columns.append(column / np.sqrt(np.square(column).sum()))
@@ -95,16 +126,19 @@ def _dependence(names: list[str], grids: Any, centring: str | None) -> str | Non
     if np.abs(matrix @ matrix.T).sum(axis=1).max() < 1.9:
         return None  # by Gershgorin's theorem no eigenvalue of the correlations is under 0.1
     triangle: Any = np.linalg.qr(matrix.T, mode="r")
-    for k in range(1, len(names)):
-        left = abs(triangle[k, k]) if k < len(triangle) else 0
-        # With few rows the information about so small a remainder would pass for a flat direction.
-        if left < max(_FAINT, 3e-3 / math.sqrt(matrix.shape[1])) + noise:
-            weights = np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k]))
-            others = ", ".join(repr(names[i]) for i in np.flatnonzero(weights > 1e-4 * weights.max()))
-            if left < _COLLINEAR + noise:
-                return f"{names[k]!r} is collinear with {others}; leave one of them out"
-            return (
-                f"{names[k]!r} is so nearly collinear with {others} that its standard error would be wrong; "
-                "use center() or poly() in powers and products, or leave one of them out"
-            )
+    left = np.pad(np.abs(triangle.diagonal()), (0, len(names) - len(triangle)))
+
+    def others(k: int) -> str:
+        weights = np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k]))
+        return ", ".join(repr(names[i]) for i in np.flatnonzero(weights > 1e-4 * weights.max()))
+
+    for k in np.flatnonzero(left < least + noise).tolist():
+        return _Fault(f"{names[k]!r} is collinear with {others(k)}; leave one of them out")
+    # With few rows the information about so small a remainder would pass for a flat direction.
+    for k in np.flatnonzero(left < max(_FAINT, 3e-3 / math.sqrt(matrix.shape[1])) + noise).tolist():
+        return _Fault(
+            f"{names[k]!r} is so nearly collinear with {others(k)} that its standard error would be wrong; "
+            "use center() or poly() in powers and products, or leave one of them out",
+            NearlyCollinear,
+        )
     return None

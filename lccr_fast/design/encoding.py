@@ -13,8 +13,8 @@ from .. import _core, _limits
 from .._arguments import unknown_name
 from .._core import CONSTANT, Rows
 from ..data.checks import gaps
-from ..errors import InputError, suggest
-from .collinearity import check_independent
+from ..errors import InputError, formula_name, suggest
+from .collinearity import NearlyCollinear, Overlaps, check_independent, overlaps
 from .formula_evaluation import Covariate, FormulaEvaluator, for_core
 from .formula_grammar import Reach
 from .formula_parsing import parse
@@ -33,6 +33,7 @@ _MAX_UNITS = 2**21  # a transform such as center() learns from at most this many
 
 _Key = tuple[str, str]  # an option and the name of one of its covariates
 _Manner = tuple[str | None, bool]  # how a covariate may be centred, and whether its slopes differ by list
+_Scales = list[tuple[float, float]]  # a covariate's centre and spread: one pair, or one for each list
 
 
 class Records(NamedTuple):
@@ -87,9 +88,10 @@ class Encoder:
         self, spec: Spec, lists: tuple[str, ...], nodes: int | None, available: Mapping[str, Any]
     ) -> None:
         self.spec, self.lists, self.nodes = spec, lists, nodes
+        constrained = [*spec.constraints, *(spec.fixed or ())]
         self.evaluators = {
             option: FormulaEvaluator(
-                parse(text, option), len(lists), available, spec.occasion_covariates or {}
+                parse(text, option), len(lists), available, spec.occasion_covariates or {}, constrained
             )
             for option in _BLOCKS
             if (text := getattr(spec, option, None))
@@ -108,6 +110,7 @@ class Encoder:
         self._behaviour_by_list = _by_list(getattr(spec, "behaviour_by", None))
         self._columns: list[_Column] = []
         self._numbers: dict[tuple[Any, ...], int] = {}
+        self._overlaps: dict[str, Overlaps] = {}  # by option
 
     def _subjective_column(self, term: Behaviour, available: Mapping[str, Any]) -> str:
         name, n_unseen = term.options["column"], len(term.options["unseen"])
@@ -165,7 +168,8 @@ class Encoder:
         # Formulas often repeat each other's columns, and then the work on them is done once.
         tasks = {key: (id(values[key].values), manners[key[0]]) for key in values if key[0] in manners}
         scales = {task: _scale(filled[key], task[1]) for task, key in _first_keys(tasks).items()}
-        terms = [self._covariate_term(key, values[key], scales[task]) for key, task in tasks.items()]
+        scale_of = {key: scales[task] for key, task in tasks.items()}
+        terms = [self._covariate_term(key, values[key], scale_of) for key in tasks]
         subjective = {place: self._subjective_term(place, values) for place in self.subjective}
         pasts = PastTerms(len(self._columns))
         terms += pasts.of_partition(None, main) if main else []
@@ -174,7 +178,9 @@ class Encoder:
             if not any(cell.scale for one in found for cell in one.cells):
                 raise InputError(f"the behavioural term {term_name(term)!r} is the same for every past")
             terms += found
-        options = options._replace(n_columns=len(self._columns))
+        options = options._replace(
+            n_columns=len(self._columns), overlaps=self._overlap_table([*tasks], len(terms))
+        )
         self.layout = Layout(spec, self.lists, options, terms, pasts, self.nodes)
 
         # A constraint can identify a slope that the data cannot.
@@ -184,8 +190,30 @@ class Encoder:
         }
         sets = {option: tuple(map(tasks.get, keys)) for option, keys in free.items() if keys and observed}
         for option in _first_keys(sets).values():
-            check_independent([filled[key] for key in free[option]], option, *manners[option], self.lists)
+            covariates = [filled[key] for key in free[option]]
+            try:
+                check_independent(covariates, option, *manners[option], self.lists)
+            except NearlyCollinear as fault:
+                if option in self._overlaps:
+                    raise InputError(*fault.args) from None
+                self._overlaps[option] = overlaps(covariates, manners[option][0])
+                self._columns, self._numbers = [], {}
+                return self.learn(records, observed)
         return self._rows(records, values)
+
+    def _overlaps_of(self, key: _Key) -> dict[_Key, float]:
+        option, name = key
+        return {(option, other): by for other, by in self._overlaps.get(option, {}).get(name, {}).items()}
+
+    def _overlap_table(self, keys: list[_Key], n_terms: int) -> NDArray[np.float64] | None:
+        """For the core, whose first terms are those of `keys`."""
+        if not self._overlaps:
+            return None
+        table = np.zeros((n_terms, n_terms))
+        for row, key in zip(table, keys, strict=False):
+            for other, multiple in self._overlaps_of(key).items():
+                row[keys.index(other)] = multiple
+        return table
 
     def encode(self, records: Records) -> Rows:
         """The rows of other data, with the categories, transforms and scales that were learnt."""
@@ -196,7 +224,7 @@ class Encoder:
         return self._rows(records, self._evaluate(records))
 
     def _evaluate(self, records: Records) -> dict[_Key, Covariate]:
-        values = {}
+        values: dict[_Key, Covariate] = {}
         for option, evaluator in self.evaluators.items():
             for covariate in evaluator.evaluate(records.covariates, len(records.histories)):
                 if (option, covariate.name) in values:
@@ -206,8 +234,12 @@ class Encoder:
                     where = (
                         f"list {self.lists[k]!r}" if covariate.by_list_alone else f"row {records.place(k)}"
                     )
-                    raise InputError(f"in {option}, {covariate.name!r} is not a finite number in {where}")
-                values[option, covariate.name] = covariate
+                    fault = f", {covariate.name!r} is not a finite number in {where}"
+                    raise InputError("in " + formula_name(option) + fault)
+                rest = covariate.values
+                for other, multiple in self._overlaps_of((option, covariate.name)).items():
+                    rest = rest - np.multiply(multiple, values[other].values, dtype=np.float64)
+                values[option, covariate.name] = covariate._replace(values=rest)
         for place, name in self.subjective.items():
             values["behaviour", str(place)] = Covariate(name, for_core(records.covariates[name]))
         return values
@@ -232,15 +264,16 @@ class Encoder:
             self._columns.append(_Column(key, j, centre, spread))
         return self._numbers[identity]
 
-    def _covariate_term(self, key: _Key, covariate: Covariate, scales: list[tuple[float, float]]) -> Term:
+    def _covariate_term(self, key: _Key, covariate: Covariate, scales: Mapping[_Key, _Scales]) -> Term:
         cells = []
-        for j, (centre, spread) in enumerate(scales):
+        for j, (centre, spread) in enumerate(scales[key]):
             if covariate.by_list_alone:
                 column, scale = CONSTANT, (float(covariate.values[j]) - centre) / spread
             else:
                 on = j if covariate.values.ndim == 2 else None
                 column, scale = self._column(key, covariate, on, centre, spread), 1.0
-            cells.append(Cell(column, column, scale, scale, centre, spread))
+            taken = sum(multiple * scales[other][j][0] for other, multiple in self._overlaps_of(key).items())
+            cells.append(Cell(column, column, scale, scale, centre + taken, spread))
         return Term(_BLOCKS[key[0]], key[1], cells * (len(self.lists) // len(cells)))
 
     def _subjective_term(self, place: int, values: Mapping[_Key, Covariate]) -> Term:
@@ -269,7 +302,7 @@ class Encoder:
         return pasts.of_number(term_name(term), summary, spreads)
 
 
-def _scale(covariate: Covariate, manner: _Manner) -> list[tuple[float, float]]:
+def _scale(covariate: Covariate, manner: _Manner) -> _Scales:
     values = for_core(covariate.values[None, :]) if covariate.by_list_alone else covariate.values
     return _core.covariate_scale(values, *manner, covariate.name)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from .. import _limits
 from .._arguments import first_line, unknown_name
 from ..data.messages import warn
 from ..errors import InputError, LimitError, formula_name, option_name, suggest
-from .formula_functions import functions
+from .formula_functions import CUBIC_SPLINES, functions
 from .formula_parsing import Formula
 
 
@@ -37,9 +37,16 @@ class FormulaEvaluator:
     """A formula that remembers, from the first data it sees, its categories and its transforms' state."""
 
     def __init__(
-        self, formula: Formula, n_lists: int, available: Mapping[str, Any], by_list: Mapping[str, Any]
+        self,
+        formula: Formula,
+        n_lists: int,
+        available: Mapping[str, Any],
+        by_list: Mapping[str, Any],
+        constrained: Sequence[str] = (),
     ) -> None:
+        """A cubic spline keeps its first column if the texts of the model's constraints name one."""
         self.formula, self.n_lists = formula, n_lists
+        self.whole_splines = any(f"{name}(" in text for name in CUBIC_SPLINES for text in constrained)
         self.by_list = {name: by_list[name] for name in formula.columns if name in by_list}
         self.columns = [name for name in formula.columns if name not in by_list]
         for name in self.columns:
@@ -170,7 +177,7 @@ class FormulaEvaluator:
             if is_bare:
                 values = frame[expression]
             else:
-                context = PandasMaterializer(frame, context=functions()).layered_context
+                context = PandasMaterializer(frame, context=functions(self.whole_splines)).layered_context
                 values = stateful_eval(expression, context, {}, {}, None)
             values = pd.Series(getattr(values, "__wrapped__", values))
             if values.dtype.kind not in "biuf" or (not is_bare and expression.startswith("C(")):
@@ -195,11 +202,11 @@ class FormulaEvaluator:
                 if self.state is None:
                     self._check_width(frame)
                     result = formulaic.Formula(self.formula.text).get_model_matrix(
-                        frame, context=functions(), output="numpy", na_action="ignore"
+                        frame, context=functions(self.whole_splines), output="numpy", na_action="ignore"
                     )
                     self.state = result.model_spec
                 else:
-                    result = self.state.get_model_matrix(frame, context=functions())
+                    result = self.state.get_model_matrix(frame, context=functions(self.whole_splines))
                 return np.asarray(result, dtype=np.float64)
         except (MemoryError, LimitError):
             raise

@@ -11,15 +11,17 @@ import numpy as np
 
 from .formula_grammar import NUMPY_FUNCTIONS
 
+CUBIC_SPLINES = ("cr", "cs", "cc")
+
 
 @cache
-def functions() -> dict[str, Any]:
+def functions(whole_splines: bool) -> dict[str, Any]:
     from formulaic.transforms import TRANSFORMS
 
     numpy = {name: _giving_series(getattr(np, name)) for name in NUMPY_FUNCTIONS}
     return {
         **{name: _giving_series(TRANSFORMS[name]) for name in ("center", "scale", "standardize")},
-        **{name: _beside_an_intercept(TRANSFORMS[name]) for name in ("cr", "cs", "cc")},
+        **{name: _beside_an_intercept(TRANSFORMS[name]) for name in CUBIC_SPLINES if not whole_splines},
         "days": _giving_series(_days),
         "exp10": lambda x: np.power(10.0, x),  # formulaic's own raises x to the tenth power
         "np": SimpleNamespace(**{**vars(np), **numpy, "where": _giving_series(_where)}),

@@ -13,8 +13,9 @@ from .._core import Doubles
 from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..errors import InputError
+from .deviance import n_determined
 from .estimate import Estimate
-from .goodness import chi_square_tail, n_determined, on_boundary
+from .goodness import chi_square_tail, on_boundary
 from .histories import batches, every_history, log_chances, units_per_seen
 from .nesting import has_spread, is_nested
 from .tables import beside_covariates

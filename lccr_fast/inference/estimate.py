@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,9 +14,11 @@ from .. import _core
 from .._core import Doubles
 from .._pickling import Record, Versioned
 from ..data import CaptureData
+from ..data.messages import warn
 from ..design import Design, Spec, bind
-from ..errors import FitWarning, option_name
+from ..errors import FitWarning, mention, option_name
 from . import empirical_bayes, first_release
+from .far_values import about_far_values, far_values
 from .settings import Z_95, checked_settings, default_interval, engine_for, engine_for_data
 
 
@@ -44,6 +46,7 @@ class Estimate(Versioned):
     engine: _core.Engine
     isa: str = field(default_factory=_core.instruction_set)
     intervals: dict[float, _core.Interval] = field(default_factory=dict)  # those found so far, by z
+    from_first_release: bool = False  # it keeps that release's flags, and its rule for intervals
 
     _record_version = 2
 
@@ -56,6 +59,7 @@ class Estimate(Versioned):
             "solution": self.solution._asdict(),
             "isa": self.isa,
             "intervals": {z: interval._asdict() for z, interval in dict(self.intervals).items()},
+            "from_first_release": self.from_first_release,
         }
 
     def _restore(self, record: Record, version: int) -> None:
@@ -65,7 +69,21 @@ class Estimate(Versioned):
         intervals = {z: _core.Interval(**interval) for z, interval in record["intervals"].items()}
         engine = engine_for(design, settings)
         solution = engine.prepare_to_report(settings, solution) if version == 1 else solution
-        Estimate.__init__(self, record["data"], design, settings, solution, engine, record["isa"], intervals)
+        stored = record["isa"], intervals, record["from_first_release"]
+        Estimate.__init__(self, record["data"], design, settings, solution, engine, *stored)
+        self.warn_if_outdated()
+
+    def outdated_limits(self) -> str | None:
+        """What to tell the user, if the first release found limits that today's rules would widen."""
+        return (
+            first_release.about_limits(self.engine, self.settings, self.solution)
+            if self.from_first_release
+            else None
+        )
+
+    def warn_if_outdated(self) -> None:
+        if words := self.outdated_limits():
+            warn(words, FitWarning)
 
     @cached_property
     def n(self) -> int:
@@ -91,6 +109,16 @@ class Estimate(Versioned):
     def truncates_by_class(self) -> bool:
         return self.settings.likelihood == "class-conditional"
 
+    @property
+    def at_edge(self) -> bool:
+        """Whether so few are estimated missed that the interval comes from the conditional profile."""
+        return self.engine.at_edge(self.settings, self.solution)
+
+    @cached_property
+    def as_in_papers(self) -> Estimate:
+        """This estimate with the papers' interval, which has no rule for the edge."""
+        return replace(self, settings=self.settings._replace(papers_interval=True), intervals={})
+
     def missed_interval(self, z: float = Z_95) -> _core.Interval:
         if z not in self.intervals:
             self.intervals[z] = self.engine.interval(self.settings, self.solution, z)
@@ -103,7 +131,9 @@ class Estimate(Versioned):
         return (
             f"The profile led to a maximum {loglik - self.solution.loglik:.3g} higher, at N = "
             f"{self.n + missed:,.1f}, which the interval covers. To move the estimate there, fit again "
-            "with a larger " + option_name("n_init") + f", or in Python with start=[{start}]."
+            + ("with a larger " + option_name("n_init") if self.settings.start is None else "without start")
+            + mention(f", or with start=[{start}]")
+            + "."
         )
 
     def interval(self, z: float = Z_95) -> tuple[float, float]:
@@ -111,8 +141,18 @@ class Estimate(Versioned):
         lower, upper, *_ = self.missed_interval(z)
         return self.n + lower, self.n + upper
 
+    @cached_property
+    def judgement(self) -> _core.Judgement:
+        if self.from_first_release or not self.design.knows_every_past:
+            return _core.Judgement()
+        return self.engine.judge_fit(self.settings, self.solution)
+
+    @cached_property
+    def far_values(self) -> dict[str, float]:
+        return far_values(self.design, self.data.covariates)
+
     def flags(self) -> frozenset[str]:
-        return self.solution.flags | self.missed_interval().flags
+        return self.solution.flags.union(self.missed_interval().flags, ["poor_fit"] * self.judgement.rejected)
 
     def profile(self, missed: Doubles) -> tuple[Doubles, Doubles]:
         """The profile log-likelihood and its deviance, at numbers missed in any order."""
@@ -177,4 +217,9 @@ def estimate(spec: Spec, data: CaptureData, **options: Any) -> Estimate:
         engine = engine_for(design, settings)
     if settings.estimator != "mixture":
         solution, interval = empirical_bayes.reestimate(design, engine, solution), None
-    return Estimate(data, design, settings, solution, engine, intervals={Z_95: interval} if interval else {})
+    fitted = Estimate(
+        data, design, settings, solution, engine, intervals={Z_95: interval} if interval else {}
+    )
+    if fitted.far_values:
+        warn(about_far_values(fitted.far_values))
+    return fitted

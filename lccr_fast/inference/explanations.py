@@ -7,8 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..design import LogLinearSpec
 from ..errors import option_name, suggest
 from .estimate import Coefficients, Estimate
+from .settings import allows_penalty
 
 _MAX_NAMES = 8
 
@@ -44,9 +46,17 @@ def _boundary(estimate: Estimate, table: Coefficients, flags: frozenset[str]) ->
         causes.append(
             f"the data leave {_listed(_named(table, 'undetermined')) or 'some coefficients'} undetermined"
         )
-    sound = "" if flags & {"unidentified", "unbounded"} else "N and its interval still hold, but "
+    if estimate.at_edge and "unidentified" not in flags:
+        advice = (
+            "that is no evidence that nobody was missed, so report the interval, which comes from the "
+            "conditional likelihood, and "
+        )
+    elif flags & {"unidentified", "unbounded", "poor_fit"} or estimate.solution.missed == 0:
+        advice = ""
+    else:
+        advice = "an interval then covers a little less often than it claims, so "
     return (
-        f"The maximum is on an edge of the model, where {_listed(causes)}; {sound}check a simpler model too."
+        f"The maximum is on an edge of the model, where {_listed(causes)}; {advice}check a simpler model too."
     )
 
 
@@ -74,7 +84,9 @@ def _unbounded(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -
         if estimate.N == math.inf
         else "No N is too large to fit the data"
     )
-    can_penalise = "unidentified" not in flags and not estimate.truncates_by_class
+    can_penalise = allows_penalty(estimate.engine) and not (
+        "unidentified" in flags or estimate.truncates_by_class or estimate.settings.penalty
+    )
     return (
         f"{cause}, so only the lower limit of {_size(estimate.interval()[0])} can be reported; "
         "try a simpler model" + (", or " + suggest(penalty=True) if can_penalise else "") + "."
@@ -106,8 +118,7 @@ def _not_converged(estimate: Estimate, table: Coefficients, flags: frozenset[str
         f"The solver stopped after {estimate.solution.iterations:,} iterations short of a maximum, so none "
         "of these numbers is final; raise "
         + option_name("max_iter")
-        + ", use "
-        + suggest(method="newton")
+        + ("" if estimate.settings.method == "newton" else ", use " + suggest(method="newton"))
         + ", or simplify the model."
     )
 
@@ -120,9 +131,35 @@ def _identical_lists(estimate: Estimate, table: Coefficients, flags: frozenset[s
     )
 
 
+def _poor_fit(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    judgement, spec = estimate.judgement, estimate.design.spec
+    pair = tuple(estimate.design.lists[j] for j in judgement.pair)
+    signs, remedies = [], []
+    if judgement.heterogeneous:
+        signs.append("too many units were caught rarely or often, which is a sign of heterogeneity")
+    if pair:
+        share = "more" if judgement.pair_shares_more else "fewer"
+        signs.append(f"the worst pair of lists is {_listed(pair)}, which share {share} units than expected")
+    if judgement.heterogeneous or not judgement.pair_rejected:
+        remedies.append("another class or a covariate")
+    if not isinstance(spec, LogLinearSpec):
+        remedies.append("a behavioural effect")
+    elif judgement.pair_rejected and set(pair) not in map(set, spec.interactions):
+        remedies.append("the interaction " + ":".join(pair))
+    else:
+        remedies.append("more interactions")
+    if spec.main != "free":
+        remedies.append("a free main effect for each list")
+    return (
+        f"The data reject this model, so neither N nor its interval can be trusted{': ' * bool(signs)}"
+        f"{', and '.join(signs)}; try {', or '.join(remedies)}."
+    )
+
+
 _SENTENCES = {
     "identical_lists": _identical_lists,
     "not_converged": _not_converged,
+    "poor_fit": _poor_fit,
     "unidentified": _unidentified,
     "unbounded": _unbounded,
     "rival_optimum": _rival_optimum,

@@ -15,6 +15,7 @@ from .._pickling import VersionedFields
 from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..errors import InputError, LimitError
+from .deviance import in_words, whole_table
 from .estimate import Estimate
 from .histories import batches, every_history, log_chances
 
@@ -60,9 +61,8 @@ class GoodnessOfFit(VersionedFields):
         def shown(title: str, table: pd.DataFrame) -> list[str]:
             return ["", title, table.to_string(float_format="{:.2f}".format)]
 
-        df = f"{self.df:,}" if self.df < 10**12 else f"{self.df:.3g}"
         p = "" if self.p_value is None else f", p = {self.p_value:.3g}"
-        lines = [f"Deviance {self.deviance:,.2f} on {df} degrees of freedom{p}", *self.notes]
+        lines = [f"Deviance {in_words(self.deviance, self.df)}{p}", *self.notes]
         lines += [
             f"Pooled by {name}: deviance {row.deviance:,.2f} in {row.df + 1:.0f} cells, "
             f"p at most {row.p_value:.3g}"
@@ -86,11 +86,6 @@ def chi_square_tail(statistic: float, df: float) -> float:
     return float(chdtrc(df, max(statistic, 0)))
 
 
-def n_determined(estimate: Estimate) -> int:
-    """The coefficients that change some probability of a seen history."""
-    return estimate.design.n_free - estimate.solution.n_ridges
-
-
 def on_boundary(estimate: Estimate) -> bool:
     return bool(estimate.solution.flags & {"boundary", "unbounded"})
 
@@ -107,17 +102,6 @@ def _compared(observed: Doubles, expected: Doubles, index: Any) -> pd.DataFrame:
         "deviance_residual": np.sign(observed - expected) * np.sqrt(_deviances(observed, expected)),
     }
     return pd.DataFrame(columns, index=index)
-
-
-def _whole_table(estimate: Estimate) -> tuple[float, float]:
-    """The deviance and Pearson's statistic, which need only the cells that have units."""
-    design, strata, settings = estimate.design, estimate.design.strata, estimate.settings
-    _, first, observed = distinct([strata.of_row, design.rows.histories], design.rows.counts)
-    engine, sizes = (
-        Engine(design.table, design.rows.take(first, observed)),
-        strata.counts[strata.of_row[first]],
-    )
-    return engine.misfit(estimate.solution.theta, sizes, settings.likelihood, settings.n_threads)
 
 
 def _listed(rows: Rows, most: int, complete: bool) -> tuple[np.ndarray, Doubles]:
@@ -233,12 +217,8 @@ def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
         by_captures = _compared(estimate.engine.capture_frequencies()[1:], captures, times)
         by_pair = _by_pair(estimate, on_both)
 
-    deviance, pearson = _whole_table(estimate)
-    n_cells = len(sizes) * (2**n_lists - 1)
-    df, sparse = (
-        max(n_cells - len(sizes) - n_determined(estimate), 0),
-        n_large < (1 - _SPARSE_SHARE) * n_cells,
-    )
+    deviance, pearson, df, n_cells = whole_table(estimate)
+    sparse = n_large < (1 - _SPARSE_SHARE) * n_cells
     if df == 0:
         notes.append("The model has a coefficient for every free cell, so its fit cannot be tested.")
     elif sparse:

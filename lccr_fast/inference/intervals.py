@@ -33,9 +33,14 @@ def limits_from_se(n: Doubles, N: Doubles, se: Doubles, method: str, z: float) -
 
 def confint(estimate: Estimate, level: float, method: str | None) -> tuple[float, float]:
     z = normal_quantile(level)
-    one_of(method, (None, "profile", "lognormal", "wald"), "method")
+    one_of(method, (None, "profile", "unconditional", "lognormal", "wald"), "method")
     if method is None or method == estimate.interval_method:
         return estimate.interval(z)
+    if method == "unconditional":
+        if estimate.settings.likelihood != method:
+            named = mention("method='unconditional'", interval="unconditional")
+            raise InputError(named + " is for a fit of the unconditional likelihood")
+        return estimate.as_in_papers.interval(z)
     if method == "profile":
         raise InputError(
             "the class-conditional likelihood has no profile in N; use "

@@ -48,9 +48,14 @@ def seed_from(random_state: Any) -> int:
     )
 
 
+def allows_penalty(engine: _core.Engine) -> bool:
+    """The penalty starts at Chao's bound, which needs units caught exactly once and exactly twice."""
+    return bool(engine.capture_frequencies()[1:3].all())
+
+
 def _check_penalty(engine: _core.Engine) -> None:
-    once, twice = engine.capture_frequencies()[1:3]
-    if once == 0 or twice == 0:
+    if not allows_penalty(engine):
+        once, twice = engine.capture_frequencies()[1:3]
         raise InputError(
             suggest(penalty=True) + " needs units caught exactly once and exactly twice, "
             f"and the data has {once:,.0f} and {twice:,.0f}"

@@ -18,12 +18,13 @@ from .settings import normal_quantile
 def coefficients(estimate: Estimate, level: float = 0.95) -> pd.DataFrame:
     table, quantile = estimate.coefficients(), normal_quantile(level)
     z, p = table.wald_tests()
+    least = [0 if label.block == "spread" else -math.inf for label in estimate.design.labels]
     columns = {
         "estimate": table.values,
         "se": table.errors,
         "z": z,
         "p": p,
-        "lower": table.values - quantile * table.errors,
+        "lower": np.maximum(table.values - quantile * table.errors, least),
         "upper": table.values + quantile * table.errors,
         "note": table.notes,
     }

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core import Doubles
+from .._core import EDGE_MISSED, Doubles
 from ..data import CaptureData
 from ..design import Spec
 from ..errors import InputError, message_of
@@ -19,7 +19,6 @@ from .progress import progress_bar
 from .search_space import SearchSpace
 
 _FAR_BEHIND = 30  # a difference in the criterion that leaves a weight of 3e-7
-_AT_EDGE = 0.5  # units missed
 
 
 class ModelRow(NamedTuple):
@@ -143,7 +142,7 @@ class ModelSearch(NamedTuple):
 
     def about_edge(self, ranked: Sequence[ModelRow], n: int) -> str | None:
         """A caution, if models that the unconditional likelihood favours have the weight to move a limit."""
-        weight = self.deltas_and_weights(ranked)[1][[row.N - n < _AT_EDGE for row in ranked]].sum()
+        weight = self.deltas_and_weights(ranked)[1][[row.N - n < EDGE_MISSED for row in ranked]].sum()
         if self.likelihood != "unconditional" or weight < (1 - self.level) / 2:
             return None
         return (

@@ -98,11 +98,11 @@ def _analysis(origin: Estimate | Truth, model: Spec, given: dict[str, Any]) -> A
     if given.get("start") is not None:
         options["n_init"] = None
     options |= given
-    if isinstance(options.get("start"), str):
+    if from_truth := isinstance(options.get("start"), str):
         if options["start"] != "truth" or not is_own:
             raise InputError("start must be coefficients, or 'truth' for the truth's own model")
         options["start"] = origin.params if isinstance(origin, Truth) else origin.coefficients().values
-    return Analysis(model, options, base.nodes if is_own else None)
+    return Analysis(model, options, base.nodes if is_own else None, from_truth)
 
 
 def _analyses(

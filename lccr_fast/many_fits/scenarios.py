@@ -28,6 +28,7 @@ class Analysis(NamedTuple):
     model: Spec
     options: dict[str, Any]
     nodes: int | None = None
+    start_alone: bool = False  # not even the interval searches from any other start
 
 
 def analysis_of(fitted: Estimate) -> Analysis:
@@ -106,18 +107,20 @@ class Scenario:
         return design, strata.first_row[strata.of_row[rows]]
 
     def _set_up(self, sources: drawing.Sources) -> _Setup:
-        models, analyses = [], []
+        models, analyses, any_history = [], [], self.sampler.manner != "resample"
         for analysis in self.analyses:
             design, rows = self._bound(analysis, sources)
             settings = checked_settings(design, n_threads=1, **analysis.options)
             if settings.estimator != "mixture":
                 check_model(design)
-            engine = engine_for(design, settings, any_history=self.sampler.manner != "resample")
+            engine = engine_for(design, settings, any_history=any_history)
             models.append((design, settings))
-            analyses.append((engine, rows, settings))
+            analyses.append(
+                (engine, rows, settings._replace(n_starts=1) if analysis.start_alone else settings)
+            )
         size = len(sources.row_of)
         inside = None if self.within is None else _inside(self.within, sources.covariates, size)
-        experiment = _core.Experiment(sources.population, analyses, self.wanted, self.z, inside)
+        experiment = _core.Experiment(sources.population, analyses, self.wanted, self.z, inside, any_history)
         return _Setup(models, inside, experiment)
 
     @cached_property

@@ -80,4 +80,5 @@ def full_record(summary: FitSummary) -> dict[str, Any]:
         for name, value, se, _, note in zip(*summary.coefficients, strict=True)
     ]
     details = {"explanations": summary.explanations, **summary.options, "coefficients": coefficients}
-    return headline_record(summary) | details
+    checks = {key: getattr(summary, key) for key in ("at_edge", "deviance", "df")}
+    return headline_record(summary) | checks | details

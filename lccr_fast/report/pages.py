@@ -16,6 +16,7 @@ from ..data import contents_of
 from ..data.redaction import redacted
 from ..errors import InputError
 from ..inference.estimate import Estimate
+from ..inference.far_values import about_far_values
 from ..storage.files import checked_target, write_whole
 from .markup import Sections, caution, facts, headline, page, paragraph, picture, preformatted, table
 from .overlap_plot import overlaps
@@ -146,6 +147,8 @@ def _fit_to_send(summary: FitSummary, estimate: Estimate, shown: ShownCounts, ra
     if shown.hides and "Penalty" in inputs:
         inputs["Penalty"] = "on N above Chao's bound; it is part of the log-likelihood"
     names = tuple(map(rare.masked, summary.coefficients.names))
+    if estimate.far_values:
+        inputs["Far value"] = about_far_values(estimate.far_values, quoted=False)
     return summary._replace(
         inputs=list(inputs.items()),
         explanations={flag: rare.masked(why) for flag, why in summary.explanations.items()},

@@ -9,13 +9,20 @@ from typing import Any, NamedTuple
 
 from ..data import CaptureData, contents_of
 from ..inference.chao import chao
+from ..inference.deviance import in_words, whole_table
 from ..inference.estimate import Coefficients, Estimate
 from ..inference.explanations import explanations
+from ..inference.far_values import about_far_values
 from ..inference.intervals import confint
 from .wording import Text, aligned, decimal, listed, p_value, percent, printable, size, span
 
 _WIDTH = 100
-_INTERVALS = {"profile": "profile likelihood", "lognormal": "log-normal in the number missed", "wald": "Wald"}
+_INTERVALS = {
+    "profile": "profile likelihood",
+    "lognormal": "log-normal in the number missed",
+    "wald": "Wald",
+    "unconditional": "the papers' profile likelihood",
+}
 _METHODS = {"newton": "Newton's method", "em": "EM", "fisher": "Fisher scoring"}
 COEFFICIENT_SIDES = "<>>>><"
 
@@ -32,7 +39,10 @@ class FitSummary(NamedTuple):
     upper: float
     level: float
     interval_method: str  # "fixed" if N was given
+    at_edge: bool  # the profile is the conditional likelihood's, since nobody is estimated missed
     loglik: float
+    deviance: float
+    df: int
     aic: float
     bic: float
     n_params: int
@@ -59,7 +69,12 @@ class FitSummary(NamedTuple):
         if self.interval_method == "fixed":
             return f"N = {size(N, int(N % 1 > 0))}, fixed and not estimated"
         kind = f"{percent(self.level)} interval {span(self.lower, self.upper)}"
-        interval = f"{kind} ({_INTERVALS[self.interval_method]})"
+        source = (
+            "conditional profile likelihood, as N is at n"
+            if self.at_edge
+            else _INTERVALS[self.interval_method]
+        )
+        interval = f"{kind} ({source})"
         if self.is_unidentified:
             return f"N is not identified: {interval}"
         if math.isinf(N):
@@ -74,6 +89,7 @@ class FitSummary(NamedTuple):
         return [
             *facts,
             ("Log-likelihood", f"{round(self.loglik, 4) + 0.0:.4f}"),
+            ("Deviance", in_words(self.deviance, self.df)),
             ("AIC", f"{self.aic:.2f}, with {self.n_params} free coefficient{'s' * (self.n_params != 1)}"),
             ("BIC", f"{self.bic:.2f}"),
         ]
@@ -115,7 +131,7 @@ def summarise(estimate: Estimate, level: float = 0.95, method: str | None = None
             sentences.setdefault(
                 "unbounded", "This interval has no upper limit, though the usual 95% one has."
             )
-    solution = estimate.solution
+    solution, table = estimate.solution, whole_table(estimate)
     starts, steps = len(solution.starts), solution.iterations
     search = f"{steps:,} iteration{'s' * (steps != 1)}" + f", best of {starts:,} starts" * (starts > 1)
     return FitSummary(
@@ -126,7 +142,10 @@ def summarise(estimate: Estimate, level: float = 0.95, method: str | None = None
         upper=upper,
         level=level,
         interval_method=method if estimate.settings.fixed_N is None else "fixed",
+        at_edge=method == "profile" and estimate.at_edge and "unidentified" not in sentences,
         loglik=solution.loglik,
+        deviance=table.deviance,
+        df=table.df,
         aic=estimate.aic,
         bic=estimate.bic,
         n_params=estimate.design.n_free,
@@ -171,6 +190,10 @@ def _inputs(estimate: Estimate) -> Iterator[tuple[str, str]]:
         yield "Estimator", "empirical Bayes, at each unit's posterior mean shift"
     if design.nodes:
         yield "Quadrature", f"{design.nodes} Gauss-Hermite nodes"
+    if estimate.far_values:
+        yield "Far value", about_far_values(estimate.far_values)
+    if outdated := estimate.outdated_limits():
+        yield "Old limits", outdated
 
 
 def columns_used(data: CaptureData, modelled: Sequence[str] | None = None) -> Facts:

@@ -133,6 +133,8 @@ class Fit(Versioned):
         """The limits of N. The lower is never below n, and the upper may be inf.
 
         `method` is "profile", "lognormal" (in the number missed) or "wald"; by default `interval_method`.
+        With under half a unit estimated missed, the profile is the conditional likelihood's and the interval
+        starts at n. "unconditional" is the papers' interval, which has no such rule and there covers badly.
         """
         return confint(self._estimate, level, method)
 

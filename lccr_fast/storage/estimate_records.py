@@ -1,7 +1,7 @@
 """The saved form of an estimate. Every later release must read every version, so keys keep their meanings.
 
 Version 1 has θ in the solver's order of classes. Version 2 has it in the users' order,
-and adds "higher_maxima".
+and adds "higher_maxima" and "from_first_release", which marks a fit of version 1 that was saved again.
 
 The solver's θ is stored with the map from it to the named coefficients, so a release that codes θ in
 another way can still translate it.
@@ -51,6 +51,7 @@ def estimate_record(estimate: Estimate) -> Record:
             "loglik": numbers(solution.loglik),
             "flags": sorted(estimate.flags()),
             "instruction_set": estimate.isa,
+            "from_first_release": estimate.from_first_release,
         },
         "coefficients": {
             "names": list(table.names),
@@ -179,6 +180,10 @@ def estimate_from(record: Record, families: Sequence[type[Spec]]) -> Estimate:
     settings = checked_settings(
         design, N=None if held is None else data.n + held, random_state=seed, **options
     )
+    is_first = record["version"] == 1 or true_or_false(
+        record["results"]["from_first_release"], "from_first_release"
+    )
+    settings = settings._replace(papers_interval=is_first)
     solution, recoded = _solution_from(record, design)
     if solver["start"] is not None:
         settings = settings._replace(start=recoded(_array(solver["start"], "start", design.n_free)))
@@ -191,8 +196,9 @@ def estimate_from(record: Record, families: Sequence[type[Spec]]) -> Estimate:
     if record["version"] == 1:
         solution = engine.prepare_to_report(settings, solution)
     isa = text(record["results"]["instruction_set"], "instruction_set")
-    estimate = Estimate(data, design, settings, solution, engine, isa, intervals)
+    estimate = Estimate(data, design, settings, solution, engine, isa, intervals, is_first)
     _check(estimate, record)
+    estimate.warn_if_outdated()
     return estimate
 
 

@@ -4,8 +4,9 @@ from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t
 
 from .goodness cimport Misfit, expected_margins, find_misfit
-from .inference cimport Estimate, Evaluation, Limits, estimate_part, evaluate_model, find_limits, fit_model, is_rival
-from .inference cimport order_classes, population_size, prepare_to_report, trace_profile
+from .inference cimport Estimate, Evaluation, Limits, Verdict, estimate_part, evaluate_model, find_limits, fit_model
+from .inference cimport is_at_edge, is_rival, judge_fit, open_estimate, order_classes, population_size
+from .inference cimport prepare_to_report, test_rank, trace_profile
 from .kernel cimport PASS_VALUE, UINT8, Column, Exports, Pass, Rows
 from .likelihood cimport run_pass, set_theta
 from .rows cimport OwnedRows, column_value, copy_histories, count_by_captures, find_identical_lists, finish_rows
@@ -18,7 +19,7 @@ from .table cimport ModelSpec
 
 import numpy as np
 
-from .records import Settings
+from .records import Judgement, Settings
 
 EXPORTS = ("phi", "seen", "log_p", "prior", "posterior", "class_missed", "class_seen", "capture", "first_capture")
 
@@ -147,7 +148,7 @@ cdef class Engine:
         cdef int n_points = len(grid)
         cdef double top
         with nogil:
-            top = trace_profile(&call.solver, &call.options, &call.estimate, 0, points, n_points, out)
+            top = trace_profile(&call.solver, &call.options, &call.estimate, 0, points, n_points, out).loglik
         call.check(status_of(&call.solver))
         return logliks, top
 
@@ -155,6 +156,28 @@ cdef class Engine:
         cdef Call call = Call()
         read_solution(solution, self.table.n_free, &call.estimate)
         return [k for k in range(1, call.estimate.maxima.count) if is_rival(&call.estimate, k, self.owned.rows.n_units)]
+
+    def judge_fit(self, settings, solution):
+        cdef Call call = self.begin(settings, solution)
+        cdef Verdict verdict
+        cdef Status status
+        with nogil:
+            status = judge_fit(&call.solver, &call.estimate, &verdict)
+        call.check(status)
+        pair = () if verdict.pair[0] < 0 else tuple(verdict.pair)
+        return Judgement(verdict.rejected, verdict.heterogeneous, pair, verdict.pair_rejected, verdict.pair_shares_more)
+
+    def leaves_size_open(self, settings):
+        cdef Call call = self.begin(settings)
+        check_status(open_estimate(&call.estimate, self.table.n_free, 1))
+        with nogil:
+            test_rank(&call.solver, &call.estimate.ridge)
+        call.check(status_of(&call.solver))
+        return call.estimate.ridge.moves_population
+
+    def at_edge(self, settings, solution):
+        cdef Call call = self.prepare(settings, self.table.n_free, None)
+        return not call.options.fixed_N and is_at_edge(&call.options, solution.missed)
 
     def prepare_to_report(self, settings, solution):
         cdef Call call = self.begin(settings, solution)

@@ -20,7 +20,10 @@ from .records import Interval, Solution
 LIKELIHOODS = ("unconditional", "conditional", "class-conditional")
 METHODS = ("newton", "em", "fisher")
 INFORMATIONS = ("observed", "expected", "empirical")
-FLAGS = ("boundary", "unidentified", "unbounded", "rival_optimum", "not_converged", "redundant", "identical_lists")
+FLAGS = (
+    "boundary", "unidentified", "unbounded", "rival_optimum", "not_converged", "redundant", "identical_lists",
+    "poor_fit",
+)
 NOTES = ("", "fixed", "infinite", "undetermined")
 
 
@@ -80,7 +83,7 @@ cdef object read_settings(object settings, int size, Options* options):
         <Likelihood><int>LIKELIHOODS.index(settings.likelihood), <Method><int>METHODS.index(settings.method),
         <Information><int>INFORMATIONS.index(settings.information), settings.fixed_N or 0, settings.penalty,
         max(settings.n_starts, 0), max(0, min(settings.max_steps, MAX_STEPS)), max(settings.n_threads, 1),
-        settings.seed, NULL,
+        settings.seed, NULL, settings.papers_interval,
     )
     if start is not None:
         options.start = doubles(start)

@@ -103,7 +103,7 @@ cdef class Experiment:
     cdef list kept
     cdef Arena arena
 
-    def __cinit__(self, Population population not None, models, wanted, double z, inside=None):
+    def __cinit__(self, Population population not None, models, wanted, double z, inside=None, bint tests_fit=False):
         cdef Py_ssize_t n_sources = population.sources.n_sources
         cdef Engine engine
         cdef cnp.ndarray rows
@@ -124,7 +124,7 @@ cdef class Experiment:
             self.kept.append((engine, rows, start, inside))
             analysis.table, analysis.rows = &engine.table.indexed, &engine.owned.rows
             analysis.row_of, analysis.z = <const int64_t*>cnp.PyArray_DATA(rows), z
-            analysis.options.n_threads = 1
+            analysis.options.n_threads, analysis.tests_fit = 1, tests_fit
             if inside is not None:
                 analysis.inside = <const uint8_t*>cnp.PyArray_DATA(inside)
             for name in wanted:

@@ -62,6 +62,8 @@ cdef class CoefficientTable:
         own.term_blocks = <int32_t*>keep(self.kept, [BLOCKS.index(b) for b in spec.term_blocks], np.int32, (-1,))
         own.cells = <Cell*>keep(self.kept, spec.cells, CELL, (own.n_terms * own.n_lists,))
         own.past = <PastColumn*>keep(self.kept, spec.past_columns, PAST_COLUMN, (own.n_past,))
+        if spec.overlaps is not None:
+            own.overlaps = <double*>keep(self.kept, spec.overlaps, np.float64, (own.n_terms, own.n_terms))
         members = np.zeros((own.n_interactions, own.n_lists), np.uint8)
         for row, lists in zip(members, spec.interactions):
             row[list(lists)] = 1

@@ -5,8 +5,8 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
 from .constants cimport MAX_UNITS
-from .inference cimport RIVAL_OPTIMUM, Estimate, Evaluation, Limits, evaluate_model, find_limits, fit_model
-from .inference cimport flags_of_limits, normal_quantile, population_size, report_coefficients
+from .inference cimport POOR_FIT, RIVAL_OPTIMUM, Estimate, Evaluation, Limits, Verdict, evaluate_model, find_limits
+from .inference cimport fit_model, flags_of_limits, judge_fit, normal_quantile, population_size, report_coefficients
 from .kernel cimport Interruption, Rows
 from .likelihood cimport Likelihood
 from .rows cimport total_counts
@@ -43,7 +43,7 @@ cdef int open_request(
     request.problem, rows[0] = problem, problem.data.rows
     request.options = Options(
         <Likelihood>given.likelihood, <Method>given.method, <Information>given.information, given.N,
-        problem.penalised, given.n_init, given.max_iter, given.n_threads, given.seed, NULL,
+        problem.penalised, given.n_init, given.max_iter, given.n_threads, given.seed, NULL, False,
     )
     if problem.penalised and given.likelihood == capi.LCCR_CLASS_CONDITIONAL:
         return refuse(capi.LCCR_BAD_ARGUMENT, message, "the penalty has no place in the class-conditional likelihood")
@@ -105,6 +105,18 @@ cdef int read_start(Request* request, const double* start, char* message) noexce
     return capi.LCCR_OK
 
 
+cdef Status flag_poor_fit(Fitted* fitted, Interruption* interruption) noexcept nogil:
+    cdef Solver solver
+    cdef Verdict verdict
+    cdef Status status = open_solver(&solver, fitted.table, &fitted.request.rows, &fitted.request.options, interruption)
+    if status == OK:
+        status = judge_fit(&solver, &fitted.estimate, &verdict)
+    if status == OK and verdict.rejected:
+        fitted.estimate.flags |= POOR_FIT
+    close_solver(&solver)
+    return status
+
+
 cdef Status run_fit(Fitted* fitted, const capi.lccr_options* given) noexcept nogil:
     cdef Request* request = &fitted.request
     cdef const IndexedTable* table = &request.problem.table
@@ -124,7 +136,7 @@ cdef Status run_fit(Fitted* fitted, const capi.lccr_options* given) noexcept nog
         fitted.table, status = &fitted.finer, open_table(&fitted.finer, &table.spec, fitted.estimate.n_nodes)
     if status == OK:
         status = report_coefficients(table, &fitted.estimate, fitted.values, fitted.covariance, notes)
-    return status
+    return flag_poor_fit(fitted, &interruption) if status == OK else status
 
 
 cdef int api_fit(

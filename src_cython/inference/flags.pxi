@@ -3,7 +3,8 @@
 from libc.math cimport INFINITY, fabs
 
 from .constants cimport FAR, INFINITE_SE, PART_OF_DIRECTION, RIVAL_LEAST_SHARE, RIVAL_SHARE, Z_95
-from .likelihood cimport CLASS_CONDITIONAL, stands_for_infinity
+from .likelihood cimport stands_for_infinity
+from .rows cimport find_identical_lists
 from .search cimport Maximum
 from .solver cimport Solver
 
@@ -36,22 +37,25 @@ cdef bint is_unbounded(const Solver* solver, const Estimate* estimate, bint size
     )
 
 
+cdef void flag_identical_lists(const Solver* solver, Estimate* estimate) noexcept nogil:
+    cdef int[2] pair
+    if find_identical_lists(solver.rows, solver.table.spec.n_lists, pair):
+        estimate.flags |= IDENTICAL_LISTS
+
+
 cdef void raise_flags(Solver* solver, Estimate* estimate, bint size_drifts) noexcept nogil:
     cdef bint converged = estimate.maxima.of[0].converged, held = solver.objective.held
     cdef Ridge* ridge = &estimate.ridge
     cdef int number
     estimate.flags = NOT_CONVERGED if not converged else BOUNDARY if is_on_boundary(solver, estimate) else 0
-    if solver.objective.likelihood == CLASS_CONDITIONAL and converged:
-        # Its N depends on the data as well as on θ, and only at the maximum does it stay put along a harmless ridge.
-        ridge.moves_population &= size_drifts
+    if is_unidentified(solver, estimate, size_drifts):
+        estimate.flags |= UNIDENTIFIED
+    elif not held and is_unbounded(solver, estimate, size_drifts):
+        estimate.flags |= UNBOUNDED
     if ridge.count and estimate.n_flat and (held or not ridge.moves_population):
         estimate.flags |= REDUNDANT
     if held:
         return
-    if not ridge.moves_population and is_unbounded(solver, estimate, size_drifts):
-        estimate.flags |= UNBOUNDED
-    if is_unidentified(solver, estimate, size_drifts):
-        estimate.flags |= UNIDENTIFIED
     if estimate.flags & (UNIDENTIFIED | UNBOUNDED) or not estimate.missed_se >= 0:
         estimate.missed_se = INFINITY
     for number in range(1, 0 if estimate.flags & UNIDENTIFIED else estimate.maxima.count):

@@ -1,19 +1,19 @@
-# Can the data tell different N apart at all? `is_unidentified`, at the end, is the rule.
+# Can the data tell different N apart at all? `is_unidentified`, at the end, is the rule, and the rest its tests.
 
-from libc.math cimport fabs, ldexp, log, sqrt
+from libc.math cimport copysign, fabs, ldexp, log, sqrt
 from libc.stdint cimport int64_t, uint8_t
 
 from .constants cimport DRIFT, EXACTLY_LEVEL, FINAL_TOLERANCE, GENERIC_POINTS, LONG_SYSTEM, MAX_NEWTON_STEPS
-from .constants cimport RANK_TEST_ROWS, RANK_TOLERANCE, RIDGE_DRIFT, RIDGE_STRIDE, VANISHED_SCORE
+from .constants cimport PRODUCT_NOISE, RANK_TEST_ROWS, RANK_TOLERANCE, RIDGE_DRIFT, RIDGE_STRIDE, VANISHED_SCORE
 from .kernel cimport PASS_EMPIRICAL, Rows
 from .likelihood cimport CLASS_CONDITIONAL, CONDITIONAL, Objective, set_theta, stands_for_infinity, total_missed
-from .linalg cimport dot, factor_pivoted, flat_direction, largest, largest_diagonal, scale
+from .linalg cimport dot, factor_pivoted, flat_direction, largest, largest_diagonal, norm, solve_pivoted
 from .newton cimport maximise
 from .rows cimport count_of, count_strata, end_of_stratum
 from .solver cimport NEWTON, ScoreProducts, Solver, begin_products, flush_products, given_up, move_to
 from .solver cimport queue_every_history, queue_row
 from .support cimport Random, clear, copy, random_stream, uniform
-from .table cimport MAIN, SHARED, SHIFT, SPREAD, IndexedTable, Label, nearest_theta
+from .table cimport BEHAVIOUR, INTERACTION, MAIN, SHARED, SHIFT, SPREAD, IndexedTable, Label, nearest_theta
 
 
 cdef int score_rank(Solver* solver, ScoreProducts* products) noexcept nogil:
@@ -70,31 +70,47 @@ cdef void generic_point(Solver* solver, Random* random, double* theta) noexcept 
             b[i] += shift
         elif label.block == SPREAD:
             b[i] += 1
+        elif label.block in (BEHAVIOUR, INTERACTION):  # near zero, a ridge would hardly move N
+            b[i] += copysign(0.8, b[i])
     nearest_theta(table, b, theta)
     set_theta(&solver.evaluator, solver.trial)  # whose coefficients were borrowed
 
 
+cdef double drift_noise(Solver* solver, const ScoreProducts* products) noexcept nogil:
+    """How far rounding can seem to move m along a scaled flat direction of length 1."""
+    cdef int i
+    for i in range(solver.size):
+        solver.direction[i] = products.cross_derivative[i] * solver.step[i]
+    solve_pivoted(&solver.pivoted, solver.direction)
+    return PRODUCT_NOISE * norm(solver.direction, solver.size)
+
+
 cdef void describe_ridge(Solver* solver, const ScoreProducts* products, Ridge* ridge) noexcept nogil:
+    """Add what one generic point shows of the flat directions."""
     cdef int size = solver.size, number, i
     cdef double* direction = solver.direction
-    ridge.count, ridge.moves_population = size - solver.pivoted.rank, False
-    clear(ridge.involved, size)
+    cdef double noise = drift_noise(solver, products), length, longest
     for number in range(ridge.count):
         if size > LONG_SYSTEM and given_up(solver):
             return
         flat_direction(&solver.pivoted, number, direction)
+        length = norm(direction, size)
         for i in range(size):
             direction[i] *= solver.step[i]
-        scale(direction, 1 / largest(direction, size), size)
-        ridge.moves_population |= fabs(dot(products.cross_derivative, direction, size)) > RIDGE_DRIFT * products.missed
+        longest = largest(direction, size)
+        ridge.moves_population |= (
+            fabs(dot(products.cross_derivative, direction, size))
+            > RIDGE_DRIFT * products.missed * longest + noise * length
+        )
         for i in range(size):
-            ridge.involved[i] = max(ridge.involved[i], fabs(direction[i]))
+            ridge.involved[i] = max(ridge.involved[i], fabs(direction[i]) / longest)
 
 
 cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil:
     """The rank of the conditional information at generic θ.
 
     At the estimate itself an infinite coefficient would pass for a ridge, and c(m) would hide a real one.
+    An unlucky point can lower the rank or hold N still, so the highest rank counts, and any point that has it.
     """
     cdef const Rows* rows = solver.rows
     cdef int size = solver.size, _
@@ -114,6 +130,9 @@ cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil:
             add_possible_histories(solver, products, &random)
             score_rank(solver, products)
         if size - solver.pivoted.rank < ridge.count:
+            ridge.count, ridge.moves_population = size - solver.pivoted.rank, False
+            clear(ridge.involved, size)
+        if size - solver.pivoted.rank == ridge.count > 0:
             describe_ridge(solver, products, ridge)
         if ridge.count == 0 or given_up(solver):
             return
@@ -155,15 +174,21 @@ cdef void mark_ridge_of_data(Solver* solver, Estimate* estimate) noexcept nogil:
         estimate.ridge.involved[i] = not found or fabs(solver.theta[i] - solver.tangent[i]) > DRIFT
 
 
-cdef bint is_unidentified(Solver* solver, const Estimate* estimate, bint size_drifts) noexcept nogil:
+cdef bint is_unidentified(Solver* solver, Estimate* estimate, bint size_drifts) noexcept nogil:
     """Different N fit equally well: for any data, by the rank test, or else for these data.
 
     `size_drifts` says that N moves along a direction in which the likelihood is flat at the estimate.
     """
+    cdef bint by_class = solver.objective.likelihood == CLASS_CONDITIONAL
+    if by_class and not estimate.flags & NOT_CONVERGED:
+        # Its N depends on the data as well as on θ, and only at the maximum does it stay put along a harmless ridge.
+        estimate.ridge.moves_population &= size_drifts
+    if solver.objective.held:
+        return False
     if estimate.ridge.moves_population:
         return True
-    if estimate.flags & UNBOUNDED:
+    if is_unbounded(solver, estimate, size_drifts):
         return False
-    if solver.objective.likelihood == CLASS_CONDITIONAL:  # which has no profile to probe
+    if by_class:  # which has no profile to probe
         return size_drifts
     return estimate.flags & BOUNDARY and lies_on_ridge(solver, estimate.theta)

@@ -1,9 +1,9 @@
 # The interval: the numbers missed at which the profile is within z² / 2 of its top.
-# Each limit is a root, which `find_root` seeks in x = log(1 + m). There the root of the deviance is nearly linear.
+# Each limit is a root, which `find_root` seeks in x = log(1 + m). There the deviate, √deviance, is nearly linear.
 
 from libc.math cimport INFINITY, NAN, copysign, erfc, exp, expm1, fabs, isnan, log1p, sqrt
 
-from .constants cimport CLOSED_BRACKET, LAST_STEP, LIMIT_TOLERANCE, LOOSE_LIMIT_TOLERANCE, MAX_JUMPS
+from .constants cimport CLOSED_BRACKET, FAR_OUT, LAST_STEP, LIMIT_TOLERANCE, LOOSE_LIMIT_TOLERANCE, MAX_JUMPS
 from .constants cimport MAX_PROFILE_ROUNDS, MAX_PROFILE_STEPS, MAX_REACH, NOBODY_MISSED, PROFILE_TOLERANCE
 from .constants cimport TINY_LAST_STEP, VAST_UNITS, Z_95
 from .kernel cimport PASS_HESSIAN, PASS_VALUE
@@ -27,12 +27,12 @@ cdef inline double held_x(const Solver* solver) noexcept nogil:
     return log1p(solver.objective.held_missed)
 
 
-cdef double step_to_root(Solver* solver, const Profile* profile, double root, int side, double reach) noexcept nogil:
+cdef double step_to_root(Solver* solver, const Profile* profile, double deviate, int side, double reach) noexcept nogil:
     """Newton's step outwards in x. Near the top the gradient says nothing, so there it comes from the curvature."""
-    cdef double size = 1 + solver.objective.held_missed, gap = profile.z - root
-    cdef double rise = -side * profile_gradient(solver) * size / root if held_x(solver) > 0 else NAN
+    cdef double size = 1 + solver.objective.held_missed, gap = profile.z - deviate
+    cdef double rise = -side * profile_gradient(solver) * size / deviate if held_x(solver) > 0 else NAN
     cdef double curvature = profile_curvature(solver) * size * size
-    if root > 0.1 * profile.z and rise > 0:
+    if deviate > 0.1 * profile.z and rise > 0:
         return gap / rise
     return gap / sqrt(-curvature) if curvature < 0 else copysign(reach, gap)
 
@@ -42,16 +42,16 @@ cdef double find_root(Solver* solver, Profile* profile, int side) noexcept nogil
 
     It is Newton's method, with bisection once a point outside is known. `side` is -1 or 1.
     """
-    cdef double inside = held_x(solver), outside = NAN, reach = 1, x, root, gap, step, allowed
+    cdef double inside = held_x(solver), outside = NAN, reach = 1, x, deviate, gap, step, allowed
     cdef int n_jumps = 0, _
     for _ in range(MAX_PROFILE_STEPS):
         if passes_top(solver, profile) or given_up(solver):
             return NAN
-        x, root = held_x(solver), sqrt(2 * max(profile.top - solver.point.loglik, 0))
-        gap = profile.z - root
+        x, deviate = held_x(solver), sqrt(2 * max(profile.top - solver.point.loglik, 0))
+        gap = profile.z - deviate
         if gap >= 0 and (x >= profile.horizon if side > 0 else x == 0):
             return INFINITY if side > 0 else 0
-        step = step_to_root(solver, profile, root, side, reach)
+        step = step_to_root(solver, profile, deviate, side, reach)
         # The last step's error is about its square, so a tiny one may start further from the cut-off.
         allowed = LIMIT_TOLERANCE if fabs(step) > TINY_LAST_STEP or x < 1 else LOOSE_LIMIT_TOLERANCE
         if fabs(gap) * profile.z < allowed + 4 * solver.point.noise and fabs(step) < LAST_STEP:
@@ -79,10 +79,26 @@ cdef double find_root(Solver* solver, Profile* profile, int side) noexcept nogil
     return inside if isnan(outside) else outside
 
 
+cdef double challenge_limit(Solver* solver, Profile* profile, int side, double limit, double cut_off) noexcept nogil:
+    """Move the limit out to any branch that other starts find: at the limit itself, and then at m = 0 or far out."""
+    cdef int count = profile.maxima.count, number
+    cdef double extreme = 0 if side < 0 else FAR_OUT * solver.rows.n_units, x
+    for number in range(count == 1, count + profile.n_challengers):
+        if 0 < limit < INFINITY and not given_up(solver) and challenge(solver, profile, number, expm1(limit), cut_off):
+            x = find_root(solver, profile, side)
+            limit = limit if side * x < side * limit else x
+    for number in range(count, count + profile.n_challengers // 2):
+        if side * limit < side * log1p(extreme) and not given_up(solver):
+            if challenge(solver, profile, number, extreme, cut_off):
+                x = find_root(solver, profile, side)
+                limit = limit if side * x < side * limit else x
+    return limit
+
+
 cdef double find_limit(Solver* solver, Profile* profile, int side) noexcept nogil:
     """The outermost x that is within the cut-off on any branch; NaN if the profile passes its top."""
     cdef const Maxima* maxima = &profile.maxima
-    cdef double cut_off = profile.top - 0.5 * profile.z * profile.z, limit = -side * INFINITY, x
+    cdef double cut_off = profile.top - 0.5 * profile.z * profile.z, limit = -side * INFINITY
     cdef bint warm
     cdef int number
     for number in range(maxima.count):
@@ -102,27 +118,21 @@ cdef double find_limit(Solver* solver, Profile* profile, int side) noexcept nogi
             if isnan(limit):
                 return limit
             copy(profile.inside_theta, solver.theta, solver.size)
-    for number in range(maxima.count == 1, maxima.count + profile.n_challengers):
-        if not 0 < limit < INFINITY or given_up(solver):
-            break
-        if challenge(solver, profile, number, expm1(limit), cut_off):
-            x = find_root(solver, profile, side)
-            limit = limit if side * x < side * limit else x
-    return limit
+    return challenge_limit(solver, profile, side, limit, cut_off)
 
 
 cdef void profile_limits(
-    Solver* solver, const Options* options, const Estimate* estimate, double z, Limits* limits
+    Solver* solver, const Options* options, const Estimate* estimate, double z, bint at_edge, Limits* limits
 ) noexcept nogil:
     """Whenever the profile leads to a higher maximum, both limits are sought again from there."""
     cdef Objective objective = solver.objective
     cdef double lower = NAN, upper = NAN
     cdef Profile profile
     cdef int _
-    if not open_profile(&profile, solver, options, estimate, z):
+    if not open_profile(&profile, solver, options, estimate, z, at_edge):
         return
     for _ in range(MAX_PROFILE_ROUNDS):
-        lower = find_limit(solver, &profile, -1)
+        lower = 0 if at_edge else find_limit(solver, &profile, -1)
         upper = NAN if isnan(lower) else find_limit(solver, &profile, 1)
         if not isnan(upper) or given_up(solver):
             break
@@ -135,6 +145,19 @@ cdef void profile_limits(
     cdef bint cut_short = options.max_steps and estimate.flags & NOT_CONVERGED  # as the caller asked
     limits.maxima = profile.maxima
     limits.passed = profile.maxima.of[0].loglik > estimate.loglik and not (estimate.flags & UNIDENTIFIED or cut_short)
+
+
+cdef void widen_at_edge(
+    Solver* solver, const Options* options, const Estimate* estimate, double z, Limits* limits
+) noexcept nogil:
+    """From n to G's upper limit, if the estimate or a higher maximum is at the edge."""
+    cdef Limits of_G = limits[0]
+    if estimate.flags & UNIDENTIFIED or status_of(solver) != OK:
+        return
+    if is_at_edge(options, min(estimate.maxima.of[0].missed, limits.maxima.of[0].missed)):
+        if limits.upper < INFINITY:
+            profile_limits(solver, options, estimate, z, True, &of_G)
+        limits.lower, limits.upper = 0, max(limits.upper, of_G.upper)
 
 
 cdef double lognormal_spread(double missed, double se) noexcept nogil:
@@ -163,5 +186,6 @@ cdef Status find_limits(
     if solver.objective.likelihood == CLASS_CONDITIONAL or vast:
         lognormal_limits(estimate.missed, estimate.missed_se, z, limits)
     else:
-        profile_limits(solver, options, estimate, z, limits)
+        profile_limits(solver, options, estimate, z, False, limits)
+        widen_at_edge(solver, options, estimate, z, limits)
     return status_of(solver)

@@ -8,14 +8,15 @@ from .constants cimport CHALLENGED_POINTS, CHALLENGE_STEPS, CHALLENGE_STREAM, FI
 from .constants cimport LARGE_PROFILE_TOLERANCE, LOST_BRANCH, MAX_MAXIMA, MAX_NEWTON_STEPS, NEARLY_FLAT
 from .constants cimport PROFILE_TOLERANCE, SAME_HEIGHT, STARTS_PER_CHALLENGER, START_TOLERANCE, WARM_UP_STEPS
 from .em cimport evaluate
-from .kernel cimport PASS_GRADIENT
+from .kernel cimport PASS_GRADIENT, Rows
 from .likelihood cimport CONDITIONAL, Objective, Point, last_part
 from .linalg cimport add_scaled, dot, largest, solve_pivoted
 from .newton cimport hessian_is_dear, maximise
-from .search cimport Maxima, StartValues, copy_maxima, move_to_start, move_to_variant, note_maximum, open_maxima
-from .search cimport open_start_values, run_em, theta_of
-from .solver cimport NEWTON, Options, Solver, accept, factor_system, flat_threshold, given_up, is_large, move_to
-from .support cimport clear, copy, take_doubles
+from .search cimport Maxima, Maximum, StartValues, copy_maxima, max_starts, move_to_start, move_to_variant
+from .search cimport note_maximum, open_maxima, open_start_values, run_em, search, theta_of
+from .solver cimport NEWTON, Options, Solver, accept, close_solver, factor_system, flat_threshold, given_up, is_large
+from .solver cimport move_to, open_solver_for
+from .support cimport NO_MEMORY, OK, Status, clear, copy, take_doubles
 
 
 cdef struct Profile:
@@ -120,17 +121,41 @@ cdef bint challenge(Solver* solver, Profile* profile, int number, double missed,
     return True
 
 
-cdef int count_challengers(const Solver* solver, const Options* options, const Estimate* estimate) noexcept nogil:
+cdef int count_challengers(const Solver* solver, const Maxima* starts) noexcept nogil:
     """Fresh starts at each end: more where the search met more maxima."""
-    if solver.table.spec.n_classes == 1 or options.start != NULL or is_large(solver.rows) or estimate.starts.firm:
+    if solver.table.spec.n_classes == 1 or is_large(solver.rows) or starts.firm:
         return 0
-    return estimate.starts.count // STARTS_PER_CHALLENGER
+    return starts.count // STARTS_PER_CHALLENGER
+
+
+cdef void search_afresh(Solver* solver, const Options* options, bint on_ridge, Profile* profile) noexcept nogil:
+    """Add the maxima that the usual search finds for the solver's objective, and count challengers by it."""
+    cdef Options usual = options[0]
+    cdef Rows whole = solver.rows[0]
+    cdef Solver searcher
+    cdef Maxima starts, found
+    cdef int number
+    usual.start, usual.method, usual.max_steps, whole.inside = NULL, NEWTON, 0, NULL
+    open_solver_for(&searcher, solver.table, &whole, &solver.objective, options.n_threads, solver.interruption)
+    open_maxima(&starts, &searcher.arena, max_starts(solver.table, &whole, &usual, on_ridge), solver.size)
+    open_maxima(&found, &searcher.arena, MAX_MAXIMA, solver.size)
+    cdef Status status = NO_MEMORY if searcher.arena.failed else search(&searcher, &usual, &starts, &found)
+    if status == OK:
+        profile.n_challengers = max(profile.n_challengers, count_challengers(solver, &starts))
+        for number in range(found.count):
+            let_go(solver, theta_of(&found, number), &profile.maxima)
+    solver.arena.failed |= status == NO_MEMORY
+    close_solver(&searcher)
 
 
 cdef bint open_profile(
-    Profile* profile, Solver* solver, const Options* options, const Estimate* estimate, double z
+    Profile* profile, Solver* solver, const Options* options, const Estimate* estimate, double z, bint at_edge
 ) noexcept nogil:
-    """False without memory. It changes the solver's objective, which the caller restores."""
+    """False without memory. It changes the solver's objective, which the caller restores.
+
+    On a ridge, as at the edge, c(m) would pick the least N and fake a tight interval. There the profile is G's.
+    """
+    cdef bint on_ridge = estimate.flags & UNIDENTIFIED
     cdef int number
     profile.z, profile.horizon, profile.passed = z, log(horizon(solver.rows.n_units)), False
     profile.inside_theta = take_doubles(&solver.arena, solver.size)
@@ -138,14 +163,18 @@ cdef bint open_profile(
     open_maxima(&profile.maxima, &solver.arena, MAX_MAXIMA, solver.size)
     if solver.arena.failed:
         return False
-    if estimate.flags & UNIDENTIFIED:
-        # On a ridge c(m) would pick the least N and fake a tight interval, so there the profile is G's alone.
-        solver.objective = Objective(CONDITIONAL, False, 0, 0, 0)
+    if on_ridge or at_edge:
+        solver.objective.likelihood, solver.objective.penalty = CONDITIONAL, 0 if on_ridge else solver.objective.penalty
         for number in range(estimate.maxima.count):
             let_go(solver, theta_of(&estimate.maxima, number), &profile.maxima)
     if profile.maxima.count == 0:
         copy_maxima(&profile.maxima, &estimate.maxima)
-    profile.top, profile.n_challengers = profile.maxima.of[0].loglik, count_challengers(solver, options, estimate)
+    profile.n_challengers = count_challengers(solver, &estimate.starts)
+    # Neither the maximum above a given start nor the maxima of another likelihood need lead to every branch.
+    cdef bint unsearched = options.start != NULL or (at_edge and not on_ridge)
+    if unsearched and solver.table.spec.n_classes > 1 and options.n_starts != 1:
+        search_afresh(solver, options, estimate.ridge.moves_population, profile)
+    profile.top = profile.maxima.of[0].loglik
     if profile.n_challengers:
         open_start_values(&profile.start_values, solver, options.seed)
     return True
@@ -185,7 +214,7 @@ cdef void sweep_both_ways(
         sweep(solver, profile, missed, logliks, first - 1, -1, -1)
 
 
-cdef double trace_profile(
+cdef Maximum trace_profile(
     Solver* solver, const Options* options, const Estimate* estimate, double z, const double* missed, int n_points,
     double* logliks,
 ) noexcept nogil:
@@ -197,8 +226,8 @@ cdef double trace_profile(
     cdef int n_challenged = min(n_points, CHALLENGED_POINTS), number, turn, i
     cdef Profile profile
     cdef Maxima* maxima = &profile.maxima
-    if not open_profile(&profile, solver, options, estimate, z):
-        return NAN
+    if not open_profile(&profile, solver, options, estimate, z, is_at_edge(options, estimate.maxima.of[0].missed)):
+        return Maximum(NAN, NAN, 0, False)
     for i in range(n_points):
         logliks[i] = -INFINITY
     for number in range(maxima.count):
@@ -220,4 +249,4 @@ cdef double trace_profile(
     if profile.passed:
         let_go(solver, profile.highest_theta, maxima)
     solver.objective = objective
-    return maxima.of[0].loglik
+    return maxima.of[0]

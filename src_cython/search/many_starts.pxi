@@ -69,7 +69,8 @@ cdef inline int first_batch(const IndexedTable* table) noexcept nogil:
 cdef bint seen_enough(const IndexedTable* table, const Maxima* ends) noexcept nogil:
     """After n starts found w maxima, the share of starts that would find another is about w(w+1) / n(n-1)."""
     cdef double n = ends.count, distinct = count_heights(ends)
-    return n >= LEAST_BATCHES * first_batch(table) and distinct * (distinct + 1) < UNSEEN_MAXIMA * n * (n - 1)
+    cdef int least = LEAST_BATCHES * first_batch(table) * (2 if table.spec.n_summaries else 1)
+    return n >= least and distinct * (distinct + 1) < UNSEEN_MAXIMA * n * (n - 1)
 
 
 cdef bint is_firm(Solver* solver, const Maxima* ends) noexcept nogil:

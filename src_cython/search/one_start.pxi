@@ -5,7 +5,7 @@ from libc.string cimport memset
 from .constants cimport EM_CHECK_EVERY, FINAL_TOLERANCE, FIRST_RADIUS, MAX_EM_STEPS, MAX_NEWTON_STEPS
 from .em cimport CompleteData, em_iteration, open_complete_data
 from .kernel cimport Exports
-from .newton cimport Step, maximise, propose
+from .newton cimport Step, is_held_back, maximise, propose
 from .solver cimport EM, Options, Solver, aim_evaluator, differentiate, flat_threshold, form_system, given_up, move_to
 from .solver cimport tolerance_for
 from .support cimport take
@@ -15,7 +15,11 @@ cdef bint at_maximum(Solver* solver, double tolerance) noexcept nogil:
     differentiate(solver, True)
     form_system(solver, solver.information)
     cdef Step step = propose(solver, FIRST_RADIUS)
-    return step.gain < tolerance_for(solver, tolerance) and step.negative_curvature < flat_threshold(solver)
+    tolerance = tolerance_for(solver, tolerance)
+    return (
+        step.gain < tolerance and step.negative_curvature < flat_threshold(solver)
+        and not is_held_back(solver, tolerance)
+    )
 
 
 cdef bint run_em(Solver* solver, double tolerance, int max_steps) noexcept nogil:

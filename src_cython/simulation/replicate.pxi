@@ -5,11 +5,12 @@ from libc.stdlib cimport calloc, free, qsort
 from libc.string cimport memchr, memcmp
 
 from .goodness cimport Misfit, find_misfit
-from .inference cimport Estimate, Limits, estimate_part, find_limits, fit, flags_of_limits, population_size
-from .inference cimport trace_profile
+from .inference cimport POOR_FIT, Estimate, Limits, Verdict, estimate_part, find_limits, fit, flags_of_limits
+from .inference cimport is_at_edge, judge_fit, population_size, trace_profile
 from .kernel cimport Interruption, Rows
 from .likelihood cimport CLASS_CONDITIONAL
 from .rows cimport OwnedRows, finish_rows, gather_covariates, open_rows
+from .search cimport Maximum
 from .solver cimport Solver, close_solver, given_up, open_solver, open_solver_for, status_of
 from .support cimport BAD_START, NO_MEMORY, NO_PENALTY, N_BELOW_SEEN, OK, Arena, Status, copy, release, take
 from .support cimport take_doubles
@@ -76,7 +77,8 @@ cdef Status gather_cells(
 cdef void record_size(
     Solver* solver, const Analysis* analysis, const Estimate* estimate, const Limits* limits, double* record
 ) noexcept nogil:
-    cdef double n = record[AT_SEEN], true_missed = record[AT_TRUE_N] - n, loglik, top
+    cdef double n = record[AT_SEEN], true_missed = record[AT_TRUE_N] - n, loglik
+    cdef Maximum top
     cdef bint has_profile = solver.objective.likelihood != CLASS_CONDITIONAL
     record[AT_N], record[AT_SE] = population_size(estimate, n), estimate.missed_se
     record[AT_LOGLIK], record[AT_FLAGS] = estimate.loglik, estimate.flags
@@ -85,7 +87,9 @@ cdef void record_size(
         record[AT_FLAGS] = estimate.flags | flags_of_limits(limits)
     if analysis.wanted & WANT_DEVIANCE and has_profile and not solver.objective.held and not given_up(solver):
         top = trace_profile(solver, &analysis.options, estimate, analysis.z, &true_missed, 1, &loglik)
-        record[AT_DEVIANCE] = 2 * max(top - loglik, 0)
+        record[AT_DEVIANCE] = 2 * max(top.loglik - loglik, 0)
+        if true_missed < top.missed and is_at_edge(&analysis.options, estimate.maxima.of[0].missed):
+            record[AT_DEVIANCE] = 0  # there the interval of any level starts at n
 
 
 cdef Status record_part(
@@ -144,10 +148,14 @@ cdef Status fit_cells(
     cdef Solver solver
     cdef Estimate estimate
     cdef Limits limits
+    cdef Verdict verdict
     estimate.arena = Arena(NULL, NULL, 0, False)
     cdef Status status = open_solver(&solver, analysis.table, rows, &analysis.options, interruption)
     if status == OK:
         status = fit(&solver, &analysis.options, z, &estimate, &limits)
+    if status == OK and analysis.tests_fit:
+        status = judge_fit(&solver, &estimate, &verdict)
+        estimate.flags |= POOR_FIT if verdict.rejected else 0
     record[AT_FAILURE] = <int>failure_of(status)
     if status == OK:
         if analysis.inside != NULL:

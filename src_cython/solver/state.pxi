@@ -103,7 +103,7 @@ cdef bint came_with_value(const Solver* solver, int mode) noexcept nogil:
 cdef void differentiate(Solver* solver, bint with_information) noexcept nogil:
     cdef Evaluator* evaluator = &solver.evaluator
     cdef int size = solver.size, part, mode = PASS_HESSIAN if with_information else PASS_GRADIENT
-    cdef int n_free = n_free_parts(evaluator, &solver.objective)
+    cdef int n_parts = n_free_parts(evaluator, &solver.objective)
     cdef Vector which
     aim_evaluator(solver)
     cdef bint ready = came_with_value(solver, mode)
@@ -124,11 +124,11 @@ cdef void differentiate(Solver* solver, bint with_information) noexcept nogil:
         read_vector(evaluator, which, solver.held_derivative)
         if solver.objective.held:
             add_scaled(solver.cross_derivative, -1, solver.held_derivative, size)
-    for part in range(min(n_free, 1) + solver.objective.held if ready else 0):
+    for part in range(min(n_parts, 1) + solver.objective.held if ready else 0):
         if solver.point.log_t[part] != evaluator.ready_log_t[part]:
             add_scaled(
                 solver.gradient, solver.point.log_t[part] - evaluator.ready_log_t[part],
-                solver.held_derivative if part == n_free else solver.cross_derivative, size,
+                solver.held_derivative if part == n_parts else solver.cross_derivative, size,
             )
 
 

@@ -35,7 +35,7 @@ cdef void nearest_theta(const IndexedTable* table, double* b, double* theta) noe
 
 
 cdef void scale_coefficients(const IndexedTable* table, double* values) noexcept nogil:
-    """From the users' coefficients to b. An intercept comes before its slopes, and is never itself scaled."""
+    """From the users' coefficients to b. Whatever absorbs a slope comes before it."""
     cdef int slope, i
     for slope in range(table.n_coefficients):
         for i in range(table.first_absorber[slope], table.first_absorber[slope + 1]):
@@ -46,7 +46,7 @@ cdef void scale_coefficients(const IndexedTable* table, double* values) noexcept
 cdef void unscale_coefficients(const IndexedTable* table, double* values) noexcept nogil:
     """The inverse of `scale_coefficients`."""
     cdef int slope, i
-    for slope in range(table.n_coefficients):
+    for slope in reversed(range(table.n_coefficients)):
         if values[slope] != 0:
             values[slope] /= table.spreads[slope]
             for i in range(table.first_absorber[slope], table.first_absorber[slope + 1]):
@@ -64,7 +64,7 @@ cdef double absorbed_derivative(const IndexedTable* table, const double* derivat
 cdef void unscale_derivatives(const IndexedTable* table, double* derivatives) noexcept nogil:
     """From derivatives in b to those in the users' coefficients."""
     cdef int i
-    for i in range(table.n_coefficients):
+    for i in reversed(range(table.n_coefficients)):
         derivatives[i] = table.spreads[i] * derivatives[i] + absorbed_derivative(table, derivatives, i)
 
 

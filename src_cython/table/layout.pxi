@@ -159,6 +159,17 @@ cdef double centre_absorbed(const ModelSpec* spec, const Label* slope, const Lab
     return 0
 
 
+cdef double overlap_absorbed(const IndexedTable* table, int slope, int earlier) noexcept nogil:
+    cdef const Label* own = table.labels + slope
+    cdef const Label* other = table.labels + earlier
+    if (
+        table.spec.overlaps == NULL or other.term == SHARED or other.block != own.block
+        or other.latent_class != own.latent_class or other.predictor != own.predictor
+    ):
+        return 0
+    return table.spec.overlaps[<size_t>own.term * table.spec.n_terms + other.term] * table.spreads[earlier]
+
+
 cdef int list_absorbers(IndexedTable* table) noexcept nogil:
     cdef const Label* label
     cdef double centre
@@ -168,6 +179,7 @@ cdef int list_absorbers(IndexedTable* table) noexcept nogil:
         table.spreads[slope] = cell_of(&table.spec, label, predictors_of(&table.spec, label).first).spread
         for intercept in range(0 if label.term == SHARED or label.block in (MAIN, BEHAVIOUR) else slope):
             centre = centre_absorbed(&table.spec, label, table.labels + intercept)
+            centre += overlap_absorbed(table, slope, intercept)
             if centre != 0 and table.absorbers != NULL:
                 table.absorbers[count] = Absorber(intercept, centre)
             count += centre != 0

@@ -35,6 +35,7 @@ FLAGS = (
     "not_converged",
     "redundant",
     "identical_lists",
+    "poor_fit",
 )
 MENINGITIS = lf.datasets.meningitis()
 

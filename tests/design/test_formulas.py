@@ -75,3 +75,9 @@ def test_dates_as_covariates():
     for name, fault in (("doubt", "two ways"), ("born", "is a date"), ("x", "is a date")):
         with pytest.raises(lf.InputError, match=fault):
             columns(f"days({name})")
+
+
+def test_a_spline_whose_first_column_is_held_keeps_that_column():
+    mice, model = lf.datasets.deermice(), lf.Logit(main="same", covariates="cr(weight, df=3)")
+    held, plain = model.replace(fixed={"cr(weight, df=3)[1]": 0}).fit(mice), model.fit(mice)
+    assert held.params.drop("cr(weight, df=3)[1]").tolist() == pytest.approx(plain.params.tolist(), abs=1e-6)

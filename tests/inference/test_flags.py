@@ -168,7 +168,7 @@ def test_a_search_of_small_data_looks_along_the_profile_before_it_returns(n_init
 
 def test_one_source_counted_twice_is_flagged():
     fit = lf.LogLinear().fit(table(h1100=50, h0010=40, h0001=30, h1110=20, h1101=10, h0011=12, h1111=7))
-    assert fit.flags == {"identical_lists"}
+    assert fit.flags == {"identical_lists", "poor_fit"}
     assert "y1 and y2" in fit.explanations["identical_lists"]
 
 
@@ -176,7 +176,7 @@ def test_an_empty_list_changes_nothing():
     fit = lf.LogLinear().fit(table(**{name + "0": count for name, count in THREE.items()}))
     without = lf.LogLinear().fit(table(**THREE))
     assert (fit.N, fit.N_se, *fit.confint()) == pytest.approx((without.N, without.N_se, *without.confint()))
-    assert fit.flags == {"boundary"}
+    assert fit.flags == without.flags | {"boundary"}
 
 
 def test_a_separating_covariate_is_a_boundary():
@@ -196,7 +196,7 @@ def test_huge_counts_scale_the_conditional_estimate(factor):
     fit = lf.LogLinear(2).fit(lf.CaptureData.from_arrays(MENINGITIS.histories, MENINGITIS.counts * factor))
     assert (fit.N / factor, fit.N_se / factor**0.5) == pytest.approx((small.N, small.N_se), rel=1e-5)
     assert fit.confint() == pytest.approx(fit.confint(method="wald"), abs=0.01 * fit.N_se)
-    assert fit.flags == set()
+    assert fit.flags == {"poor_fit"}  # what was chance among 944 units is none among so many
 
 
 def assert_sane(fit):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from em_steps import em_trace
 from reference_cases import cases, from_r
+from scipy.stats import chi2
 from simulated import workload
 
 import lccr_fast as lf
@@ -24,7 +25,8 @@ def test_lccr_maximum(case, function):
     assert fit.loglik + grouping_term == pytest.approx(maximum["lk"], abs=1e-6, rel=0)
     assert (fit.N, *fit.confint()) == pytest.approx((maximum["N"], *maximum["conf"]), rel=1e-5)
     assert fit.N_se == pytest.approx(maximum.get("seN_total", maximum["seN"]), rel=1e-3)
-    assert fit.flags == set()
+    theirs, df = case["estLCCRcon"], np.size(case["args"]["Y"]) - 2 * len(seen) - fit.n_params
+    assert fit.flags <= ({"poor_fit"} if chi2.sf(theirs["dev"], df) < 0.004 else set())
     in_their_order = model.fit(data, KINDS[function], start=maximum["theta"])
     np.testing.assert_allclose(in_their_order.params, maximum["theta"], atol=1e-5)
     np.testing.assert_allclose(in_their_order.params_se, maximum["se"], rtol=1e-3)

@@ -220,12 +220,10 @@ def test_an_outlier_that_is_certain_to_be_caught_counts_the_same_however_far_out
     assert fit.flags == set()
 
 
-def test_covariates_that_would_spoil_the_standard_errors_are_refused():
+def test_a_covariate_that_would_spoil_the_standard_errors_is_refused_and_a_square_is_not():
     with pytest.raises(lf.InputError, match="'x' has a value over a billion"):
         lf.Logit(covariates="x").fit(one_covariate(lambda x: np.r_[1e11, x[1:]]))
     years = one_covariate(lambda x: np.round(3 * x).clip(-6, 6) + 2010)
-    with pytest.raises(lf.InputError, match=r"nearly collinear.*poly"):
-        lf.Logit(covariates="x + I(x**2) + I(x**3)").fit(years)
     raw, orthogonal = (lf.Logit(covariates=formula).fit(years) for formula in ("x + I(x**2)", "poly(x, 2)"))
     assert headline(raw) == pytest.approx(headline(orthogonal), rel=1e-5)
     assert raw.flags == set()

@@ -1,4 +1,4 @@
-"""Objects that release b0f56c3 pickled or saved, beside what it read from each. Never make them again."""
+"""Objects that each release pickled or saved, beside what it read from each. Never make them again."""
 
 import io
 import json
@@ -14,10 +14,19 @@ from readings import readings
 
 import lccr_fast as lf
 
-ARCHIVE = zipfile.ZipFile(REFERENCE / "pickles_b0f56c3.zip")
-PICKLED = [name.removesuffix(".pickle") for name in ARCHIVE.namelist() if name.endswith(".pickle")]
-SAVED = [name.removesuffix(".saved.json") for name in ARCHIVE.namelist() if name.endswith(".saved.json")]
+ARCHIVES = {name: zipfile.ZipFile(REFERENCE / f"pickles_{name}.zip") for name in ("b0f56c3", "versioned")}
 
+
+def stored(ending):
+    return [
+        (release, name.removesuffix(ending))
+        for release, archive in ARCHIVES.items()
+        for name in archive.namelist()
+        if name.endswith(ending)
+    ]
+
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*old rule:lccr_fast.FitWarning")
 needs_their_libraries = pytest.mark.skipif(
     int(np.__version__.split(".")[0]) < 2 or int(pd.__version__.split(".")[0]) < 3,
     reason="the arrays inside were pickled by NumPy 2 and pandas 3",
@@ -38,18 +47,19 @@ def differences(now, then, place=""):
     return [] if same else [f"{place}: {now!r} was {then!r}"]
 
 
-def changes(thing, name):
-    return differences(readings(thing, name.split(".")[0]), json.loads(ARCHIVE.read(f"{name}.readings.json")))
+def changes(thing, release, name):
+    then = json.loads(ARCHIVES[release].read(f"{name}.readings.json"))
+    return differences(readings(thing, name.split(".")[0]), then)
 
 
 @needs_their_libraries
-@pytest.mark.parametrize("name", PICKLED)
-def test_a_pickle_reads_as_it_did_and_pickles_again(name):
-    thing = pickle.loads(ARCHIVE.read(f"{name}.pickle"))
-    assert changes(thing, name) == []
-    assert changes(pickle.loads(pickle.dumps(thing)), name) == []
+@pytest.mark.parametrize(("release", "name"), stored(".pickle"))
+def test_a_pickle_reads_as_it_did_and_pickles_again(release, name):
+    thing = pickle.loads(ARCHIVES[release].read(f"{name}.pickle"))
+    assert changes(thing, release, name) == []
+    assert changes(pickle.loads(pickle.dumps(thing)), release, name) == []
 
 
-@pytest.mark.parametrize("name", SAVED)
-def test_a_saved_fit_reads_as_it_did(name):
-    assert changes(lf.load(io.BytesIO(ARCHIVE.read(f"{name}.saved.json"))), name) == []
+@pytest.mark.parametrize(("release", "name"), stored(".saved.json"))
+def test_a_saved_fit_reads_as_it_did(release, name):
+    assert changes(lf.load(io.BytesIO(ARCHIVES[release].read(f"{name}.saved.json"))), release, name) == []

@@ -1,0 +1,39 @@
+"""The deviance of a fit, against a free chance for every history in every stratum."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import Engine
+from ..design.merging import distinct
+from .estimate import Estimate
+
+
+class WholeTable(NamedTuple):
+    deviance: float
+    pearson: float
+    df: int
+    n_cells: int
+
+
+def in_words(deviance: float, df: int) -> str:
+    return f"{deviance:,.2f} on {df:{',' if df < 10**12 else '.3g'}} degree{'s' * (df != 1)} of freedom"
+
+
+def n_determined(estimate: Estimate) -> int:
+    """The coefficients that change some probability of a seen history."""
+    return estimate.design.n_free - estimate.solution.n_ridges
+
+
+def whole_table(estimate: Estimate) -> WholeTable:
+    """Both statistics need only the cells that have units."""
+    design, strata, settings = estimate.design, estimate.design.strata, estimate.settings
+    _, first, observed = distinct([strata.of_row, design.rows.histories], design.rows.counts)
+    engine = Engine(design.table, design.rows.take(first, observed))
+    sizes = strata.counts[strata.of_row[first]]
+    deviance, pearson = engine.misfit(estimate.solution.theta, sizes, settings.likelihood, settings.n_threads)
+    n_strata = int(np.count_nonzero(strata.counts))
+    n_cells = n_strata * (2 ** len(design.lists) - 1)
+    return WholeTable(deviance, pearson, max(n_cells - n_strata - n_determined(estimate), 0), n_cells)
