@@ -47,7 +47,9 @@ _CONVENTIONS = {
     "the year comes first": ("%y %m %d", "%y m%m %d", "%Y%m%d"),
     "the year comes last": ("m%m %y", "%m %y"),
 }
+_YEAR_AND_MONTH = r"(19|20)\d\d(0[1-9]|1[0-2])"
 _ZEROS = str.maketrans("123456789", "0" * 9)
+_LAST_SHORT_YEAR = 2049
 _LEAP_YEAR = 1904  # of the dates that have no year
 
 
@@ -90,8 +92,19 @@ def time_orders(cells: Sequence[str]) -> dict[str, list[str]]:
     return orders
 
 
+def _all_match(pattern: str, cells: Sequence[str]) -> bool:
+    return all(re.fullmatch(pattern, cell) for cell in cells)
+
+
+def may_be_dates(numbers: Sequence[str]) -> bool:
+    """As 29052024, 290524 and 29.05 may. A spreadsheet's serial days are in order as they are."""
+    return _all_match(r"\d{6,}", numbers) or _all_match(r"\d\d\.\d\d", numbers)
+
+
 def readings_in_time(cells: Sequence[str]) -> dict[str, np.ndarray]:
     """The moments that some cells mean under each convention that fits them all; the shortest study first."""
+    if _all_match(r"\d{6}", cells) and not _all_match(_YEAR_AND_MONTH, cells):
+        cells = [f"{cell[:2]}.{cell[2:4]}.{cell[4:]}" for cell in cells]
     if not cells or not all(map(_fields, cells)):
         return {}
     fields = pd.Series([_fields(cell) for cell in cells], dtype=object)
@@ -130,6 +143,8 @@ def _parsed(fields: pd.Series, formats: Sequence[str]) -> np.ndarray:
             break
         year = "" if "%y" in format.lower() else f"{_LEAP_YEAR} "
         parsed = pd.to_datetime(year + fields[left], format="%Y " * bool(year) + format, errors="coerce")
+        if "%y" in format:  # pandas takes 68 for 2068, and 69 for 1969
+            parsed = parsed.mask(parsed.dt.year > _LAST_SHORT_YEAR, parsed - pd.DateOffset(years=100))
         days[left] = parsed.where(parsed.dt.year.between(1800, 2200)).to_numpy("M8[s]")
     return days
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, suggest
 from . import checks
 from .cell_text import any_number, fold, tidy
-from .dates import day_of, is_date, readings_in_time, time_orders
+from .dates import day_of, is_date, may_be_dates, readings_in_time, time_orders
 from .messages import as_given, show, warn
 from .name_order import natural_order, numbered_series
 from .raw_table import RawTable, TextColumn
@@ -76,8 +76,7 @@ def _ordered(table: RawTable, name: str, levels: list[str]) -> list[str]:
     given = table.categories.get(name)
     if given is not None and given.ordered and not is_numeric:
         return [tidy(str(level)) for level in given.categories]
-    # A number such as 29052024 is a date. A spreadsheet's serial days are in order as they are.
-    if (not is_numeric or values.min() > 1e6) and (orders := time_orders(levels)):
+    if (not is_numeric or may_be_dates(levels)) and (orders := time_orders(levels)):
         if len(orders) > 1:
             raise _ask_order(f"the dates in {show(name)} can be put in more than one order:", orders)
         return orders.popitem()[1]
@@ -96,5 +95,10 @@ def _ordered(table: RawTable, name: str, levels: list[str]) -> list[str]:
     if numbered_series(levels) == [levels] or 2 * datelike > len(levels):
         fault = f"the values of {show(name)}, such as {show(levels[0])}, do not show their order; give it in "
         raise InputError(fault + suggest(lists=[...]))
+    if all(re.search(r"\d|^[IVX]+$", level) for level in levels):
+        warn(
+            f"the values of {show(name)} were put in alphabetical order; if they are times, give "
+            + suggest(lists=[...])
+        )
     table.notes.append("the lists are in alphabetical order; name the lists to give another")
     return sorted(levels, key=fold)

@@ -107,7 +107,7 @@ def _find_separator(lines: list[str]) -> str:
     lines = [line for line in lines[:100] if line.strip() and not is_comment([line])]
     # A comma between words, or the spaces of a date, show that the commas are not decimal marks.
     has_words = any(re.search(r"[^\s\d],\S|\d [^\W\d]{3,}[ .]+\d|\d \d+:\d", line) for line in lines)
-    lines = lines[len(lines) // 3 :]
+    top, lines = lines[:1], lines[len(lines) // 3 :]
     has_words = has_words or any(re.search(r"\D,|,\D", line) for line in lines)
     scores = {}
     for separator in "\t;|, ":
@@ -121,6 +121,8 @@ def _find_separator(lines: list[str]) -> str:
     # Spaces occur inside cells too, so they win only over what may be a decimal comma.
     if len(scores) > 1 and (set(scores) != {",", " "} or has_words):
         scores.pop(" ", None)
+    if top and "," not in top[0] and any(mark in scores and mark in top[0] for mark in "\t;|"):
+        scores.pop(",", None)  # the commas are inside cells, since the first row is split without any
     return max(scores, key=scores.__getitem__, default=",")
 
 

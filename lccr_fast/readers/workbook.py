@@ -6,12 +6,14 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, repeat
+from typing import Any
 
 from .. import _limits
 from ..data.cell_text import BIT_STRING, any_number, parse_mark, tidy
-from ..data.messages import plural, show
+from ..data.messages import plural, show, warn
 from ..data.raw_table import RawTable
 from ..data.roles import Roles
+from ..errors import suggest
 from .archives import choose
 from .file_options import FileOptions
 from .header import SAMPLE_ROWS, extent, find_header
@@ -50,8 +52,36 @@ def read_workbook(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
             f"{plural(len(tall), 'row')} merged in every column with the row above (first row {tall[0] + 1})"
         )
         header.notes.append(f"skipped {rest}")
-    columns = text_columns(rows, header.start + 1, len(header.names), options)
+    columns: list[Any] = text_columns(rows, header.start + 1, len(header.names), options)
+    if merged:
+        _warn_of_copied_rows(rows, header.start, merged, options)
+        for j in range(1, len(columns)):  # two columns that are merged in every row are one wide column
+            if header.names[j] == header.names[j - 1] and all(
+                len(set(row[j - 1 : j + 1])) < 2 for row in rows
+            ):
+                columns[j] = None
     return build_table(columns, header, number_style(sample[header.start :], options), options)
+
+
+def _warn_of_copied_rows(
+    rows: list[list[str]], start: int, merged: list[Range], options: FileOptions
+) -> None:
+    """A row with no mark or number of its own may be only a second line of notes."""
+    below: dict[int, set[int]] = defaultdict(set)
+    for top, bottom, left, right in merged:
+        for i in range(max(top, start) + 1, bottom):
+            below[i - start].update(range(left, right))
+    copies = []
+    for i, inherited in sorted(below.items()):
+        cells = enumerate(rows[i] if i < len(rows) else ())
+        data = {j for j, cell in cells if cell and (parse_mark(cell) or any_number(cell) is not None)}
+        if len(data) > 1 and data <= inherited and i + start + 1 not in options.skip_rows:
+            copies.append(i + start + 1)
+    if copies:
+        fault = (
+            f"row {copies[0]} has all its numbers and marks from merged cells above, so they count again; "
+        )
+        warn(fault + "if it adds no units, pass " + suggest(skip_rows=copies))
 
 
 def _holds_table(sheet: Sheet) -> bool:

@@ -127,3 +127,24 @@ def test_a_date_in_a_source_means_seen(spelling, gap):
         lf.read(io.StringIO(text), lists=list(frame)),
     ):
         assert np.array_equal(data.histories, seen)
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        ["29.04", "03.05", "01.06"],
+        ["290424", "030524", "010624"],
+        ["28/12/68", "05/01/69", "13/01/69"],
+        ["201101", "201103", "201201"],
+        ["Oct 3, 2023", "Nov 1, 2023"],
+    ],
+)
+def test_short_and_numeric_dates_go_in_time_order(days):
+    text = "tag;visit\n" + "".join(f"m{k // 2};{day}\n" for k, day in enumerate(days[::-1] * 2))
+    assert list(lf.read(io.StringIO(text), unit="tag", occasion="visit").lists) == days
+
+
+@pytest.mark.parametrize("days", [["Spring 2023", "Autumn 2023"], ["VII", "VIII", "IX"]])
+def test_what_may_be_times_is_never_put_in_alphabetical_order_in_silence(days):
+    with pytest.warns(lf.DataWarning, match="alphabetical"):
+        lf.CaptureData({"tag": [1] * len(days), "visit": days}, unit="tag", occasion="visit")

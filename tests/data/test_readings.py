@@ -218,3 +218,18 @@ def test_a_repeated_heading_matters_only_if_it_is_used():
         assert (data.n, list(data.covariates)) == (len(units(60)), [])
     with pytest.raises(lf.InputError, match="'Notes' more than once"):
         read(frame, covariates=["Notes"], **options)
+
+
+def test_a_column_called_n_that_numbers_the_rows_is_not_taken_for_counts():
+    table = units(40)
+    with pytest.raises(lf.InputError, match=r"(?s)numbers the rows.*pass counts=None$"):
+        lf.CaptureData(table.assign(n=range(1, len(table) + 1)))
+
+
+@pytest.mark.parametrize("name", ["mrn", "hospital_number"])
+def test_a_few_codes_that_repeat_on_other_lists_are_one_unit_whatever_the_name(name):
+    table = units(60).assign(**{name: lambda rows: 900_100 + np.arange(len(rows))})
+    again = table[table[LISTS].sum(axis=1) == 1].head(4).copy()
+    again[LISTS] = np.roll(again[LISTS], 1, axis=1)
+    with pytest.raises(lf.InputError, match=rf"\(n = {len(table)}\). If that is right, pass .*unit='{name}'"):
+        lf.CaptureData(pd.concat([table, again], ignore_index=True))

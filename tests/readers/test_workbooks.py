@@ -116,3 +116,18 @@ def test_ods_histories_and_formulas():
                 (1, ods_cell("A") + ods_cell("B")), (1, ods_cell("x") + '<t:table-cell t:formula="=1"/>')
             )
         )
+
+
+@each_format
+def test_a_column_that_is_merged_sideways_in_every_row_is_one(write):
+    rows = [[*row[:3], None] for row in ROWS]
+    assert read(io.BytesIO(write({"cases": rows}, merged=[(i, i + 1, 2, 4) for i in range(4)]))).n == 1242
+
+
+@each_format
+def test_counts_that_are_merged_beside_a_second_line_of_notes_bring_a_warning(write):
+    rows = [["A", "B", "count", "note"], [1, 0, 50, "a"], [None, None, None, "b"], [0, 1, 30], [1, 1, 10]]
+    book = write({"cases": rows}, merged=[(1, 3, j, j + 1) for j in range(3)])
+    with pytest.warns(UserWarning, match=r"skip_rows=\[3\]"):
+        read(io.BytesIO(book))
+    assert read(io.BytesIO(book), skip_rows=[3]).n == 90

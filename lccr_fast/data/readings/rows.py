@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ...errors import InputError, option_name, suggest
 from .. import checks
 from ..cell_text import decimal_shown
+from ..dates import is_date, readings_in_time
 from ..messages import plural, show
 from ..name_hints import COUNT_HINTS, COUNTS, is_one_of, mentions, names_ids, names_units
 from ..raw_table import RawTable, TextColumn
@@ -16,6 +18,7 @@ from ..roles import FIND, Roles
 from .reading import GLANCE, Reading, captures, free_columns, repeats, row_keys, spread
 
 _UNIT_ROWS = "one unit a row"
+_CODE = re.compile(r"(?=.*\d)[\w -]{6,}")
 
 
 def counted_rows(table: RawTable, roles: Roles, given: Roles) -> list[Reading]:
@@ -50,6 +53,10 @@ def counted_rows(table: RawTable, roles: Roles, given: Roles) -> list[Reading]:
         # A table of counts may number or label its rows too.
         keys = [key for key in ids if not is_table or (names_ids(key) and not table.counts_up(key))]
         fault = f"{show(name)} may count a row's captures, not its units" * (name in totals)
+        if len(table) > 4 and table.counts_up(name):
+            fault = f"{show(name)} numbers the rows"
+        elif not is_table and _looks_like_ids(table, name):
+            fault = f"the values of {show(name)} look like identifiers"
         if keys and not fault and np.any(table.rough_numbers(name)[:GLANCE] > 1):
             fault = f"each row has its own {show(keys[0])}, as a unit would"
         plain = mentions(name, COUNT_HINTS) or not table.named
@@ -86,6 +93,16 @@ def _is_key(table: RawTable, name: str) -> bool:
     return is_distinct and (names_ids(name) or not table.mostly_numbers(name))
 
 
+def _looks_like_ids(table: RawTable, name: str) -> bool:
+    """Whether a column has codes of one length, with digits, and most of them only once."""
+    levels = table.text(name, 100).levels
+    if len(levels) < max(2 * min(len(table), 100) / 3, 10) or len(set(map(len, levels))) > 1:
+        return False
+    return all(_CODE.fullmatch(level) and not is_date(level) for level in levels) and not readings_in_time(
+        levels
+    )
+
+
 def _is_tabulated(table: RawTable, seen: np.ndarray, counts: str, others: list[str]) -> bool:
     """Whether each history occurs once in each stratum, and more surely so than units would by chance."""
     rows, histories = len(seen), list(np.packbits(seen, axis=1).T)
@@ -107,11 +124,12 @@ def repeated_ids(table: RawTable, roles: Roles, given: Roles) -> Iterator[Readin
         return
     for name in free_columns(table, roles):
         is_named, glance = names_ids(name), min(len(table), GLANCE)
-        if not is_named and (
+        is_coded = not is_named and _looks_like_ids(table, name)
+        if not (is_named or is_coded) and (
             table.codes(name).dtype.kind == "f" or not glance / 10 <= spread(table, name) <= glance - 10
         ):
             continue
-        rows = None if is_named else GLANCE
+        rows = None if is_named or is_coded else GLANCE
         again = table.repeats(name, rows)
         if not again.any() or (not names_units(name) and is_named and 4 * again.sum() > 3 * len(again)):
             continue
@@ -122,6 +140,7 @@ def repeated_ids(table: RawTable, roles: Roles, given: Roles) -> Iterator[Readin
         is_split = (
             2 * shared < again.sum() if names_units(name) else by_chance >= 5 and 10 * shared < by_chance
         )
+        is_split |= is_coded and not shared
         is_few = 3 * again.sum() <= len(again)
         if is_split or (is_named and given.lists is None and (is_few or names_units(name))):
             place = checks.row_name(table.labels, again.argmax())
