@@ -148,7 +148,7 @@ class Estimate(Versioned):
         return self.engine.judge_fit(self.settings, self.solution)
 
     @cached_property
-    def far_values(self) -> dict[str, float]:
+    def far_values(self) -> dict[str, list[float]]:
         return far_values(self.design, self.data.covariates)
 
     def flags(self) -> frozenset[str]:

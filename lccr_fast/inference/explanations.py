@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from ..design import LogLinearSpec
-from ..errors import option_name, suggest
+from .._core import Settings
+from ..design import LogLinearSpec, bind
+from ..design.spec import behaviour_terms
+from ..errors import InputError, option_name, suggest
+from .empirical_bayes import check_model
 from .estimate import Coefficients, Estimate
-from .settings import allows_penalty
+from .settings import allows_penalty, engine_for
 
 _MAX_NAMES = 8
 
@@ -131,28 +135,44 @@ def _identical_lists(estimate: Estimate, table: Coefficients, flags: frozenset[s
     )
 
 
-def _poor_fit(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+def _would_work(estimate: Estimate, **changes: Any) -> bool:
+    """Whether the model with these options is another one, is accepted, and identifies N."""
+    try:
+        design = bind(estimate.design.spec.replace(**changes), estimate.data)
+        if estimate.settings.estimator != "mixture":
+            check_model(design)
+        engine = engine_for(design, estimate.settings)
+    except InputError:
+        return False
+    return design.n_free > estimate.design.n_free and not engine.leaves_size_open(Settings())
+
+
+def _remedies(estimate: Estimate, pair: tuple[str, ...]) -> Iterator[str]:
     judgement, spec = estimate.judgement, estimate.design.spec
-    pair = tuple(estimate.design.lists[j] for j in judgement.pair)
-    signs, remedies = [], []
+    if _would_work(estimate, main="free"):
+        yield "a free main effect for each list"
+    if (judgement.heterogeneous or not judgement.pair_rejected) and _would_work(
+        estimate, classes=spec.classes + 1
+    ):
+        yield "another class"
+    if isinstance(spec, LogLinearSpec):
+        if pair and _would_work(estimate, interactions=[*spec.interactions, pair]):
+            yield "an interaction of that pair"
+    elif _would_work(estimate, behaviour=[*behaviour_terms(spec), "previous"]):
+        yield "an effect of the previous occasion"
+
+
+def _poor_fit(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    judgement = estimate.judgement
+    pair, signs = tuple(estimate.design.lists[j] for j in judgement.pair), []
     if judgement.heterogeneous:
         signs.append("too many units were caught rarely or often, which is a sign of heterogeneity")
     if pair:
         share = "more" if judgement.pair_shares_more else "fewer"
         signs.append(f"the worst pair of lists is {_listed(pair)}, which share {share} units than expected")
-    if judgement.heterogeneous or not judgement.pair_rejected:
-        remedies.append("another class or a covariate")
-    if not isinstance(spec, LogLinearSpec):
-        remedies.append("a behavioural effect")
-    elif judgement.pair_rejected and set(pair) not in map(set, spec.interactions):
-        remedies.append("the interaction " + ":".join(pair))
-    else:
-        remedies.append("more interactions")
-    if spec.main != "free":
-        remedies.append("a free main effect for each list")
     return (
         f"The data reject this model, so neither N nor its interval can be trusted{': ' * bool(signs)}"
-        f"{', and '.join(signs)}; try {', or '.join(remedies)}."
+        f"{', and '.join(signs)}; try {', or '.join(_remedies(estimate, pair)) or 'a model search'}."
     )
 
 

@@ -41,6 +41,14 @@ def test_a_code_is_named_even_where_many_units_have_it(code):
         MODEL.fit(data(histories, weight))
 
 
+@pytest.mark.parametrize("codes", [(-999, 999), (999, 1999), (999, 99_999)])
+def test_several_codes_do_not_hide_each_other(codes):
+    histories, weight = animals(0)
+    weight[:2] = codes
+    with pytest.warns(lf.DataWarning, match="the {} and {} of".format(*codes)):
+        MODEL.fit(data(histories, weight))
+
+
 @pytest.mark.filterwarnings("error")
 def test_indicators_categories_and_skewed_values_are_no_codes():
     histories, weight = animals(0)

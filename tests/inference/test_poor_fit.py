@@ -30,8 +30,20 @@ def test_independent_lists_on_meningitis_are_rejected_and_two_classes_are_not():
 def test_the_advice_names_the_pair_and_following_it_clears_the_flag(log_odds_ratio, share):
     data = dependent_pair(log_odds_ratio, 3000)
     advice = lf.LogLinear().fit(data).explanations["poor_fit"]
-    assert f"y2 and y4, which share {share}" in advice and "interaction y2:y4" in advice
+    assert f"y2 and y4, which share {share}" in advice and "an interaction of that pair" in advice
     assert lf.LogLinear(interactions=["y2:y4"]).fit(data).flags == set()
+
+
+def test_no_remedy_is_advised_that_would_be_refused_or_leave_n_open():
+    data = lf.datasets.meningitis()
+    trend = lf.Logit(main="same", covariates="t", occasion_covariates={"t": [1, 2, 3, 4]}).fit(data)
+    assert trend.explanations["poor_fit"].endswith(
+        "try another class, or an effect of the previous occasion."
+    )
+    shifted = lf.LogLinear(2, main="rasch").fit(data, "class-conditional", estimator="empirical-bayes")
+    assert not {"interaction", "free"} & set(shifted.explanations["poor_fit"].split())
+    two = lf.LogLinear(main="same").fit(lf.CaptureData.from_arrays([[1, 0], [0, 1], [1, 1]], [100, 400, 200]))
+    assert two.explanations["poor_fit"].endswith("try a free main effect for each list.")
 
 
 def test_on_huge_data_the_misfit_must_matter():
