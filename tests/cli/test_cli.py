@@ -72,8 +72,9 @@ def test_what_is_not_finite_is_null_and_flagged(run):
     Path("apart.csv").write_text("A,B,count\n1,0,30\n0,1,20\n")
     result = strict(run("fit apart.csv --json"))
     assert [result[key] for key in ("N", "N_se", "upper")] == [None] * 3
-    assert "--penalty" in result["explanations"]["unbounded"]
     assert "unbounded" in result["flags"]
+    assert "--penalty" not in result["explanations"]["unbounded"]  # nobody was caught twice
+    assert "--penalty" in strict(run("fit deermice --model Mtb --json"))["explanations"]["unbounded"]
     result = strict(run("fit deermice --model Mb --level 0.9999999 --json"))
     assert (result["upper"], result["flags"]) == (None, ["unbounded"])
 
@@ -253,7 +254,7 @@ def test_select(run):
     result = strict(run("select meningitis --classes 1 2 --main free --interactions none --json"))
     assert [(row["classes"], round(row["N"]), row["flags"]) for row in result["models"]] == [
         (2, 1092, []),
-        (1, 969, []),
+        (1, 969, ["poor_fit"]),
     ]
     assert round(result["N"]) == 1092 and result["criterion"] == "aic"
     rows = list(csv.DictReader(io.StringIO(run("select deermice --models M0 Mb --csv"))))

@@ -128,7 +128,7 @@ def test_large_fits_far_behind_are_released_and_fitted_again_on_request():
 def test_the_plot_names_the_models():
     pytest.importorskip("matplotlib")
     figure = lf.select(MICE, ["M0", "Mb"]).plot()
-    assert {label.get_text() for label in figure.axes[0].get_yticklabels()} == {"M0", "Mb"}
+    assert {label.get_text() for label in figure.axes[0].get_yticklabels()} == {"Model average", "M0", "Mb"}
 
 
 def test_unidentified_models_cannot_win_and_failures_are_shown():

@@ -15,7 +15,7 @@ def audit(seed):
     fit = model.fit(data, n_threads=1)
     best = model.fit(data, n_init=200, random_state=seed + 1, n_threads=1).loglik
     kind, top = "unconditional", max(best, fit.loglik)
-    if "unidentified" in fit.flags:
+    if "unidentified" in fit.flags or fit.N < data.n + 0.5:
         kind, top = "conditional", model.fit(data, "conditional", n_init=200, n_threads=1).loglik
 
     def excess(missed):
