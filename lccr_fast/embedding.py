@@ -13,6 +13,7 @@ from ._arguments import check_keywords, optional_arguments, whole_number
 from ._core import Doubles
 from ._core.c_api import C_API
 from ._pickling import Record, Versioned
+from ._progress import checked_progress
 from .data import CaptureData
 from .data.recounted import Recounted, checked_weights
 from .design import Spec, bind
@@ -110,7 +111,8 @@ class FreeProblem(_Likelihood):
 class Problem(_Likelihood, Versioned):
     """A model bound to data once, to refit with new counts or to hand to another optimiser or sampler.
 
-    `options` are the keywords of the model's `fit`. A problem never changes, so threads may share it.
+    `options` are the keywords of the model's `fit`, but `progress` is False unless it is given. A problem
+    never changes, so threads may share it.
 
     `evaluate`, `loglik`, `gradient` and `hessian` take the coefficients as a fit reports them, in the order
     of `names` or by name, and vary each one on its own, whatever the constraints. `free` keeps to those.
@@ -126,6 +128,7 @@ class Problem(_Likelihood, Versioned):
         if isinstance(data, Recounted) and data.bound is model:
             self._designs = data.designs
         unseeded: dict[str, Any] = options | {"random_state": 0}  # a generator is left for the fits
+        checked_progress(unseeded.pop("progress", None))
         self._settings = checked_settings(self._design, **unseeded)
         self._engine = engine_for_data(self._design, self._settings, data.n)
 
@@ -172,7 +175,8 @@ class Problem(_Likelihood, Versioned):
         stay as the first data set them. `options` override the problem's for this fit.
         """
         check_keywords(options, _FIT_OPTIONS, Problem.fit)
-        return Fit(estimate(self._model, self._recounted(counts, weights), **self._options | options))
+        options = {"progress": False} | self._options | options
+        return Fit(estimate(self._model, self._recounted(counts, weights), **options))
 
     @cached_property
     def free(self) -> FreeProblem:

@@ -28,6 +28,7 @@ class _Model:
         estimator: str = "mixture",
         start: Any = None,
         max_iter: int | None = None,
+        progress: bool | None = None,
     ) -> Fit:
         """Estimate the population that `data` was drawn from.
 
@@ -57,6 +58,9 @@ class _Model:
             search, unless `n_init` is 1.
         max_iter : int, optional
             The most iterations for each start: by default 1,000, or 200,000 for EM.
+        progress : bool, optional
+            Show progress on standard error, now and in whatever the fit computes later. By default it shows
+            after two seconds, on a terminal or in a notebook.
         """
         return Fit(
             estimate(
@@ -73,6 +77,7 @@ class _Model:
                 estimator=estimator,
                 start=start,
                 max_iter=max_iter,
+                progress=progress,
             )
         )
 

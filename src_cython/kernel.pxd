@@ -7,12 +7,17 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 cdef extern from "kernel/kernel.h" nogil:
     ctypedef struct Interruption:
         int stopped
+        int64_t* done
 
     ctypedef void (*Job)(void* context, int64_t job, int worker) noexcept nogil
 
     const double MIN_SEEN
 
     enum:
+        STAGE_STARTS
+        STAGE_POINTS
+        STAGE_PARTS
+        N_STAGES
         SEPARATE_ALLOCATIONS
         WIDEST_VECTOR
         MAX_BLOCK_ROWS

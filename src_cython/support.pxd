@@ -19,6 +19,7 @@ cdef const Kernel* kernel  # the vector code in use
 
 cdef void start_interruption(Interruption* interruption, int (*ask)(void*) noexcept nogil, void* context) noexcept nogil
 cdef bint is_interrupted(Interruption* interruption) noexcept nogil
+cdef void count_done(Interruption* interruption, int stage) noexcept nogil
 cdef void run_jobs(Job job, void* context, int64_t n_jobs, int n_workers, Interruption* interruption) noexcept nogil
 
 

@@ -11,6 +11,7 @@ import os
 cdef extern from "kernel/kernel.h" nogil:
     void lccr_start_interruption(Interruption*, int (*ask)(void*) noexcept nogil, void* context)
     int lccr_is_interrupted(Interruption*)
+    void lccr_count_done(Interruption*, int stage)
     void lccr_run_jobs(Job job, void* context, int64_t n_jobs, int n_workers, Interruption*)
     const Kernel* lccr_usable_kernel(int number)
 
@@ -63,6 +64,10 @@ cdef void start_interruption(
 
 cdef bint is_interrupted(Interruption* interruption) noexcept nogil:
     return lccr_is_interrupted(interruption)
+
+
+cdef void count_done(Interruption* interruption, int stage) noexcept nogil:
+    lccr_count_done(interruption, stage)
 
 
 cdef void run_jobs(Job job, void* context, int64_t n_jobs, int n_workers, Interruption* interruption) noexcept nogil:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Doubles = NDArray[np.float64]
+
+# The core calls its `hear(starts, points, parts)` on the calling thread, every 50 ms and as a call ends.
+LISTENER: ContextVar[Any] = ContextVar("listener", default=None)
 
 
 def _struct(whole: str, real: str = "") -> np.dtype[np.void]:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from typing import TextIO
 
+from .._progress import is_watched
 from ..report.wording import printable
 from .advice import with_flags
 
@@ -31,9 +32,9 @@ def tell(kind: str, message: object) -> None:
 
 
 @contextlib.contextmanager
-def working(what: str, quiet: bool) -> Iterator[None]:
+def working(what: str) -> Iterator[None]:
     """On a terminal, say what is going on, and wipe it when that is over."""
-    if quiet or sys.stderr is None or not sys.stderr.isatty():
+    if not is_watched():
         yield
         return
     print(f"{what}...", end="\r", file=sys.stderr, flush=True)

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from .._progress import Task
 from ..errors import InputError
 from ..report.exports import full_record, headline_record
 from ..report.pages import TITLE, report_page
@@ -59,7 +60,7 @@ def run(arguments: Arguments) -> Output:
         raise InputError("--by gives the default kind of interval, so --interval has no place with it")
     fit = inputs.fit_from(arguments, _FITTING, settled=_FITTING)
     level, overwrite = arguments.get("level", 0.95), "overwrite" in arguments
-    with working("Finding the interval", "quiet" in arguments):
+    with working("Finding the interval"):
         summary = summarise(estimate_of(fit), level, arguments.get("interval"))
         parts = fit.population(arguments["by"], level) if "by" in arguments else None
     summary = summary._replace(explanations={k: with_flags(text) for k, text in summary.explanations.items()})
@@ -68,7 +69,8 @@ def run(arguments: Arguments) -> Output:
     options = {"level": level} if kind in ("profile", "capture-probabilities") else {"hide_below": hide_below}
     save_plot(lambda: getattr(fit, f"plot_{kind.replace('-', '_')}")(**options), arguments)
     if "report" in arguments:
-        page = report_page(summary, estimate_of(fit), TITLE, arguments.get("by"), hide_below)
+        with Task("Writing the report"):
+            page = report_page(summary, estimate_of(fit), TITLE, arguments.get("by"), hide_below)
         write_whole(arguments["report"], page, overwrite)
     if "save" in arguments:
         fit.save(arguments["save"], overwrite=overwrite, drop_unused="drop_unused" in arguments)

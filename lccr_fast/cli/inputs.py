@@ -69,7 +69,7 @@ def data_from(arguments: Arguments) -> CaptureData:
         options[name] = values_by_column(options[name], dashed(name))
     if source == "-" and sys.stdin is None:
         raise InputError("cannot read standard input: it is closed")
-    with working("Reading", "quiet" in arguments):
+    with working("Reading"):
         return read(sys.stdin.buffer if source == "-" else source, **options)
 
 
@@ -79,7 +79,7 @@ def fit_from(arguments: Arguments, fitting: list[Flag], settled: list[Flag]) -> 
         refuse(arguments, COLUMNS + FILE + MODEL + settled, "--load")
         return load(arguments["load"])
     model, data = model_from(arguments), data_from(arguments)
-    with working("Fitting", "quiet" in arguments):
+    with working("Fitting"):
         return model.fit(data, **given(arguments, fitting))
 
 

@@ -12,6 +12,7 @@ from difflib import get_close_matches
 from typing import Any, NoReturn
 
 from .._core import instruction_set
+from .._progress import Task
 from .._version import __version__
 from ..errors import InputError
 from . import describe, fit, select, simulate, study
@@ -88,7 +89,7 @@ def _run(words: Sequence[str]) -> None:
     if unknown:
         top.prog += f" {parsed.command}"
         top.error(f"unrecognised arguments: {' '.join(unknown)}{_likely_flag(unknown[0], parsed.command)}")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), Task(None, False if "quiet" in arguments else None):
         warnings.showwarning = lambda message, *_, **__: tell("warning", message)
         check_outputs(arguments)
         deliver(_COMMANDS[parsed.command].run(arguments), arguments)

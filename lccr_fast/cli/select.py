@@ -14,6 +14,7 @@ from ..report.summary import columns_used, labelled
 from ..report.wording import IGNORES_SEARCH
 from . import flags, inputs
 from .advice import with_flags
+from .console import working
 from .flags import SEVERAL, SWITCH, Arguments, flag
 from .output import Output, output_flags, plot_flag, records_of, report_flags, save_plot, table_of
 
@@ -49,7 +50,8 @@ def run(arguments: Arguments) -> Output:
     for name in options.keys() & {"main", "behaviour"}:
         options[name] = [inputs.term(word) for word in options[name]]
     data = inputs.data_from(arguments)
-    selection = select(data, progress=False if "quiet" in arguments else None, **options)
+    with working("Fitting"):
+        selection = select(data, **options)
     errors = errors_of(selection)
     table = selection.table.assign(error=list(map(with_flags, errors)))
     save_plot(lambda: plots.models(table, most=top, average=(selection.N, *selection.confint())), arguments)

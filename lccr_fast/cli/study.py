@@ -69,8 +69,7 @@ def run(arguments: Arguments) -> Output:
     models += [
         truth.model if name == "truth" else Logit.named(name) for name in arguments.get("fit_models", ())
     ]
-    progress = False if "quiet" in arguments else None
-    result = study(truth, arguments.get("size"), models or None, progress=progress, **options)
+    result = study(truth, arguments.get("size"), models or None, **options)
 
     table = result.summary()
     if path := arguments.get("replicates_output"):

@@ -28,7 +28,7 @@ def profile_at(fit: Fit, missed: Any) -> Doubles:
 
 def limits_at(fit: Fit, z: float) -> tuple[float, float]:
     """The papers' interval, which is R's."""
-    return estimate_of(fit).as_in_papers.interval(z)
+    return estimate_of(fit).papers_interval(z)
 
 
 def free_loglik(fit: Fit) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ import numpy as np
 from .. import _core
 from .._core import Doubles
 from .._pickling import Record, Versioned
+from .._progress import Task
 from ..data import CaptureData
 from ..data.messages import warn
 from ..design import Design, Spec, bind
@@ -47,6 +47,7 @@ class Estimate(Versioned):
     isa: str = field(default_factory=_core.instruction_set)
     intervals: dict[float, _core.Interval] = field(default_factory=dict)  # those found so far, by z
     from_first_release: bool = False  # it keeps that release's flags, and its rule for intervals
+    progress: bool | None = None  # for what is computed when it is first read; never stored
 
     _record_version = 2
 
@@ -119,11 +120,17 @@ class Estimate(Versioned):
         """This estimate with the papers' interval, which has no rule for the edge."""
         return replace(self, settings=self.settings._replace(papers_interval=True), intervals={})
 
+    def papers_interval(self, z: float) -> tuple[float, float]:
+        """It is the usual one, unless this maximum is at the edge or a higher one may be."""
+        differs = self.at_edge or self.from_first_release or "not_converged" in self.solution.flags
+        return (self.as_in_papers if differs or self.missed_interval(z).higher else self).interval(z)
+
     def missed_interval(self, z: float = Z_95) -> _core.Interval:
         if z not in self.intervals:
-            self.intervals[z] = self.engine.interval(self.settings, self.solution, z)
+            with Task("Finding the interval", self.progress):
+                self.intervals[z] = self.engine.interval(self.settings, self.solution, z)
             if higher := self.intervals[z].higher:
-                warnings.warn(self.about_higher_maximum(*higher), FitWarning, stacklevel=5)
+                warn(self.about_higher_maximum(*higher), FitWarning)
         return self.intervals[z]
 
     def about_higher_maximum(self, loglik: float, missed: float, theta: Doubles) -> str:
@@ -145,7 +152,8 @@ class Estimate(Versioned):
     def judgement(self) -> _core.Judgement:
         if self.from_first_release or not self.design.knows_every_past:
             return _core.Judgement()
-        return self.engine.judge_fit(self.settings, self.solution)
+        with Task("Testing the fit", self.progress):
+            return self.engine.judge_fit(self.settings, self.solution)
 
     @cached_property
     def far_values(self) -> dict[str, list[float]]:
@@ -157,7 +165,8 @@ class Estimate(Versioned):
     def profile(self, missed: Doubles) -> tuple[Doubles, Doubles]:
         """The profile log-likelihood and its deviance, at numbers missed in any order."""
         order = np.argsort(missed)
-        logliks, top = self.engine.profile(self.settings, self.solution, missed[order])
+        with Task("Tracing the profile", self.progress):
+            logliks, top = self.engine.profile(self.settings, self.solution, missed[order])
         logliks = logliks[np.argsort(order)]
         return logliks, np.maximum(2 * (top - logliks), 0)
 
@@ -206,20 +215,20 @@ class Estimate(Versioned):
         )
 
 
-def estimate(spec: Spec, data: CaptureData, **options: Any) -> Estimate:
+def estimate(spec: Spec, data: CaptureData, progress: bool | None = None, **options: Any) -> Estimate:
     """Fit a model. The options are those of `LogLinear.fit`."""
-    design = bind(spec, data)
-    settings = checked_settings(design, **options)
-    engine = engine_for_data(design, settings, data.n)
-    solution, interval = engine.fit(settings, settle_nodes=spec.nodes is None)
+    with Task("Fitting", progress):
+        design = bind(spec, data)
+        settings = checked_settings(design, **options)
+        engine = engine_for_data(design, settings, data.n)
+        solution, interval = engine.fit(settings, settle_nodes=spec.nodes is None)
     if solution.n_nodes != design.table.n_nodes:
         design = design.with_nodes(solution.n_nodes)
         engine = engine_for(design, settings)
     if settings.estimator != "mixture":
         solution, interval = empirical_bayes.reestimate(design, engine, solution), None
-    fitted = Estimate(
-        data, design, settings, solution, engine, intervals={Z_95: interval} if interval else {}
-    )
+    intervals = {Z_95: interval} if interval else {}
+    fitted = Estimate(data, design, settings, solution, engine, intervals=intervals, progress=progress)
     if fitted.far_values:
         warn(about_far_values(fitted.far_values))
     return fitted

@@ -40,7 +40,7 @@ def confint(estimate: Estimate, level: float, method: str | None) -> tuple[float
         if estimate.settings.likelihood != method:
             named = mention("method='unconditional'", interval="unconditional")
             raise InputError(named + " is for a fit of the unconditional likelihood")
-        return estimate.as_in_papers.interval(z)
+        return estimate.papers_interval(z)
     if method == "profile":
         raise InputError(
             "the class-conditional likelihood has no profile in N; use "

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .. import _core
+from .._progress import Task
 from ..data import CaptureData
 from ..data.recounted import shown_counts
 from ..errors import InputError, mention, suggest
@@ -69,6 +70,7 @@ def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
             f"by has {groups.ngroups:,} different values; cut it into at most {_MAX_PARTS:,} bands"
         )
     part_of_record = groups.ngroup().reindex(keys.index, fill_value=-1).to_numpy()
-    parts = [_part(estimate, part_of_record == k, z) for k in range(groups.ngroups)]
+    with Task("Sizing the parts", estimate.progress, total=groups.ngroups, unit="parts") as task:
+        parts = [_part(estimate, part_of_record == k, z) for k in task.each(range(groups.ngroups))]
     table = pd.DataFrame(parts, index=groups.size().index, columns=["n", "N", "se", "lower", "upper"])
     return table.assign(n=shown_counts(table["n"]))

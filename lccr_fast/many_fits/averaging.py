@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import _core
 from .._core import Doubles
+from .._progress import Task
 from ..inference.estimate import Estimate
 from ..inference.settings import normal_quantile
 from .model_search import in_threads
@@ -128,6 +129,7 @@ def model_average(
     """The lower limit, median and upper limit of N. `estimate_at` gives a model's estimate by its rank."""
     z, from_here_on = normal_quantile(level), np.cumsum(weights[::-1])[::-1]
     kept = list(weights[from_here_on > _NEGLIGIBLE * (1 - level) / 2])
-    estimates = [estimate_at(rank) for rank in range(len(kept))]
-    curves = list(in_threads(lambda estimate, _: _signed_root(estimate, z), estimates, n_threads))
-    return tuple(estimates[0].n + _missed_at(curves, kept, r) for r in (-z, 0, z))
+    with Task("Averaging", total=len(kept), unit="models") as task:
+        estimates = [estimate_at(rank) for rank in range(len(kept))]
+        curves = list(task.each(in_threads(lambda each, _: _signed_root(each, z), estimates, n_threads)))
+        return tuple(estimates[0].n + _missed_at(curves, kept, r) for r in (-z, 0, z))

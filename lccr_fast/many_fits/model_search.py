@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core import EDGE_MISSED, Doubles
+from .._progress import Task, awaited, silently
 from ..data import CaptureData
 from ..design import Spec
 from ..errors import InputError, message_of
 from ..inference.estimate import Estimate, estimate
 from ..inference.settings import normal_quantile
-from .progress import progress_bar
 from .search_space import SearchSpace
 
 _FAR_BEHIND = 30  # a difference in the criterion that leaves a weight of 3e-7
@@ -50,7 +50,7 @@ def in_threads(job: Callable[[Any, int], Any], items: Sequence[Any], n_threads: 
     # Jobs that save and restore the warning filters at the same time could leave them changed.
     with warnings.catch_warnings():
         try:
-            yield from pool.map(lambda item: job(item, each), items)
+            yield from awaited(pool.submit(silently, job, item, each) for item in items)
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a long fit
             raise
@@ -70,12 +70,14 @@ class ModelSearch(NamedTuple):
         """A search of the first release names none unless its user did."""
         return str(self.fit_options.get("likelihood", "unconditional"))
 
-    def fit(self, model: Spec, data: CaptureData, n_threads: int) -> Estimate:
-        return estimate(model, data, n_threads=n_threads, **self.fit_options)
+    def fit(self, model: Spec, data: CaptureData, n_threads: int, progress: bool | None) -> Estimate:
+        return estimate(model, data, progress, n_threads=n_threads, **self.fit_options)
 
-    def _attempt(self, model: Spec, data: CaptureData, n_threads: int) -> tuple[ModelRow, Estimate | None]:
+    def _attempt(
+        self, model: Spec, data: CaptureData, n_threads: int, progress: bool | None
+    ) -> tuple[ModelRow, Estimate | None]:
         try:
-            fitted = self.fit(model, data, n_threads)
+            fitted = self.fit(model, data, n_threads, progress)
             flags, limits = ", ".join(sorted(fitted.flags())), fitted.interval(normal_quantile(self.level))
         except (ValueError, ArithmeticError, MemoryError) as error:
             return ModelRow(error=message_of(error) or type(error).__name__), None
@@ -97,21 +99,20 @@ class ModelSearch(NamedTuple):
 
         def scores(models: list[Spec]) -> list[float]:
             new = [model for model in dict.fromkeys(models) if model not in rows]
-            if bar is not None:
-                bar.total += len(new)
-                bar.refresh()
-            attempts = in_threads(lambda model, threads: self._attempt(model, data, threads), new, n_threads)
+            task.expect(len(new))
+            attempts = in_threads(
+                lambda model, threads: self._attempt(model, data, threads, progress), new, n_threads
+            )
             for model, (row, fitted) in zip(new, attempts, strict=True):
                 rows[model] = row
                 if fitted is not None:
                     estimates[model] = fitted
                     if fitted.engine.is_large:
                         release_large_estimates()
-                if bar is not None:
-                    bar.update()
+                task.advance()
             return [rows[model].score(self.criterion) for model in models]
 
-        with progress_bar(progress, total=0, desc="Fitting", unit="model") as bar:
+        with Task("Fitting", progress, total=0, unit="models") as task:
             self.space.explore(data.lists, scores)
         return self._ranked(rows), estimates
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-
+from ..data.messages import warn
 from ..errors import FitWarning
 
 
@@ -16,4 +15,4 @@ def old_rule_note(subject: str, remedy: str) -> str:
 
 def warn_of(note: str | None) -> None:
     if note:
-        warnings.warn(note, FitWarning, stacklevel=3)
+        warn(note, FitWarning)

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .. import _limits
-from .._arguments import true_or_false, whole_number
+from .._arguments import whole_number
 from .._core import Doubles
+from .._progress import Task, checked_progress, silently, tick
 from ..errors import InputError
 from ..inference.settings import seed_from, thread_count
 from ..storage.checkpoints import Checkpoint, Finished, StudyIdentity
 from .old_rule import old_rule_note, warn_of
-from .progress import progress_bar
 
 RUN_OPTIONS = ("random_state", "n_threads", "executor", "checkpoint", "progress")
 
@@ -29,7 +29,6 @@ _BATCH_SECONDS = 0.5  # long enough that Python's share is small, and short enou
 _MAX_BATCH = 20_000
 _TASKS = 256  # what a run is cut into for an executor, and how many wait there at once
 _MAX_TASK = 1000  # replicates, which are lost if their worker is
-_QUIET_SECONDS = 2  # a shorter run shows no bar unless it is asked to
 _SAVE_SECONDS = 1.0
 _WORK_PER_SAVE = 20  # times the last save's duration, so that a slow disk takes at most 5% of the run
 
@@ -119,7 +118,7 @@ def _on_executor(
     try:
         while True:
             for job, first, stop in islice(tasks, _TASKS - len(waiting)):
-                future = submit(partial(jobs[job].run, seed, first, stop, n_threads))
+                future = submit(partial(silently, jobs[job].run, seed, first, stop, n_threads))
                 waiting[future] = job, first
                 future.add_done_callback(ended.put)
             if not waiting:
@@ -143,6 +142,7 @@ def _ended_among(waiting: Collection[Any], ended: SimpleQueue[Any]) -> list[Any]
     try:
         future = ended.get(timeout=_BATCH_SECONDS)
     except Empty:
+        tick()
         return [future for future in waiting if future.done()]
     return [future] if future in waiting else []
 
@@ -166,14 +166,13 @@ def _submitter(executor: Any) -> Callable[..., Any]:
     return executor.submit
 
 
-def _collect(batches: _Batches, ledger: _Ledger, bar: Any, save: Callable[[], None]) -> None:
+def _collect(batches: _Batches, ledger: _Ledger, task: Task, save: Callable[[], None]) -> None:
     due, unsaved = time.monotonic() + _SAVE_SECONDS, False
     try:
         for batch in batches:
             ledger.add(batch)
             unsaved = True
-            if bar is not None:
-                bar.update(len(batch.records))
+            task.advance(len(batch.records))
             if (began := time.monotonic()) > due:
                 unsaved = False
                 save()
@@ -197,7 +196,7 @@ def run(
     replicates, widths = whole_number(replicates, "replicates"), [job.width for job in jobs]
     _limits.check_limit(min(replicates, 10**30), _MAX_NUMBERS // sum(widths), "replicates")
     submit = None if executor is None else _submitter(executor)
-    progress = None if progress is None else true_or_false(progress, "progress")
+    progress = checked_progress(progress)
     n_threads = 1 if n_threads is None and executor is not None else thread_count(n_threads)
     seed, file, stored = seed_from(random_state), None, None
     if checkpoint is not None:
@@ -219,8 +218,9 @@ def run(
         batches = _in_this_process(jobs, ledger, seed, n_threads)
     else:
         batches = _on_executor(jobs, ledger, seed, n_threads, submit)
-    total, done, delay = ledger.done.size, int(ledger.done.sum()), 0 if progress else _QUIET_SECONDS
-    showing = progress_bar(progress, total=total, initial=done, unit=" replicates", delay=delay)
-    with closing(batches), showing as bar:
-        _collect(batches, ledger, bar, save)
+    task = Task(
+        "Simulating", progress, total=ledger.done.size, done=int(ledger.done.sum()), unit="replicates"
+    )
+    with closing(batches), task:
+        _collect(batches, ledger, task, save)
     return Run(seed, ledger.records, ledger.n_old_rule)

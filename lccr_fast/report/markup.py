@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import report  # the plots load on first use, since Matplotlib is optional
 from .._arguments import text
+from .._progress import Task
 from ..errors import InputError
 from .summary import Facts
 
@@ -36,9 +37,11 @@ def paragraph(words: str) -> str:
 def picture(name: str, draw: Callable[[], Any], caption: str) -> str:
     """A plot that this fit or this installation cannot have gives way to a sentence that says why."""
     try:
-        source = "data:image/png;base64," + base64.b64encode(report.canvas.rendered(draw(), "png")).decode()
+        with Task("Drawing"):
+            image_file = report.canvas.rendered(draw(), "png")
     except (InputError, ImportError) as error:
         return paragraph(f"{name}: not drawn, because {error}.")
+    source = "data:image/png;base64," + base64.b64encode(image_file).decode()
     image = f'<img src="{source}" alt="{escape(name)}">'
     return f"<figure>{image}<figcaption>{escape(f'{name}. {caption}')}</figcaption></figure>"
 

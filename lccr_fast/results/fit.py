@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import inference, many_fits, report, storage
 from .._pickling import Record, Versioned
+from .._progress import Task
 from ..data import CaptureData
 from ..errors import InputError
 from ..inference.estimate import Estimate
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
 class Fit(Versioned):
     """A fitted model: the estimate of N, its interval, and how far to trust them.
 
-    A model's `fit` makes it, and nothing that is read from it changes it.
+    A model's `fit` makes it, and nothing that is read from it changes it. A method's `progress` is as in
+    `fit`, and by default is the fit's own.
     """
 
     def __init__(self, estimate: Estimate) -> None:
@@ -39,6 +41,9 @@ class Fit(Versioned):
 
     def _restore(self, record: Record, version: int) -> None:
         self._estimate = record["estimate" if version else "_estimate"]
+
+    def _task(self, what: str, progress: bool | None) -> Task:
+        return Task(what, self._estimate.progress if progress is None else progress)
 
     # The estimate
 
@@ -129,18 +134,24 @@ class Fit(Versioned):
         """How `confint()` is computed: "profile", or "lognormal" under the class-conditional likelihood."""
         return self._estimate.interval_method
 
-    def confint(self, level: float = 0.95, *, method: str | None = None) -> tuple[float, float]:
+    def confint(
+        self, level: float = 0.95, *, method: str | None = None, progress: bool | None = None
+    ) -> tuple[float, float]:
         """The limits of N. The lower is never below n, and the upper may be inf.
 
         `method` is "profile", "lognormal" (in the number missed) or "wald"; by default `interval_method`.
         With under half a unit estimated missed, the profile is the conditional likelihood's and the interval
         starts at n. "unconditional" is the papers' interval, which has no such rule and there covers badly.
         """
-        return confint(self._estimate, level, method)
+        with Task(None, progress):
+            return confint(self._estimate, level, method)
 
-    def profile(self, N: Any = None, *, level: float = 0.95, points: int = 81) -> pd.DataFrame:
+    def profile(
+        self, N: Any = None, *, level: float = 0.95, points: int = 81, progress: bool | None = None
+    ) -> pd.DataFrame:
         """The profile log-likelihood and its deviance, at the given N or at `points` around the interval."""
-        return profile(self._estimate, N, level, points)
+        with self._task("Tracing the profile", progress):
+            return profile(self._estimate, N, level, points)
 
     # Tables
 
@@ -188,13 +199,14 @@ class Fit(Versioned):
         """
         return inference.probabilities.capture_probabilities(self._estimate, at)
 
-    def population(self, by: Any, level: float = 0.95) -> pd.DataFrame:
+    def population(self, by: Any, level: float = 0.95, *, progress: bool | None = None) -> pd.DataFrame:
         """n, N, se and the interval for each part of the population. The parts' N add up to the whole.
 
         `by` is a covariate's name, a list of names, or an array with a label for each row of the data.
         A covariate outside the model is taken to have no effect on capture beyond those in it.
         """
-        return inference.subpopulations.population(self._estimate, by, level)
+        with Task(None, progress):
+            return inference.subpopulations.population(self._estimate, by, level)
 
     @property
     def starts(self) -> pd.DataFrame:
@@ -208,12 +220,13 @@ class Fit(Versioned):
 
     # Checks
 
-    def goodness_of_fit(self) -> GoodnessOfFit:
+    def goodness_of_fit(self, *, progress: bool | None = None) -> GoodnessOfFit:
         """Observed against expected by history, number of captures and pair of lists, with the deviance.
 
         Expected counts are for the number seen in each stratum, so they add up to n under any likelihood.
         """
-        return inference.goodness.goodness_of_fit(self._estimate)
+        with self._task("Testing the fit", progress):
+            return inference.goodness.goodness_of_fit(self._estimate)
 
     def chao(self, level: float = 0.95, *, corrected: bool = False) -> Chao:
         """Chao's lower bound n + f1² / 2 f2, with its se and log-normal interval. It uses the data alone.
@@ -237,7 +250,8 @@ class Fit(Versioned):
         `divergence` is Σ p log(p / p_other) over all histories, the empty one included, and `scaled` is that
         times this fit's `N` for the stratum. `phi` and `phi_other` are the two chances of being missed.
         """
-        return inference.comparisons.kl_divergence(self._estimate, estimate_of(other, "other"))
+        with self._task("Comparing the fits", None):
+            return inference.comparisons.kl_divergence(self._estimate, estimate_of(other, "other"))
 
     # Simulation
 
@@ -256,7 +270,8 @@ class Fit(Versioned):
         self, level: float = 0.95, *, replicates: int = 2000, N: int | None = None, **running: Any
     ) -> CoverageCheck:
         """Does the interval cover as often as it claims? See `lccr_fast.studies.check_coverage`."""
-        return many_fits.coverage_check.check_coverage(self._estimate, level, replicates, N, running)
+        with Task(None, running.get("progress")):
+            return many_fits.coverage_check.check_coverage(self._estimate, level, replicates, N, running)
 
     def bootstrap_lr_test(self, other: Fit, *, replicates: int = 999, **running: Any) -> BootstrapTest:
         """A likelihood-ratio test between numbers of classes. See `lccr_fast.studies.bootstrap_lr_test`."""
@@ -274,9 +289,10 @@ class Fit(Versioned):
 
     # Text, pictures and files. Each plot draws on `ax` or on a new figure, and needs Matplotlib
 
-    def summary(self, level: float = 0.95) -> str:
+    def summary(self, level: float = 0.95, *, progress: bool | None = None) -> str:
         """Text with the columns used, the model, N and its interval, any flags, and the coefficients."""
-        return report.summary.summarise(self._estimate, level).text()
+        with self._task("Writing the summary", progress):
+            return report.summary.summarise(self._estimate, level).text()
 
     def plot_profile(self, ax: Any = None, *, level: float = 0.95) -> Figure:
         """The profile likelihood of N as a deviance, with its cut-off and the interval."""
@@ -322,6 +338,7 @@ class Fit(Versioned):
         by: Any = None,
         hide_below: int | None = None,
         overwrite: bool = False,
+        progress: bool | None = None,
     ) -> None:
         """Write one self-contained HTML page: the estimate, flags, model, data, plots and versions.
 
@@ -329,7 +346,8 @@ class Fit(Versioned):
         population, as in `population`. `hide_below` leaves out the counts below it, and any others from which
         they could be had by subtraction.
         """
-        report.pages.write_report(self._estimate, path, title, level, by, hide_below, overwrite)
+        with self._task("Writing the report", progress):
+            report.pages.write_report(self._estimate, path, title, level, by, hide_below, overwrite)
 
     def _repr_html_(self) -> str:
         return report.pages.fragment(report.summary.summarise(self._estimate))

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arguments import unknown_name, whole_number
 from .._pickling import Record, Versioned
+from .._progress import Task
 from ..data.capture import CaptureData, require_data
 from ..errors import InputError
 from ..inference.settings import normal_quantile, thread_count
@@ -33,9 +34,11 @@ class Selection(Versioned):
     """The models in the order of `table`: best first, then the unidentified, then any that failed."""
 
     _record_version = 2
+    _progress: bool | None = None  # for what is computed when it is first read; never stored
 
     def __init__(self, search: ModelSearch, data: CaptureData, n_threads: Any, progress: Any) -> None:
         self._search, self.data, self._n_threads = search, data, thread_count(n_threads)
+        self._progress = progress
         ranked, estimates = search.run(data, self._n_threads, progress)
         self.models, self._rows = tuple(ranked), list(ranked.values())
         self._names = [search.space.name(model) for model in self.models]
@@ -111,16 +114,17 @@ class Selection(Versioned):
             )
         chosen = self.models[model]
         if chosen not in self._fits:
-            self._fits[chosen] = Fit(self._search.fit(chosen, self.data, self._n_threads))
+            self._fits[chosen] = Fit(self._search.fit(chosen, self.data, self._n_threads, self._progress))
         return self._fits[chosen]
 
     def _average(self, level: float) -> tuple[float, ...]:
         z = normal_quantile(level)
         if z not in self._averages:
             _, weights = self._search.deltas_and_weights(self._rows)
-            self._averages[z] = model_average(
-                lambda k: estimate_of(self.fit(k)), weights, level, self._n_threads
-            )
+            with Task(None, self._progress):
+                self._averages[z] = model_average(
+                    lambda k: estimate_of(self.fit(k)), weights, level, self._n_threads
+                )
         return self._averages[z]
 
     @property
@@ -137,9 +141,10 @@ class Selection(Versioned):
         _, weights = self._search.deltas_and_weights(self._rows)
         return float(sum(w * row.N for w, row in zip(weights, self._rows, strict=True) if w > 0))
 
-    def confint(self, level: float | None = None) -> tuple[float, float]:
+    def confint(self, level: float | None = None, *, progress: bool | None = None) -> tuple[float, float]:
         """The model-averaged tail-area interval, by default at the table's level. It may end at inf."""
-        lower, _, upper = self._average(self.level if level is None else level)
+        with Task(None, progress):
+            lower, _, upper = self._average(self.level if level is None else level)
         return lower, upper
 
     def repeat(
@@ -158,14 +163,16 @@ class Selection(Versioned):
         title: str = "Estimate of population size",
         hide_below: int | None = None,
         overwrite: bool = False,
+        progress: bool | None = None,
     ) -> None:
         """Write one HTML page: the average, the models, and the best one in full. See `Fit.report`."""
         from ..report.selection_page import selection_page
         from ..storage.files import checked_target, write_whole
 
         checked_target(path, overwrite)
-        found = self.table, self.criterion, (self.N, *self.confint()), self.level, self._notes()
-        write_whole(path, selection_page(*found, estimate_of(self.best), title, hide_below), overwrite)
+        with Task("Writing the report", self._progress if progress is None else progress):
+            found = self.table, self.criterion, (self.N, *self.confint()), self.level, self._notes()
+            write_whole(path, selection_page(*found, estimate_of(self.best), title, hide_below), overwrite)
 
     def plot(self, ax: Any = None) -> Any:
         """The averaged N and its interval, and then each model's, best first. Needs Matplotlib."""
@@ -173,10 +180,10 @@ class Selection(Versioned):
 
         return models(self.table, ax=ax, average=(self.N, *self.confint()))
 
-    def summary(self, rows: int = 10) -> str:
+    def summary(self, rows: int = 10, *, progress: bool | None = None) -> str:
         """Text that leads with the average, and goes on to every failure and the best `rows` models."""
         rows, table, best = whole_number(rows, "rows"), self.table, self._rows[0]
-        lower, upper = self.confint()
+        lower, upper = self.confint(progress=progress)
         lines = [
             f"Model-averaged N {self.N:,.1f}, {100 * self.level:g}% interval {lower:,.1f} to {upper:,.1f}",
             f"The best model alone gives {best.N:,.1f} ({best.lower:,.1f} to {best.upper:,.1f}). "

@@ -92,7 +92,8 @@ def select(
     n_threads : int, optional
         By default every core. The result is the same to the bit for any number.
     progress : bool, optional
-        Show a bar on standard error. By default, only on a terminal.
+        Show progress on standard error, now and when the average or a fit is first read. By default it shows
+        after two seconds, on a terminal or in a notebook.
     **fit_options
         likelihood, method, n_init, information, penalty, estimator or max_iter, for every fit. Here the
         likelihood is "conditional" by default, since the unconditional one favours any model with N = n.
@@ -173,7 +174,7 @@ def study(
     checkpoint : path, optional
         A file to save to about every second, and to resume from if it exists.
     progress : bool, optional
-        Show a bar on standard error. By default, only on a terminal and after two seconds.
+        Show a bar on standard error. By default it shows after two seconds, on a terminal or in a notebook.
     **fit_options
         likelihood (one or a list), method, n_init, information, penalty, estimator, max_iter, or start, which
         may be "truth". A truth that is a fit gives the defaults.

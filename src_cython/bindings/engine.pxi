@@ -93,6 +93,7 @@ cdef class Engine:
         if not self.owned.rows.n_units > 0:
             raise ValueError("the rows hold no units")
         call.rows, call.kept = self.owned.rows, [read_settings(settings, start_size, &call.options)]
+        call.interruption.done = call.done
         if inside is not None:
             call.rows.inside = <uint8_t*>keep(call.kept, inside, np.bool_, (call.rows.n_rows,))
         return call

@@ -1,10 +1,11 @@
 # Between the core's structs and the records of lccr_fast/_core/records.py.
 
 from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int64_t
 
 from .constants cimport MAX_STEPS
 from .inference cimport Estimate, Limits, flags_of_limits, open_estimate
-from .kernel cimport Interruption, Rows
+from .kernel cimport N_STAGES, STAGE_PARTS, STAGE_POINTS, STAGE_STARTS, Interruption, Rows
 from .likelihood cimport Likelihood
 from .search cimport Maxima, Maximum
 from .solver cimport Information, Method, Options, Solver, close_solver
@@ -14,7 +15,7 @@ from .support cimport Status, copy, describe, release, start_interruption
 import numpy as np
 
 from ..errors import InputError, LimitError
-from .records import Interval, Solution
+from .records import LISTENER, Interval, Solution
 
 # Each in the order of its enum.
 LIKELIHOODS = ("unconditional", "conditional", "class-conditional")
@@ -35,6 +36,7 @@ cdef class Call:
     cdef Rows rows
     cdef Solver solver
     cdef Estimate estimate
+    cdef int64_t done[N_STAGES]
     cdef object error, kept
 
     def __cinit__(self):
@@ -47,7 +49,14 @@ cdef class Call:
     cdef int check(self, Status status) except -1:
         if self.error is not None:
             raise self.error
+        self.tell_listener()  # a long run may be made of calls that are each too short to be asked
         return check_status(status)
+
+    cdef int tell_listener(self) except -1:
+        listener = LISTENER.get()
+        if listener is not None:
+            listener.hear(self.done[STAGE_STARTS], self.done[STAGE_POINTS], self.done[STAGE_PARTS])
+        return 0
 
 
 cdef int check_status(Status status) except -1:
@@ -62,6 +71,7 @@ cdef int run_signal_handlers(void* context) noexcept nogil:
     with gil:
         try:
             PyErr_CheckSignals()
+            (<Call>context).tell_listener()
         except BaseException as error:
             (<Call>context).error = error
             return 1

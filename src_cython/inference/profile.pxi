@@ -8,7 +8,7 @@ from .constants cimport CHALLENGED_POINTS, CHALLENGE_STEPS, CHALLENGE_STREAM, FI
 from .constants cimport LARGE_PROFILE_TOLERANCE, LOST_BRANCH, MAX_MAXIMA, MAX_NEWTON_STEPS, NEARLY_FLAT
 from .constants cimport PROFILE_TOLERANCE, SAME_HEIGHT, STARTS_PER_CHALLENGER, START_TOLERANCE, WARM_UP_STEPS
 from .em cimport evaluate
-from .kernel cimport PASS_GRADIENT, Rows
+from .kernel cimport PASS_GRADIENT, STAGE_POINTS, Rows
 from .likelihood cimport CONDITIONAL, Objective, Point, last_part
 from .linalg cimport add_scaled, dot, largest, solve_pivoted
 from .newton cimport hessian_is_dear, maximise
@@ -16,7 +16,7 @@ from .search cimport Maxima, Maximum, StartValues, copy_maxima, max_starts, move
 from .search cimport note_maximum, open_maxima, open_start_values, run_em, search, theta_of
 from .solver cimport NEWTON, Options, Solver, accept, close_solver, factor_system, flat_threshold, given_up, is_large
 from .solver cimport move_to, open_solver_for
-from .support cimport NO_MEMORY, OK, Status, clear, copy, take_doubles
+from .support cimport NO_MEMORY, OK, Status, clear, copy, count_done, take_doubles
 
 
 cdef struct Profile:
@@ -92,6 +92,7 @@ cdef void slide_to(Solver* solver, double missed) noexcept nogil:
     else:
         move_to(solver, solver.theta)
     maximise(solver, NEWTON, tolerance, MAX_NEWTON_STEPS, True)
+    count_done(solver.interruption, STAGE_POINTS)
 
 
 cdef inline bint passes_top(const Solver* solver, const Profile* profile) noexcept nogil:
@@ -115,6 +116,7 @@ cdef bint challenge(Solver* solver, Profile* profile, int number, double missed,
     if fresh >= 0 and solver.rows.inside == NULL:
         run_em(solver, 0, WARM_UP_STEPS)
     maximise(solver, NEWTON, START_TOLERANCE, CHALLENGE_STEPS, False)
+    count_done(solver.interruption, STAGE_POINTS)
     if not solver.point.loglik > loglik + HIGHER_BRANCH + 10 * solver.point.noise:
         return False
     maximise(solver, NEWTON, PROFILE_TOLERANCE, MAX_NEWTON_STEPS, True)

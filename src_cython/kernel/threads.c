@@ -52,7 +52,8 @@ static int64_t fetch_add(volatile int64_t *at, int64_t step) {
 #endif
 
 void lccr_start_interruption(Interruption *interruption, int (*interrupted)(void *), void *context) {
-    *interruption = (Interruption){0, interrupted, context, this_thread(), seconds() + SECONDS_BETWEEN_QUESTIONS};
+    const double first_question = seconds() + SECONDS_BETWEEN_QUESTIONS;
+    *interruption = (Interruption){0, interrupted, context, this_thread(), first_question, NULL};
 }
 
 int lccr_is_interrupted(Interruption *interruption) {
@@ -62,6 +63,10 @@ int lccr_is_interrupted(Interruption *interruption) {
         interruption->next_question = seconds() + SECONDS_BETWEEN_QUESTIONS;
     }
     return interruption->stopped;
+}
+
+void lccr_count_done(Interruption *interruption, int stage) {
+    if (interruption->done) fetch_add(interruption->done + stage, 1);
 }
 
 static void work(Team *team, int worker) {

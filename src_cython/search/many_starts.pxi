@@ -6,12 +6,12 @@ from libc.stdlib cimport calloc, free
 from .constants cimport BATCH, FAR, FIRM_WEIGHT, LARGE_ROWS, LEAST_BATCHES, MAX_DEFAULT_STARTS, MAX_FIRST_BATCHES
 from .constants cimport NEARLY_FLAT, RIDGE_SEARCH_WORK, SAME_HEIGHT, SEARCH_WORK, START_TOLERANCE, THREADED_START_WORK
 from .constants cimport UNSEEN_MAXIMA, WARM_UP_STEPS
-from .kernel cimport Rows
+from .kernel cimport STAGE_STARTS, Rows
 from .likelihood cimport work_per_row
 from .linalg cimport largest, solve_pivoted
 from .solver cimport EM, NEWTON, Options, Solver, close_solver, differentiate, factor_system, flat_threshold, move_to
 from .solver cimport open_solver_for, status_of
-from .support cimport NO_MEMORY, OK, Status, clear, copy, run_jobs
+from .support cimport NO_MEMORY, OK, Status, clear, copy, count_done, run_jobs
 from .table cimport IndexedTable
 
 
@@ -39,6 +39,7 @@ cdef void run_start(void* context, int64_t job, int worker) noexcept nogil:
         converged = maximise_as_asked(solver, batch.options, START_TOLERANCE, False)
     batch.ends.of[number] = maximum_of(solver, converged)
     copy(theta_of(batch.ends, number), solver.theta, solver.size)
+    count_done(solver.interruption, STAGE_STARTS)
 
 
 cdef int count_heights(const Maxima* ends) noexcept nogil:
