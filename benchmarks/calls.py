@@ -33,6 +33,14 @@ def whole_call(make_model, histories, x=None, counts=None, *, interval=False, **
     return fit
 
 
+def regional_call(formula, classes, by, histories, x, region):
+    """As `whole_call`, with a formula that may use the region."""
+    data = lf.CaptureData.from_arrays(histories, covariates={"x1": x[:, 0], "x2": x[:, 1], "region": region})
+    fit = lf.LogLinear(classes, membership=formula, covariates=formula, covariates_by=by).fit(data)
+    assert fit.N_se > 0
+    return fit
+
+
 def meningitis_study(replicates, **options):
     return lf.study(
         two_class_model().fit(lf.datasets.meningitis()), replicates=replicates, progress=False, **options

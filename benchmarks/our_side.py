@@ -21,6 +21,8 @@ POPULATIONS = (130_000, 1_300_000, 13_000_000)  # the last has ten million recor
 CSV_ROWS = 10_000_000
 REPLICATES = 10_000
 MIN_SCALE = 0.01  # below it the large workloads are too small for their models
+# By name: the regions at full size, the classes and `covariates_by`.
+REGIONAL = {"one-class": (1000, 1, None), "two-classes": (100, 2, None), "by-both": (100, 2, "both")}
 
 ROWS = {}  # by name, a function of `Inputs` that prepares the call to measure
 
@@ -52,6 +54,11 @@ class Inputs:
         if not path.exists():
             np.savez(path, *workloads.individuals(self.scaled(population)))
         return path
+
+    def regions(self, case):
+        """About a million records at full size, and their population."""
+        n_regions, classes, by = REGIONAL[case]
+        return simulated.regions(self.scaled(1_000_000), max(self.scaled(n_regions), 15), classes, by)
 
     def csv_file(self, shape):
         path = self.folder / f"{shape}.csv"
@@ -183,6 +190,18 @@ def study_from(inputs, start):
     return Timed(calls.meningitis_study, inputs.scaled(REPLICATES), **options)
 
 
+@row(*REGIONAL)
+def without_regions(inputs, case):
+    return Timed(calls.regional_call, "x1 + x2", *REGIONAL[case][1:], *inputs.regions(case)[:3])
+
+
+@row(*REGIONAL)
+def with_regions(inputs, case):
+    if not (Path(lf.__file__).parent / "design" / "levels.py").exists():
+        raise Unavailable("this build would make a column for each region")
+    return Timed(calls.regional_call, "x1 + x2 + C(region)", *REGIONAL[case][1:], *inputs.regions(case)[:3])
+
+
 def _peak_memory(function, *arguments):
     if not workers.STATUS.exists():
         raise Unavailable("reads the peak memory from Linux's /proc")
@@ -193,6 +212,13 @@ def _peak_memory(function, *arguments):
 def memory_of_fit(inputs):
     population = POPULATIONS[-1]
     return _peak_memory(workers.memory_of_fit, inputs.individuals_file(population), inputs.scaled(population))
+
+
+@row()
+def memory_of_regions(inputs):
+    path = inputs.folder / "regions.npz"
+    np.savez(path, *with_regions(inputs, "one-class").arguments[-3:])
+    return _peak_memory(workers.memory_of_regions, path)
 
 
 @row(REPLICATES // 10, REPLICATES)

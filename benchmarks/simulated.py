@@ -44,6 +44,25 @@ def few_values(records, seed=0):
     return _first_seen(records, _happens(rng, MAIN[second] + x * SLOPE[second, :, 0]), x)
 
 
+def regions(records, n_regions, classes, by=None, seed=0):
+    """`workloads.individuals` with regions, whose effects have a deviation of 0.3; and the population.
+
+    `by` is the model's `covariates_by`: None for one slope and one effect, or "both".
+    """
+    rng, population = np.random.default_rng(seed), int(1.3 * records)
+    x = rng.uniform(-np.sqrt(3), np.sqrt(3), (population, 2))
+    shares = rng.uniform(1, 5, n_regions)
+    region = rng.choice(n_regions, population, p=shares / shares.sum())
+    weight = CLASS_WEIGHT[0] + x @ CLASS_WEIGHT[1:] + rng.normal(0, 0.3, n_regions)[region]
+    second = _happens(rng, weight).astype(int) * (classes - 1)
+    effects = rng.normal(0, 0.3, (n_regions, 2, 5) if by else (n_regions, 1, 1))
+    slopes = np.einsum("nk,njk->nj", x, SLOPE[second]) if by else x @ SLOPE[0, :1].T
+    logits = MAIN[second] + 0.6 * (classes == 1) + slopes + effects[region, second if by else 0]
+    histories = _happens(rng, logits)
+    seen = histories.any(axis=1)
+    return histories[seen].astype(np.uint8), x[seen], region[seen], population
+
+
 def tabulated(histories, x):
     """The distinct records of `few_values`, and their counts."""
     level = np.unique(x, return_inverse=True)[1].ravel()

@@ -1,13 +1,14 @@
 """What the benchmarks run in other processes."""
 
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
-from . import workloads
-from .calls import individuals_model, meningitis_study, whole_call
+from . import simulated, workloads
+from .calls import individuals_model, meningitis_study, regional_call, whole_call
 
 # Linux's own peak starts afresh in a new program, whereas `getrusage` carries the parent's over.
 STATUS = Path("/proc/self/status")
@@ -46,6 +47,16 @@ def memory_of_fit(path, population):
     before = _status_bytes("VmRSS")
     fit = whole_call(individuals_model, *arrays)
     assert abs(fit.N - population) < 4 * fit.N_se
+    return _status_bytes("VmHWM") - before
+
+
+def memory_of_regions(path):
+    """The same for one class and a categorical covariate."""
+    call = partial(regional_call, "x1 + x2 + C(region)", 1, None)
+    call(*simulated.regions(2000, 20, 1)[:3])
+    arrays = load_arrays(path)
+    before = _status_bytes("VmRSS")
+    call(*arrays)
     return _status_bytes("VmHWM") - before
 
 

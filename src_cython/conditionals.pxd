@@ -10,7 +10,9 @@ from .table cimport IndexedTable
 
 cdef struct Conditionals:
     const IndexedTable* table
-    const double* coefficients  # b
+    const double* b
+    const double* coefficients  # those of `table.model`: b itself, or else `local`
+    double* local  # with a coded factor, at the stratum's level
     Interruption* interruption
     int64_t stratum  # goes up at each `enter_stratum`
     double* x  # the constant, the data columns and the past columns

@@ -4,9 +4,11 @@ from libc.math cimport INFINITY, exp
 from libc.stdint cimport int64_t, uint32_t
 
 from .kernel cimport Entry, Group, Interruption, Model, Rows
+from .likelihood cimport code_of
 from .rows cimport column_value
 from .support cimport Arena, clear, is_interrupted, take, take_doubles
-from .table cimport CLASS_WEIGHT, IndexedTable, ModelSpec, next_state, past_column_value, summary_value
+from .table cimport CLASS_WEIGHT, IndexedTable, ModelSpec, is_coded, localise, next_state, past_column_value
+from .table cimport summary_value
 
 
 cdef void open_conditionals(
@@ -17,6 +19,9 @@ cdef void open_conditionals(
     cdef size_t n_classes = model.n_classes
     cdef int g
     walk.table, walk.coefficients, walk.interruption, walk.stratum = table, coefficients, interruption, 0
+    if is_coded(table):
+        walk.b, walk.local = coefficients, take_doubles(arena, model.n_coefficients)
+        walk.coefficients = walk.local
     walk.first_node = <size_t*>take(arena, model.n_groups + 1, sizeof(size_t))
     walk.x = take_doubles(arena, 1 + model.n_columns)
     if arena.failed:
@@ -59,6 +64,8 @@ cdef void enter_stratum(Conditionals* walk, const Rows* rows, int64_t row) noexc
     walk.stratum += 1
     for c in range(walk.table.spec.n_columns):
         walk.x[1 + c] = column_value(rows.columns + c, row)
+    if is_coded(walk.table):
+        localise(walk.table, walk.b, code_of(walk.table, rows, row), walk.local)
     for h in range(model.n_classes):
         walk.class_weights[h] = model.class_offsets[h] + predictor_value(walk, h, CLASS_WEIGHT)
     exponentiate(walk.class_weights, model.n_classes, -INFINITY)

@@ -105,6 +105,16 @@ cdef extern from *:
     const double NEGLIGIBLE_STEP "1e-7"  # taken without a pass: the Hessian is out by this, and N by its square
     const double HUGE_NEGLIGIBLE_STEP "2e-4"  # the same on HUGE_ROWS
 
+# The levels of a coded factor.
+cdef enum:
+    LEAST_CODED_CHUNKS = 8  # so that threads can share a pass, however many sums a chunk has
+    MAX_LEVEL_STEPS = 200  # for one level on its own
+    ROWS_PER_SLOT = 8  # made-up rows in the rank test, for each of a level's coefficients
+
+cdef extern from *:
+    const double LEAST_CORNER "1e-3"  # the share of its curvature that a term of rank one must leave to the levels
+    const double LEVEL_SHRINKAGE "4.0"  # on subsamples, as if a level's coefficients had a deviation of half a logit
+
 # Gains of log-likelihood at which to stop, and differences that matter.
 cdef extern from *:
     const double SUBSAMPLE_TOLERANCE "0.3"  # sampling noise is larger

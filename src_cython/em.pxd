@@ -2,6 +2,7 @@
 
 from .kernel cimport Exports
 from .likelihood cimport Evaluator, Objective, Point
+from .linalg cimport Pivoted
 from .support cimport Arena
 
 
@@ -14,7 +15,7 @@ cdef struct CompleteData:
     double* step
     double* block_information
     double* block_step
-    double* factor
+    Pivoted pivoted
 
 cdef void open_complete_data(CompleteData* complete, Arena* arena, const Evaluator* evaluator) noexcept nogil
 cdef void evaluate(Evaluator* evaluator, const Objective* objective, const double* theta, Point* point) noexcept nogil

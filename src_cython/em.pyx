@@ -10,14 +10,15 @@ from libc.stdint cimport int64_t
 
 from .constants cimport LEAST_DAMPING, MAX_HALVINGS, MAX_M_STEP, MAX_ROOT_STEPS, M_STEP_DAMPING, NOISE, SETTLED_MISSED
 from .kernel cimport MAX_MINUS_SEEN, MAX_PHI, PART_SUMS, PASS_COMPLETE, PASS_SHARES, SUM_LOG_P, SUM_LOG_REST
-from .kernel cimport SUM_MISSED, SUM_PHI, SUM_VARIANCE, Exports, Model, Pass, Rows
+from .kernel cimport SUM_MISSED, SUM_PHI, SUM_VARIANCE, Exports, Interruption, Model, Pass, Rows
 from .likelihood cimport CLASS_CONDITIONAL, GRADIENT, UNCONDITIONAL, Derivatives, Evaluator, Objective, Point
 from .likelihood cimport last_part, n_free_parts, read_information, read_vector, run_pass, run_value_pass, set_log_t
 from .likelihood cimport set_theta, size_term, stirling_remainder, total_missed
-from .linalg cimport add_scaled, cholesky, largest, largest_diagonal, solve
+from .linalg cimport Shape, add_scaled, cells_in, factor_definite, largest, largest_diagonal, open_factor
+from .linalg cimport solve_definite, square_shape
 from .rows cimport count_of
 from .support cimport Arena, copy, is_interrupted, root_of, sort_by_key, take_doubles, take_ints
-from .table cimport IndexedTable
+from .table cimport IndexedTable, is_coded, shape_in_theta
 
 
 cdef double EULER_GAMMA = 0.5772156649015329
@@ -49,31 +50,45 @@ cdef void e_step(Evaluator* evaluator, CompleteData* complete) noexcept nogil:
     job.seen_counts, job.missed_counts = seen, missed
 
 
+cdef void solve_damped(
+    CompleteData* complete, const Shape* shape, const double* information, double* vector, Interruption* stop
+) noexcept nogil:
+    """If that fails the vector stays as it is."""
+    cdef double damping = M_STEP_DAMPING * largest_diagonal(shape, information) + LEAST_DAMPING, curvature
+    complete.pivoted.size = shape.size
+    if factor_definite(&complete.pivoted, information, damping, stop, complete.pivoted.work, &curvature):
+        solve_definite(&complete.pivoted, vector)
+
+
 cdef void m_step(Evaluator* evaluator, CompleteData* complete) noexcept nogil:
     """One Newton step on the complete likelihood for each class, and one for the weights, into `complete.step`.
 
     Classes that share a coefficient step together, and under constraints all do.
     """
-    cdef int n_free = evaluator.table.n_free, block, size, i, j
+    cdef Shape shape = shape_in_theta(evaluator.table), square
+    cdef int n_free = shape.size, block, size, i, j
     cdef const int* members
     cdef double* step = complete.block_step
-    cdef double damping
+    cdef double longest
     run_pass(evaluator, PASS_COMPLETE)
     read_vector(evaluator, GRADIENT, complete.gradient)
     read_information(evaluator, complete.information)
+    if shape.n_levels:  # the blocks are independent, so one solve serves them all
+        solve_damped(complete, &shape, complete.information, complete.gradient, evaluator.job.interruption)
     for block in range(n_free):
         members, size = complete.order + complete.first[block], complete.first[block + 1] - complete.first[block]
         if size == 0:
             continue
         for i in range(size):
             step[i] = complete.gradient[members[i]]
-            for j in range(size):
+            for j in range(0 if shape.n_levels else size):
                 complete.block_information[i * size + j] = complete.information[members[i] * n_free + members[j]]
-        damping = M_STEP_DAMPING * largest_diagonal(complete.block_information, size) + LEAST_DAMPING
-        if cholesky(complete.block_information, damping, complete.factor, size, evaluator.job.interruption) == size:
-            solve(complete.factor, size, step)
+        if not shape.n_levels:
+            square = square_shape(size)
+            solve_damped(complete, &square, complete.block_information, step, evaluator.job.interruption)
+        longest = max(MAX_M_STEP, largest(step, size))
         for i in range(size):
-            complete.step[members[i]] = step[i] * MAX_M_STEP / max(MAX_M_STEP, largest(step, size))
+            complete.step[members[i]] = step[i] * MAX_M_STEP / longest
 
 
 cdef inline void sum_again(Evaluator* evaluator, int first_part, int end_part, double log_t) noexcept nogil:
@@ -168,6 +183,19 @@ cdef void update_N(Evaluator* evaluator, const Objective* objective, Point* poin
         add_part(evaluator, part, log_t, step, point)
 
 
+cdef void keep_t(const Evaluator* evaluator, Point* point) noexcept nogil:
+    """F at the given t, which is impossible from φ = 1 / t on."""
+    cdef const double* sums
+    cdef int part
+    for part in range(last_part(evaluator) + 1):
+        sums = evaluator.sums + part * PART_SUMS
+        point.missed[part], point.variance[part] = sums[SUM_MISSED], sums[SUM_VARIANCE]
+        point.loglik -= sums[SUM_LOG_REST]
+        point.noise += fabs(sums[SUM_LOG_REST])
+        if evaluator.job.t[part] > 1 and evaluator.job.t[part] * sums[MAX_PHI] >= 1:
+            point.loglik = -INFINITY
+
+
 cdef void evaluate(
     Evaluator* evaluator, const Objective* objective, const double* theta, Point* point
 ) noexcept nogil:
@@ -175,7 +203,9 @@ cdef void evaluate(
     cdef int n_parts = n_free_parts(evaluator, objective), part
     cdef double n = evaluator.job.rows.n_units
     for part in range(last_part(evaluator) + 1):
-        if part == n_parts:
+        if evaluator.given_log_t != NULL:
+            point.log_t[part] = evaluator.given_log_t[part]
+        elif part == n_parts:
             point.log_t[part] = min(400, point.log_t[part]) if objective.held_missed > 0 else -INFINITY
         elif objective.likelihood == UNCONDITIONAL or objective.penalty > 0:
             point.log_t[part] = point.log_t[0] if point.log_t[0] < 0 else 0
@@ -193,7 +223,9 @@ cdef void evaluate(
         return
     if objective.held:
         tau_fixed_point(evaluator, objective.held_missed, point)
-    if n_parts:
+    if evaluator.given_log_t != NULL:
+        keep_t(evaluator, point)
+    elif n_parts:
         update_N(evaluator, objective, point)
     point.size_term = size_term(objective, n, total_missed(point))
     point.loglik += point.size_term.value
@@ -244,7 +276,7 @@ cdef void find_blocks(CompleteData* complete, const IndexedTable* table, int* pa
                     anchor[part] = coefficient
                 parent[root_of(parent, coefficient)] = root_of(parent, anchor[part])
         for i in range(size):
-            keys[i] = root_of(parent, i)
+            keys[i] = root_of(parent, table.local_of[i] if is_coded(table) else i)
     sort_by_key(keys, size, size, complete.first, complete.order)
 
 
@@ -252,15 +284,17 @@ cdef void open_complete_data(CompleteData* complete, Arena* arena, const Evaluat
     """Check `arena.failed` afterwards."""
     cdef size_t size = evaluator.table.n_free, cells = evaluator.job.rows.pitch * evaluator.model.n_classes
     cdef Exports* exports = &complete.exports
+    cdef Shape shape = shape_in_theta(evaluator.table)
     exports.posterior, exports.class_missed = take_doubles(arena, cells), take_doubles(arena, cells)
     if evaluator.job.by_class:
         exports.class_seen = take_doubles(arena, cells)
     else:
         exports.prior = take_doubles(arena, cells)
     complete.first, complete.order = take_ints(arena, size + 2), take_ints(arena, size)
-    complete.gradient, complete.information = take_doubles(arena, size), take_doubles(arena, size * size)
-    complete.block_step, complete.block_information = take_doubles(arena, size), take_doubles(arena, size * size)
-    complete.step, complete.factor = take_doubles(arena, size), take_doubles(arena, size * size)
+    complete.gradient, complete.information = take_doubles(arena, size), take_doubles(arena, cells_in(&shape))
+    complete.block_step, complete.step = take_doubles(arena, size), take_doubles(arena, size)
+    complete.block_information = take_doubles(arena, 0 if shape.n_levels else size * size)
+    open_factor(&complete.pivoted, arena, &shape)
     cdef int* work = take_ints(arena, 2 * size)
     if not arena.failed:
         find_blocks(complete, evaluator.table, work, work + size)

@@ -11,6 +11,7 @@ from libc.stdint cimport int64_t
 
 from .constants cimport INFINITE_N
 from .kernel cimport Interruption, Model, Pass, Rows
+from .rows cimport column_value
 from .support cimport Arena, Status
 from .table cimport IndexedTable
 
@@ -42,7 +43,7 @@ cdef struct Evaluator:
     Pass job
     int n_workers, max_chunks
     int64_t chunk_rows
-    size_t scratch_size, sums_size, sums_used
+    size_t scratch_size, sums_size, sums_used, local_size
     int alongside  # PASS_VALUE, or the derivatives that the next value pass should bring as well
     int ready  # which of those the sums now hold
     double ready_log_t[2]
@@ -52,6 +53,9 @@ cdef struct Evaluator:
     double* scratch
     double* sums  # [chunk]; the first ends as the total
     double* half_projected
+    double* local  # [worker]: with a coded factor, the local model's coefficients and then its sums
+    double* square  # and under constraints, the sums' matrix written out
+    const double* given_log_t  # NULL, or by part; the likelihood is then F at that t
 
 cdef enum Vector:
     # The derivatives in θ of the likelihood, of M at fixed t, and of the sub-population's M.
@@ -69,6 +73,7 @@ cdef void open_evaluator(
 cdef void set_theta(Evaluator* evaluator, const double* theta) noexcept nogil
 cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil
 cdef void run_value_pass(Evaluator* evaluator, const double* log_t) noexcept nogil
+cdef int64_t end_of_level(const IndexedTable* table, const Rows* rows, int64_t first, int64_t end) noexcept nogil
 cdef void read_vector(const Evaluator* evaluator, Vector which, double* out) noexcept nogil
 cdef void read_information(Evaluator* evaluator, double* out) noexcept nogil
 
@@ -76,6 +81,10 @@ cdef void read_information(Evaluator* evaluator, double* out) noexcept nogil
 cdef inline void set_log_t(Evaluator* evaluator, int part, double log_t) noexcept nogil:
     evaluator.job.one_minus_t[part] = -expm1(log_t)
     evaluator.job.t[part] = exp(log_t) if log_t < -0.5 else 1 - evaluator.job.one_minus_t[part]
+
+
+cdef inline int code_of(const IndexedTable* table, const Rows* rows, int64_t row) noexcept nogil:
+    return <int>column_value(rows.columns + table.spec.n_columns - 1, row)
 
 
 cdef inline double work_per_row(const Model* model) noexcept nogil:

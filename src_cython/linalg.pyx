@@ -1,4 +1,4 @@
-"""Small symmetric systems.
+"""Symmetric systems.
 
 LAPACK's results vary with its own thread count, it cannot be interrupted, and loading it through SciPy takes
 longer than most fits.
@@ -8,7 +8,10 @@ from libc.math cimport fabs, sqrt
 
 from .constants cimport LONG_SYSTEM
 from .kernel cimport Interruption
-from .support cimport Arena, clear, is_interrupted, take_doubles, take_ints
+from .support cimport clear, is_interrupted
+
+include "linalg/arrow.pxi"
+include "linalg/systems.pxi"
 
 
 cdef void add_outer(double* matrix, double factor, const double* vector, int size) noexcept nogil:
@@ -33,11 +36,11 @@ cdef double quadratic_form(const double* matrix, const double* vector, int size)
     return total
 
 
-cdef double largest_diagonal(const double* matrix, int size) noexcept nogil:
+cdef double largest_diagonal(const Shape* shape, const double* matrix) noexcept nogil:
     cdef double result = 0
-    cdef int i
-    for i in range(size):
-        result = max(result, fabs(matrix[i * size + i]))
+    cdef int row
+    for row in range(shape.size):
+        result = max(result, fabs(matrix[row * shape.width + own_column(shape, row)]))
     return result
 
 
@@ -73,10 +76,6 @@ cdef inline void substitute_back(const double* factor, int width, int size, doub
         add_scaled(vector, -vector[i], factor + i * width, i)
 
 
-cdef void solve_lower(const double* factor, int size, double* vector) noexcept nogil:
-    substitute_forward(factor, size, size, vector)
-
-
 cdef void solve(const double* factor, int size, double* vector) noexcept nogil:
     substitute_forward(factor, size, size, vector)
     substitute_back(factor, size, size, vector)
@@ -90,12 +89,7 @@ cdef void dependent_direction(const double* factor, int size, int rank, int row,
     out[row] = 1
 
 
-cdef void open_pivoted(Pivoted* pivoted, Arena* arena, int size) noexcept nogil:
-    pivoted.size, pivoted.order = size, take_ints(arena, size)
-    pivoted.work, pivoted.factor = take_doubles(arena, size), take_doubles(arena, <size_t>size * size)
-
-
-cdef void factor_pivoted(Pivoted* result, const double* matrix, double threshold, Interruption* stop) noexcept nogil:
+cdef void factor_square(Pivoted* result, const double* matrix, double threshold, Interruption* stop) noexcept nogil:
     cdef int size = result.size, i, j, best
     cdef int* order = result.order
     cdef double* factor = result.factor
@@ -123,23 +117,3 @@ cdef void factor_pivoted(Pivoted* result, const double* matrix, double threshold
             factor[i * size + j] = entry
             left[i] -= entry * entry
         result.rank = j + 1
-
-
-cdef void flat_direction(const Pivoted* pivoted, int number, double* out) noexcept nogil:
-    """Flat direction `number`, of size - rank, scaled so that its largest coordinate is one."""
-    cdef int i
-    dependent_direction(pivoted.factor, pivoted.size, pivoted.rank, pivoted.rank + number, pivoted.work)
-    cdef double reach = largest(pivoted.work, pivoted.size)
-    for i in range(pivoted.size):
-        out[pivoted.order[i]] = pivoted.work[i] / reach
-
-
-cdef void solve_pivoted(const Pivoted* pivoted, double* vector) noexcept nogil:
-    """Apply the generalised inverse that holds the flat coordinates still."""
-    cdef int i
-    for i in range(pivoted.size):
-        pivoted.work[i] = vector[pivoted.order[i]] if i < pivoted.rank else 0
-    substitute_forward(pivoted.factor, pivoted.size, pivoted.rank, pivoted.work)
-    substitute_back(pivoted.factor, pivoted.size, pivoted.rank, pivoted.work)
-    for i in range(pivoted.size):
-        vector[pivoted.order[i]] = pivoted.work[i]

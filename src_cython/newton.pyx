@@ -4,44 +4,42 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isnan
 
 from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FINAL_TOLERANCE, FIRST_RADIUS
 from .constants cimport GOOD_RATIO, HUGE_NEGLIGIBLE_STEP, HUGE_ROWS, LEAST_DAMPING, MAX_CREEPING_STEPS, NEARLY_FLAT
-from .constants cimport NEGLIGIBLE_STEP, POOR_RATIO, REUSE_WORK, SHORT_STEP
+from .constants cimport NEGLIGIBLE_STEP, PART_OF_DIRECTION, POOR_RATIO, REUSE_WORK, SHORT_STEP
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
 from .likelihood cimport Point, free_response, set_theta
-from .linalg cimport add_outer, add_scaled, cholesky, dependent_direction, dot, flat_direction, largest
-from .linalg cimport largest_diagonal, norm, scale, solve, solve_lower
+from .linalg cimport Pivoted, add_outer, add_scaled, dot, factor_definite, flat_direction, inverse_form, largest
+from .linalg cimport largest_diagonal, norm, scale, solve_definite
 from .solver cimport FISHER, NEWTON, Method, Solver, accept, bulk_information, differentiate, expected_information
 from .solver cimport factor_system, flat_threshold, form_system, given_up, tolerance_for, try_step
-from .support cimport copy
+from .support cimport clear, copy
+
+include "newton/levels.pxi"
 
 
 cdef Step propose(Solver* solver, double radius) noexcept nogil:
     """Solve (system + λ I) step = gradient, raising λ until the matrix is definite and the step fits."""
-    cdef int size = solver.size, row, _
-    cdef double* factor = solver.pivoted.factor
-    cdef double* work = solver.pivoted.work
-    cdef double damping = DAMPING * min(largest_diagonal(solver.system, size), bulk_information(solver)) + LEAST_DAMPING
+    cdef int size = solver.size, _
+    cdef Pivoted* factor = &solver.pivoted
+    cdef double diagonal = largest_diagonal(&solver.shape, solver.system), pivot, length
+    cdef double damping = DAMPING * min(diagonal, bulk_information(solver)) + LEAST_DAMPING
     cdef Step step = Step(NAN, 0, 0, False)
     for _ in range(200):
-        row = cholesky(solver.system, damping, factor, size, solver.interruption)
-        if row < size:
-            if solver.interruption.stopped or isnan(factor[row * size + row]):
+        if not factor_definite(factor, solver.system, damping, solver.interruption, solver.direction, &pivot):
+            if isnan(pivot):
                 break
             # The failed pivot is the curvature along this direction, so it bounds the least eigenvalue.
-            dependent_direction(factor, size, row, row, solver.direction)
-            step.negative_curvature = damping - factor[row * size + row] / dot(
-                solver.direction, solver.direction, size
-            )
+            step.negative_curvature = damping - pivot / dot(solver.direction, solver.direction, size)
             damping = 2 * step.negative_curvature
             continue
         copy(solver.step, solver.gradient, size)
-        solve(factor, size, solver.step)
-        step.length = norm(solver.step, size)
+        solve_definite(factor, solver.step)
+        length = norm(solver.step, size)
+        step.length = reach_in_any_level(&solver.shape, solver.step) if solver.shape.n_levels else length
         if not step.length > 1.2 * radius:
-            step.gain = 0.5 * (dot(solver.gradient, solver.step, size) + damping * step.length * step.length)
+            step.gain = 0.5 * (dot(solver.gradient, solver.step, size) + damping * length * length)
             break
-        copy(work, solver.step, size)  # Newton's method on 1 / length, as in Moré and Sorensen
-        solve_lower(factor, size, work)
-        damping += (step.length / radius - 1) * step.length * step.length / dot(work, work, size)
+        # Newton's method on 1 / length, as in Moré and Sorensen
+        damping += (step.length / radius - 1) * length * length / inverse_form(factor, solver.step)
         step.cut_short = True
     return step
 
@@ -104,7 +102,8 @@ cdef bint take_steps(Solver* solver, Method method, double tolerance, int max_st
 
     With `warm`, the solver's information is from a nearby point, and is used for as long as it serves.
     """
-    cdef bint reuse = method == NEWTON and hessian_is_dear(solver), keep_hessian
+    cdef bint reuse = method == NEWTON and hessian_is_dear(solver), keep_hessian, at_saddle
+    cdef bint may_settle = solver.shape.n_levels > 0 and not solver.table.shrinkage, settled
     cdef double radius = FIRST_RADIUS, last_gain = INFINITY, ratio, noise
     cdef Step step
     cdef Point point
@@ -114,10 +113,11 @@ cdef bint take_steps(Solver* solver, Method method, double tolerance, int max_st
     while not given_up(solver):
         form_system(solver, solver.information)
         step = propose(solver, radius)
-        if not solver.exact and (step.cut_short or not step.gain < max(0.1 * last_gain, tolerance)):
+        at_saddle = step.gain < tolerance and step.negative_curvature > flat_threshold(solver)
+        if not solver.exact and (step.cut_short or at_saddle or not step.gain < max(0.1 * last_gain, tolerance)):
             differentiate(solver, True)
             continue
-        if step.gain < tolerance and step.negative_curvature > flat_threshold(solver):
+        if at_saddle:
             step = leave_saddle(solver, step.negative_curvature, radius)
         elif step.gain >= tolerance and method == FISHER and expected_information(solver):
             form_system(solver, solver.products.information)
@@ -131,47 +131,66 @@ cdef bint take_steps(Solver* solver, Method method, double tolerance, int max_st
             break
         n_steps += 1
         solver.iterations += 1
+        settled = (
+            may_settle and shared_reach(&solver.shape, solver.step) < SHORT_STEP
+            and settle_levels(solver, solver.step, SHORT_STEP)
+        )
         keep_hessian = reuse and step.length < SHORT_STEP and not step.cut_short
-        if step.length < (0.1 if solver.objective.held else 1) and not step.cut_short:  # so likely to be accepted
+        if settled or step.length < (0.1 if solver.objective.held else 1) and not step.cut_short:  # likely to be taken
             solver.evaluator.alongside = PASS_GRADIENT if keep_hessian else PASS_HESSIAN
         try_step(solver, solver.step, 1, &point)
         noise = 4 * solver.point.noise
         ratio = (point.loglik - solver.point.loglik + noise) / (step.gain + noise)
-        if ratio < POOR_RATIO and solver.exact:
+        if settled and not ratio > ACCEPTED_RATIO:  # the levels moved t too far
+            may_settle = False
+        elif ratio < POOR_RATIO and solver.exact:
             radius = 0.3 * step.length
         elif ratio > GOOD_RATIO and step.cut_short:
             radius *= 2
         if not ratio > ACCEPTED_RATIO:
             last_gain = 0
             continue
-        if solver.exact and is_bound_for_infinity(&step, ratio):
+        if solver.exact and not settled and is_bound_for_infinity(&step, ratio):
             stretch_step(solver, &point)
         accept(solver, &point)
         last_gain = step.gain
         copy(solver.direction, solver.gradient, solver.size)
         differentiate(solver, not (keep_hessian and fabs(ratio - 1) < 0.2))
-        if not solver.exact:
+        if not (solver.exact or solver.shape.n_levels):  # an update would fill an arrow form
             update_information(solver, solver.direction)
     return False
+
+
+cdef bint moves_higher(Solver* solver, const double* direction, double length) noexcept nogil:
+    """Take a step only if it gains more than rounding could."""
+    cdef Point point
+    try_step(solver, direction, length, &point)
+    if not point.loglik > solver.point.loglik + EXACTLY_LEVEL + 4 * point.noise:
+        return False
+    accept(solver, &point)
+    return True
 
 
 cdef bint leave_false_boundary(Solver* solver) noexcept nogil:
     """Far out the likelihood is flat whichever way it slopes. Move in if it is higher there."""
     cdef int size = solver.size, number, attempt
     cdef double distance
-    cdef Point point
     if largest(solver.theta, size) < FAR:
         return False
+    if solver.shape.n_levels:
+        clear(solver.step, size)
+        if settle_levels(solver, solver.theta, FAR) and moves_higher(solver, solver.step, 1):
+            return True
     for number in range(factor_system(solver, NEARLY_FLAT * flat_threshold(solver))):
         if given_up(solver):
             break
         flat_direction(&solver.pivoted, number, solver.direction)
+        if solver.shape.n_levels and shared_reach(&solver.shape, solver.direction) < PART_OF_DIRECTION:
+            continue  # each level has looked along its own
         distance = dot(solver.theta, solver.direction, size) / dot(solver.direction, solver.direction, size)
         for attempt in range(2):
             if fabs(distance) > FAR - 4 * attempt:
-                try_step(solver, solver.direction, copysign(FAR - 4 * attempt, distance) - distance, &point)
-                if point.loglik > solver.point.loglik + EXACTLY_LEVEL + 4 * point.noise:
-                    accept(solver, &point)
+                if moves_higher(solver, solver.direction, copysign(FAR - 4 * attempt, distance) - distance):
                     return True
     return False
 

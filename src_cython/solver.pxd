@@ -6,7 +6,7 @@ from .constants cimport BULK_INFORMATION, FLAT_INFORMATION, FLAT_INFORMATION_PER
 from .em cimport CompleteData
 from .kernel cimport Interruption, Rows
 from .likelihood cimport Evaluator, Likelihood, Objective, Point
-from .linalg cimport Pivoted
+from .linalg cimport Pivoted, Shape
 from .rows cimport OwnedRows
 from .support cimport INTERRUPTED, NO_MEMORY, OK, Arena, Status, copy, is_interrupted
 from .table cimport IndexedTable
@@ -43,6 +43,8 @@ cdef struct ScoreProducts:
     double* cross_derivative
     double* latest  # the last batch's share of either
 
+cdef struct OneLevel
+
 cdef struct Solver:
     const IndexedTable* table
     const Rows* rows
@@ -50,6 +52,7 @@ cdef struct Solver:
     Interruption* interruption
     Evaluator evaluator
     int size, iterations  # size: the length of θ
+    Shape shape  # of its matrices, and those of its products
     bint exact  # `information` was computed at this very θ
     bint inherited  # `information` is a subsample's, near the best maximum
     Point point
@@ -66,7 +69,16 @@ cdef struct Solver:
     Pivoted pivoted  # Newton steps borrow its factor and work space
     CompleteData* complete  # made on first use, as are the products
     ScoreProducts* products
+    OneLevel* one_level
     Arena arena
+
+cdef struct OneLevel:
+    # One level of a coded factor as a problem of its own, for newton/levels.pxi.
+    IndexedTable table
+    Rows rows
+    Solver solver
+    int64_t* firsts  # [code]: where its rows are among all
+    int64_t* ends
 
 cdef Status open_solver(
     Solver* solver, const IndexedTable* table, const Rows* rows, const Options* options, Interruption* interruption

@@ -7,6 +7,7 @@ from libc.math cimport NAN, isnan
 from libc.stdint cimport int32_t, uint8_t
 
 from .kernel cimport Model
+from .linalg cimport Shape, square_shape
 from .support cimport Arena, Status
 
 
@@ -65,6 +66,11 @@ cdef struct ModelSpec:
     # NULL, or [term][earlier term]. Where terms are nearly collinear, a term's column holds only what is left of it
     # after these multiples of the earlier terms' columns, on the users' scale. Its cells keep the whole term's centre.
     const double* overlaps
+    # A factor with many levels is *coded*: the last data column holds each row's code, from 0 to n_levels, and a
+    # term with a level acts only on the rows of that code. Code 0 is the base, which is best a level with many units.
+    # If the users' reference is another level, it has `reference_code`, whose term bears the base's name and centre 1.
+    int n_levels, reference_code
+    const int32_t* term_levels  # [term], or 0 for a term that acts on every row
     const uint8_t* interactions  # [interaction][list]: 1 where the list takes part
     const PastSummary* summaries
     const PastColumn* past
@@ -106,7 +112,10 @@ cdef struct IndexedTable:
     Constraints constraints
     double* basis  # [b][θ], with orthonormal columns; NULL without constraints
     double* offset
-    Model model  # the entries, indexed for the kernels
+    Model model  # the entries, indexed for the kernels; of a coded factor, those of one level
+    Shape levels  # of a matrix in b
+    int* local_of  # [coefficient]: its number in `model`; NULL unless a factor is coded
+    double shrinkage  # the likelihood loses half of this times the sum of the levels' b²; 0 but in a search
     int* first_past  # [summary * n_lists + occasion], into past_order
     int* past_order
     Arena arena
@@ -122,6 +131,7 @@ cdef void write_name(
     const Label* label, const char* predictor, const char* term, char* name, size_t size
 ) noexcept nogil
 
+cdef void localise(const IndexedTable* table, const double* b, int code, double* local) noexcept nogil
 cdef void expand_theta(const IndexedTable* table, const double* theta, double* b) noexcept nogil
 cdef void project(const IndexedTable* table, const double* by_coefficient, double* by_theta) noexcept nogil
 cdef void nearest_theta(const IndexedTable* table, double* b, double* theta) noexcept nogil
@@ -134,6 +144,26 @@ cdef bint is_symmetry(const IndexedTable* table, const Symmetry* symmetry, doubl
 cdef void apply_symmetry(
     const IndexedTable* table, const Symmetry* symmetry, double* theta, bint is_direction, double* work
 ) noexcept nogil
+
+
+cdef inline bint is_coded(const IndexedTable* table) noexcept nogil:
+    return table.levels.n_levels > 0
+
+
+cdef inline int level_of(const IndexedTable* table, int coefficient) noexcept nogil:
+    """The code of the rows on which a coefficient acts, or 0 if it acts on all."""
+    cdef int term = table.labels[coefficient].term
+    return 0 if term == SHARED or not table.spec.n_levels else table.spec.term_levels[term]
+
+
+cdef inline int kernel_columns(const IndexedTable* table) noexcept nogil:
+    """No entry reads the codes, so the kernels are spared them unless past columns follow."""
+    return table.model.n_columns - (table.spec.n_levels > 0 and table.spec.n_past == 0)
+
+
+cdef inline Shape shape_in_theta(const IndexedTable* table) noexcept nogil:
+    """Constraints can tie levels together, which leaves no arrow form."""
+    return table.levels if table.basis == NULL else square_shape(table.n_free)
 
 
 cdef inline double summary_value(const PastSummary* summary, double state, int occasion) noexcept nogil:

@@ -7,6 +7,7 @@ from .constants cimport FIRST_NODES, MAX_CLASSES, MAX_LISTS, MAX_NODES
 from .support cimport BAD_TABLE, OK, Status
 
 include "table/quadrature.pxi"
+include "table/levels.pxi"
 include "table/layout.pxi"
 include "table/coordinates.pxi"
 include "table/constraints.pxi"
@@ -63,7 +64,7 @@ cdef bint is_sound(const ModelSpec* spec, int n_nodes) noexcept nogil:
         for j in range(2 * spec.summaries[i].n_states):
             if not within(spec.summaries[i].following[j], -1, spec.summaries[i].n_states):
                 return False
-    return has_sound_terms(spec)
+    return has_sound_terms(spec) and has_sound_levels(spec)
 
 
 cdef Status open_table(IndexedTable* table, const ModelSpec* spec, int n_nodes) noexcept nogil:

@@ -27,6 +27,9 @@ class CoefficientTable:
     @property
     def labels(self) -> NDArray[np.void]: ...
     @property
+    def levels(self) -> NDArray[np.intc]:
+        """For each coefficient, the code of the rows on which it acts, or 0 if it acts on all."""
+    @property
     def entries(self) -> NDArray[np.void]: ...
     @property
     def class_offsets(self) -> Doubles:

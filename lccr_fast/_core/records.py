@@ -66,6 +66,8 @@ class ModelSpec(NamedTuple):
     constraints: Doubles | None = None  # (equations, coefficients)
     constraint_values: Doubles | None = None
     overlaps: Doubles | None = None  # (terms, terms)
+    term_levels: Sequence[int] | None = None  # None unless a factor is coded
+    reference_code: int = 0
 
 
 class Contradiction(Exception):

@@ -98,7 +98,7 @@ def _with_terms_in_z(
         formula = f"{own_term} + {formula}"
     evaluator = FormulaEvaluator(parse(formula, "covariates"), Z.shape[1], {"Z": Z}, columns)
     found = evaluator.evaluate({"Z": Z}, len(Z))
-    for name, values, _ in found:
+    for name, values, *_ in found:
         if not np.isfinite(values).all():
             raise InputError(f"in td_cov_formula, {name!r} is not always a finite number")
 
@@ -107,8 +107,8 @@ def _with_terms_in_z(
     filled = slice(None) if data.counts is None else np.append(data.counts > 0, True)
     adds = _independent(grids[:, filled].reshape(len(grids), -1))[len(own) :]
     kept = [term for term, is_new in zip(found, adds, strict=True) if is_new]
-    by_occasion = {name: values.tolist() for name, values, by_list_alone in kept if by_list_alone}
-    by_past = {name: values for name, values, by_list_alone in kept if not by_list_alone}
+    by_occasion = {name: values.tolist() for name, values, by_list_alone, _ in kept if by_list_alone}
+    by_past = {name: values for name, values, by_list_alone, _ in kept if not by_list_alone}
     terms = [behaviour.subjective(name, values[-1].tolist()) for name, values in by_past.items()]
     model = model.replace(
         covariates=" + ".join(f"`{name}`" for name in by_occasion) or None,

@@ -19,6 +19,7 @@ from ..data.recounted import Recounted
 from ..errors import InputError
 from .encoding import Encoder, Records, shared_encoder
 from .layout import Label, Layout
+from .levels import NeedsColumns
 from .merging import Groups, distinct, key_columns, merge
 from .spec import Spec, checked_nodes
 from .terms import completed
@@ -43,9 +44,12 @@ class Design:
     """The coefficients' names, and the maps between them and the solver's θ."""
     table: CoefficientTable
     rows: Rows
-    """The data for `table`. Merged rows are sorted by stratum and then history. A count may be 0."""
+    """The data for `table`. Merged rows are sorted by stratum and then history. A count may be 0.
+
+    With a coded factor the last column has its codes, by which `bind` sorts the rows before all else.
+    """
     row_of_record: NDArray[np.intp] | None
-    """For each row of the data, its row in `rows`. None if nothing was merged: rows are records."""
+    """For each row of the data, its row in `rows`. None if rows are records, neither merged nor sorted."""
     covariate_names: tuple[str, ...]
     """The covariates of the data that the model reads, which `rows_for` needs."""
 
@@ -56,6 +60,26 @@ class Design:
         self.spec, self.lists, self.covariate_names = spec, encoder.lists, encoder.used
         self.layout, self.table, self.rows = encoder.layout, encoder.layout.table, rows
         self.row_of_record = None if groups is None else groups.of_record
+        self._places: NDArray[np.intp] | None = (
+            None  # of the covariates' rows in `rows`, if those were sorted
+        )
+
+    @property
+    def is_coded(self) -> bool:
+        """Whether a factor is kept as codes."""
+        return self._encoder.factor is not None
+
+    def _sorted_by_code(self) -> Design:
+        """The kernels are fast on long runs of one code."""
+        rows = self.rows
+        order = np.argsort(rows.columns[-1].astype(np.int16), kind="stable")
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        return self._changed(
+            rows=rows.take(order, None if rows.counts is None else rows.counts[order]),
+            row_of_record=places if self.row_of_record is None else places[self.row_of_record],
+            _places=places,
+        )
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -101,9 +125,14 @@ class Design:
         """The strata of `rows`: sorted by covariates, unless there are many and nearly all are single."""
         rows, encoder = self.rows, self._encoder
         covariates = {name: self._covariates[name] for name in encoder.stratifying}
-        keys = key_columns([*covariates.values(), *(() if encoder.reusable else rows.columns)])
-        groups = distinct(keys or [np.broadcast_to(np.uint8(0), len(rows.histories))], rows.counts)
-        return Strata(*groups, {name: values[groups.first_record] for name, values in covariates.items()})
+        places = slice(None) if self._places is None else self._places
+        keys = key_columns([*covariates.values(), *(c[places] for c in rows.columns if not encoder.reusable)])
+        counts = None if rows.counts is None else rows.counts[places]
+        of_row, first, sizes = distinct(keys or [np.broadcast_to(np.uint8(0), len(rows.histories))], counts)
+        values = {name: values[first] for name, values in covariates.items()}
+        if self._places is not None:
+            of_row[places], first = of_row.copy(), self._places[first]
+        return Strata(of_row, first, sizes, values)
 
     def rows_for(self, covariates: Any = None, histories: Any = None, counts: Any = None) -> Rows:
         """Rows for `table` from other data, in the given order, coded and scaled as this design's were.
@@ -154,18 +183,19 @@ class Design:
         return CoefficientTable(self.table.spec._replace(summaries=summaries), self.table.n_nodes)
 
 
-def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None) -> Design:
+def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None, coded: bool = True) -> Design:
     """The design of `spec` on `data`.
 
     `nodes` overrides the model's number of quadrature nodes. It has no effect without a random intercept.
+    Unless `coded`, every factor has a column for each level, which gives θ as earlier releases stored it.
     """
     require_data(data)
     nodes = _nodes(spec, nodes)
     histories, counts = data.histories, data.counts
     if isinstance(data, Recounted) and counts is not None:
-        designs = data.designs if data.bound is spec else {}
+        designs = data.designs if data.bound is spec and coded else {}
         if nodes not in designs:
-            designs[nodes] = bind(spec, data.original, nodes=nodes)
+            designs[nodes] = bind(spec, data.original, nodes=nodes, coded=coded)
         return designs[nodes].recounted(counts)
     if shared := shared_encoder(spec, data.lists, nodes):
         if groups := merge([histories], counts):
@@ -175,7 +205,8 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None) -> Design:
     encoder = Encoder(spec, data.lists, nodes, data.covariates)
     data.require_complete(encoder.used)
     covariates = {name: data.covariates[name] for name in encoder.used}
-    records = Records(histories, counts, covariates, data.source_rows)
+    levels = encoder.code_factor(covariates) if coded else None
+    records = Records(histories, counts, covariates, data.source_rows, levels)
     encoder.learn_transforms(records)
     # A subjective term's column leaves the chance of being missed alone, so it sorts inside the strata.
     columns, n_stratifying = list(covariates.values()), len(encoder.stratifying)
@@ -185,8 +216,15 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None) -> Design:
         first = groups.first_record
         covariates = {name: values[first] for name, values in covariates.items()}
         histories = histories.take(first, axis=0)
-        records = Records(histories, groups.counts, covariates, lambda row: data.source_rows(first[row]))
-    return Design(spec, encoder, encoder.learn(records, observed=True), covariates, groups)
+        levels = None if levels is None else levels[first]
+        records = Records(
+            histories, groups.counts, covariates, lambda row: data.source_rows(first[row]), levels
+        )
+    try:
+        design = Design(spec, encoder, encoder.learn(records, observed=True), covariates, groups)
+    except NeedsColumns:
+        return bind(spec, data, nodes=nodes, coded=False)
+    return design._sorted_by_code() if design.is_coded else design
 
 
 def bind_covariates(
@@ -209,7 +247,8 @@ def bind_covariates(
         name: checks.check_covariate(values, name, histories.shape) for name, values in given.items()
     }
     encoder = Encoder(spec, names, nodes, available)
-    records = Records(histories, None, _checked_covariates(available, encoder.used, histories.shape))
+    used = _checked_covariates(available, encoder.used, histories.shape)
+    records = Records(histories, None, used, levels=encoder.code_factor(used))
     return Design(spec, encoder, encoder.learn(records, observed=False), records.covariates, None)
 
 

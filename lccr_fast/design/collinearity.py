@@ -30,11 +30,15 @@ class _Fault(NamedTuple):
     kind: type[InputError] = InputError
 
 
+def _sample(values: NDArray[Any]) -> NDArray[Any]:
+    return values[:: len(values) // _SAMPLE | 1]
+
+
 def _grid(covariate: Covariate, sampled: bool) -> NDArray[np.float64]:
     """The values as (rows, lists), with length 1 along an axis on which they do not vary."""
     if covariate.by_list_alone:
         return covariate.values[None, :]
-    values = covariate.values[:: len(covariate.values) // _SAMPLE | 1] if sampled else covariate.values
+    values = _sample(covariate.values) if sampled else covariate.values
     return np.asarray(values, dtype=np.float64).reshape(len(values), -1)
 
 
@@ -67,6 +71,76 @@ def check_independent(
     raise fault.kind("in " + formula_name(option) + ", " + fault.text)
 
 
+def check_levels(units: NDArray[Any], names: list[str], free: NDArray[np.bool_], option: str) -> None:
+    """Refuse a level without units. The first is the reference, which no name or constraint stands for."""
+    for level in np.flatnonzero(free & (units == 0)).tolist():
+        raise InputError("in " + formula_name(option) + ", " + _constant(names[level - 1]))
+    if not units[~free].any():
+        fault = f"{names[-1]!r} is collinear with the other levels, as no unit has the reference level"
+        raise InputError("in " + formula_name(option) + ", " + fault)
+
+
+def varies_within_levels(
+    covariates: list[Covariate],
+    levels: NDArray[Any],
+    factor: str,
+    option: str,
+    centring: str | None,
+    slopes_by_list: bool,
+) -> bool:
+    """Whether independent covariates clearly stay so beside a factor. Refuses those that clearly do not."""
+    if all(covariate.by_list_alone for covariate in covariates):
+        return True
+    for sampled in (True, False):
+        groups = _sample(levels) if sampled else levels
+        grids = np.broadcast_arrays(*(_grid(covariate, sampled) for covariate in covariates))
+        by_list = grids[0].shape[1] > 1
+        rests = [_within(grid, groups, centring if by_list else None, slopes_by_list) for grid in grids]
+        parts = (
+            np.stack(rests, -1).swapaxes(0, 1)
+            if slopes_by_list
+            else np.stack(rests, -1).reshape(1, -1, len(rests))
+        )
+        left = np.min([_lengths_left(part) for part in parts], axis=0)
+        if left.min() >= _faint(parts.shape[1]):
+            return True
+    for k in np.flatnonzero((left < _least(covariates)) & (not by_list)).tolist():
+        others = " and the terms before it" if np.linalg.norm(rests[k]) >= _least(covariates) else ""
+        fault = f"{covariates[k].name!r} is collinear with {factor!r}{others}; leave one of them out"
+        raise InputError("in " + formula_name(option) + ", " + fault)
+    return False
+
+
+def _within(grid: Any, groups: NDArray[Any], centring: str | None, by_list: bool) -> NDArray[np.float64]:
+    """What the means of the groups leave of a covariate, as a share of its length."""
+    moved, _ = _centred(grid, "list" if by_list or centring == "list" else "common")
+    moved = moved / (np.abs(moved).max() or 1)
+    sizes = np.maximum(np.bincount(groups), 1)
+    means = np.transpose([np.bincount(groups, column) / sizes for column in moved.T])
+    rest = moved - (means if by_list else means.mean(axis=1, keepdims=True))[groups]
+    return rest / np.maximum(np.linalg.norm(moved, axis=0 if by_list else None), 1e-300)
+
+
+def _lengths_left(columns: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Of each column, after those before it."""
+    triangle: Any = np.linalg.qr(columns, mode="r")
+    return np.pad(np.abs(triangle.diagonal()), (0, columns.shape[1] - len(triangle)))
+
+
+def _least(covariates: list[Covariate]) -> float:
+    # A sum that was stored in single precision differs from its terms by that rounding alone.
+    return _SINGLE_ROUNDING if any(one.values.dtype == np.float32 for one in covariates) else _COLLINEAR
+
+
+def _faint(n_values: int) -> float:
+    # With few rows the information about so small a remainder would pass for a flat direction.
+    return max(_FAINT, 3e-3 / math.sqrt(n_values))
+
+
+def _constant(name: str, where: str = "") -> str:
+    return f"{name!r} is constant{where}, so its effect cannot be told from the intercept"
+
+
 def overlaps(covariates: list[Covariate], centring: str | None) -> Overlaps:
     """Gram-Schmidt's multiples, among the covariates of each shape."""
     by_shape: dict[tuple[int, ...], dict[str, NDArray[np.float64]]] = {}
@@ -89,9 +163,7 @@ def _first_fault(
     lists: tuple[str, ...],
     sampled: bool,
 ) -> _Fault | None:
-    names = [covariate.name for covariate in covariates]
-    # A sum that was stored in single precision differs from its terms by that rounding alone.
-    least = _SINGLE_ROUNDING if any(one.values.dtype == np.float32 for one in covariates) else _COLLINEAR
+    names, least = [covariate.name for covariate in covariates], _least(covariates)
     grids = np.broadcast_arrays(*(_grid(covariate, sampled) for covariate in covariates))
     if grids[0].shape[1] == 1:
         return _dependence(names, grids, "common", least)
@@ -115,8 +187,7 @@ def _dependence(names: list[str], grids: Any, centring: str | None, least: float
         moved, centres = _centred(grid, centring)
         largest, rounding = np.abs(moved).max(), _ROUNDING * np.abs(centres).max()
         if largest <= rounding:
-            where = " on each list" if centres.size > 1 else ""
-            return _Fault(f"{name!r} is constant{where}, so its effect cannot be told from the intercept")
+            return _Fault(_constant(name, " on each list" if centres.size > 1 else ""))
         noise = max(noise, min(rounding / largest, 1e-3))
         column = moved.ravel() / largest
         columns.append(column / np.sqrt(np.square(column).sum()))
@@ -134,8 +205,7 @@ def _dependence(names: list[str], grids: Any, centring: str | None, least: float
 
     for k in np.flatnonzero(left < least + noise).tolist():
         return _Fault(f"{names[k]!r} is collinear with {others(k)}; leave one of them out")
-    # With few rows the information about so small a remainder would pass for a flat direction.
-    for k in np.flatnonzero(left < max(_FAINT, 3e-3 / math.sqrt(matrix.shape[1])) + noise).tolist():
+    for k in np.flatnonzero(left < _faint(matrix.shape[1]) + noise).tolist():
         return _Fault(
             f"{names[k]!r} is so nearly collinear with {others(k)} that its standard error would be wrong; "
             "use center() or poly() in powers and products, or leave one of them out",

@@ -15,10 +15,11 @@ from .._core import CONSTANT, Rows
 from ..data.checks import gaps
 from ..errors import InputError, formula_name, suggest
 from .collinearity import NearlyCollinear, Overlaps, check_independent, overlaps
-from .formula_evaluation import Covariate, FormulaEvaluator, for_core
+from .formula_evaluation import Covariate, FormulaEvaluator, for_core, named_twice
 from .formula_grammar import Reach
 from .formula_parsing import parse
 from .layout import Cell, Layout, PastTerms, Term, absent, model_options
+from .levels import CodedFactor, Codes, take_coded_factor
 from .pasts import PastSummary
 from .spec import Spec, behaviour_terms
 from .terms import Behaviour, calls_user, resolve, term_name
@@ -43,6 +44,7 @@ class Records(NamedTuple):
     counts: NDArray[np.float64] | None
     covariates: Mapping[str, Any]
     place: Callable[[int], Any] = int  # what an error calls a row
+    levels: Codes | None = None  # of the coded factor
 
 
 class _Column(NamedTuple):
@@ -83,6 +85,7 @@ class Encoder:
     """A model's formulas and, once `learn` has seen data, its scales and its coefficient table."""
 
     layout: Layout
+    factor: CodedFactor | None = None
 
     def __init__(
         self, spec: Spec, lists: tuple[str, ...], nodes: int | None, available: Mapping[str, Any]
@@ -111,6 +114,11 @@ class Encoder:
         self._columns: list[_Column] = []
         self._numbers: dict[tuple[Any, ...], int] = {}
         self._overlaps: dict[str, Overlaps] = {}  # by option
+
+    def code_factor(self, covariates: Mapping[str, Any]) -> Codes | None:
+        """Before anything is learnt: keep a factor with many levels as codes, and return the rows' levels."""
+        self.factor, levels = take_coded_factor(self.evaluators, covariates)
+        return levels
 
     def _subjective_column(self, term: Behaviour, available: Mapping[str, Any]) -> str:
         name, n_unseen = term.options["column"], len(term.options["unseen"])
@@ -169,9 +177,16 @@ class Encoder:
         tasks = {key: (id(values[key].values), manners[key[0]]) for key in values if key[0] in manners}
         scales = {task: _scale(filled[key], task[1]) for task, key in _first_keys(tasks).items()}
         scale_of = {key: scales[task] for key, task in tasks.items()}
-        terms = [self._covariate_term(key, values[key], scale_of) for key in tasks]
+        by_key = {key: self._covariate_term(key, values[key], scale_of) for key in tasks}
+        if self.factor and records.levels is not None:
+            if (
+                centring or "covariates" not in self.factor.uses
+            ):  # or the intercepts could not follow the base
+                self.factor.base = int(np.bincount(records.levels, records.counts).argmax())
+            by_key = self.factor.among(by_key, values, _BLOCKS, n_lists)
+        keys, terms = list(by_key), list(by_key.values())
         subjective = {place: self._subjective_term(place, values) for place in self.subjective}
-        pasts = PastTerms(len(self._columns))
+        pasts = PastTerms(n_columns := len(self._columns) + bool(self.factor))
         terms += pasts.of_partition(None, main) if main else []
         for place, term in enumerate(behaviour_terms(spec)):
             found = [subjective[place]] if place in subjective else self._past_terms(term, pasts, histories)
@@ -179,15 +194,15 @@ class Encoder:
                 raise InputError(f"the behavioural term {term_name(term)!r} is the same for every past")
             terms += found
         options = options._replace(
-            n_columns=len(self._columns), overlaps=self._overlap_table([*tasks], len(terms))
+            n_columns=n_columns,
+            overlaps=self._overlap_table(keys, len(terms)),
+            reference_code=self.factor.base if self.factor else 0,
         )
         self.layout = Layout(spec, self.lists, options, terms, pasts, self.nodes)
 
         # A constraint can identify a slope that the data cannot.
-        constrained = self.layout.constrained_terms()
-        free = {
-            o: [key for k, key in enumerate(tasks) if key[0] == o and k not in constrained] for o in _BLOCKS
-        }
+        constrained = {keys[k] for k in self.layout.constrained_terms() if 0 <= k < len(keys)}
+        free = {o: [key for key in tasks if key[0] == o and key not in constrained] for o in _BLOCKS}
         sets = {option: tuple(map(tasks.get, keys)) for option, keys in free.items() if keys and observed}
         for option in _first_keys(sets).values():
             covariates = [filled[key] for key in free[option]]
@@ -199,6 +214,12 @@ class Encoder:
                 self._overlaps[option] = overlaps(covariates, manners[option][0])
                 self._columns, self._numbers = [], {}
                 return self.learn(records, observed)
+        if self.factor and records.levels is not None and observed:
+            levels = records.levels if records.counts is None else records.levels[records.counts > 0]
+            for option in self.factor.uses:
+                self.factor.check(
+                    option, constrained, levels, [filled[k] for k in free[option]], manners[option]
+                )
         return self._rows(records, values)
 
     def _overlaps_of(self, key: _Key) -> dict[_Key, float]:
@@ -221,6 +242,8 @@ class Encoder:
         for name, kind in self._kinds.items():
             if (found := _kind(records.covariates[name])) != kind:
                 raise InputError(f"covariate {name!r} must hold {kind}, as in the model's data, not {found}")
+        if self.factor:
+            records = records._replace(levels=self.factor.levels(records.covariates))
         return self._rows(records, self._evaluate(records))
 
     def _evaluate(self, records: Records) -> dict[_Key, Covariate]:
@@ -228,7 +251,7 @@ class Encoder:
         for option, evaluator in self.evaluators.items():
             for covariate in evaluator.evaluate(records.covariates, len(records.histories)):
                 if (option, covariate.name) in values:
-                    raise InputError(f"{option} gives two columns the name {covariate.name!r}; rename one")
+                    raise named_twice(option, covariate.name)
                 if not evaluator.direct and (missing := gaps(covariate.values)) is not None:
                     k = int(missing.argmax())
                     where = (
@@ -245,16 +268,13 @@ class Encoder:
         return values
 
     def _rows(self, records: Records, values: Mapping[_Key, Covariate]) -> Rows:
-        return Rows(
-            records.histories,
-            records.counts,
-            tuple(
-                values[key].values if j is None else values[key].values[:, j]
-                for key, j, _, _ in self._columns
-            ),
-            tuple(column.centre for column in self._columns),
-            tuple(column.spread for column in self._columns),
-        )
+        columns = [
+            (values[key].values if j is None else values[key].values[:, j], centre, spread)
+            for key, j, centre, spread in self._columns
+        ]
+        if self.factor and records.levels is not None:
+            columns.append((self.factor.codes(records.levels), 0.0, 1.0))
+        return Rows(records.histories, records.counts, *zip(*columns, strict=True))
 
     def _column(self, key: _Key, covariate: Covariate, j: int | None, centre: float, spread: float) -> int:
         """The number of a data column. Formulas that use the same array at the same scale share one."""

@@ -24,6 +24,7 @@ class Covariate(NamedTuple):
     name: str
     values: NDArray[Any]
     by_list_alone: bool = False
+    place: int = 0  # the number of terms before its own
 
 
 def for_core(values: NDArray[Any]) -> NDArray[Any]:
@@ -31,6 +32,10 @@ def for_core(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype == bool:
         return values.view(np.uint8)
     return values if values.dtype in (np.float64, np.float32, np.uint8) else values.astype(np.float64)
+
+
+def named_twice(option: str, name: str) -> InputError:
+    return InputError(f"{option} gives two columns the name {name!r}; rename one")
 
 
 class FormulaEvaluator:
@@ -45,7 +50,7 @@ class FormulaEvaluator:
         constrained: Sequence[str] = (),
     ) -> None:
         """A cubic spline keeps its first column if the texts of the model's constraints name one."""
-        self.formula, self.n_lists = formula, n_lists
+        self.formula, self.n_lists, self._constrained = formula, n_lists, constrained
         self.whole_splines = any(f"{name}(" in text for name in CUBIC_SPLINES for text in constrained)
         self.by_list = {name: by_list[name] for name in formula.columns if name in by_list}
         self.columns = [name for name in formula.columns if name not in by_list]
@@ -78,22 +83,39 @@ class FormulaEvaluator:
         )
         self.state: Any = None  # formulaic's ModelSpec
 
+    def of_terms(self, terms: Sequence[tuple[str, ...]], available: Mapping[str, Any]) -> FormulaEvaluator:
+        formula = self.formula.of_terms(terms)
+        return FormulaEvaluator(formula, self.n_lists, available, self.by_list, self._constrained)
+
+    def levels(self, covariates: Mapping[str, Any], n_rows: int) -> NDArray[np.intp] | None:
+        """The number from 1 of the column that holds each row's 1, or 0. None unless they are indicators."""
+        frame = self._frame(covariates, n_rows)
+        self._check_arithmetic(frame)
+        ones = self._run(frame, "sparse").tocsr()[:, 1:]
+        ones.eliminate_zeros()
+        in_row = np.diff(ones.indptr)
+        if np.any(ones.data != 1) or np.any(in_row > 1):
+            return None
+        levels = np.zeros(n_rows, np.intp)
+        levels[in_row > 0] = ones.indices + 1
+        return levels
+
     def evaluate(self, covariates: Mapping[str, Any], n_rows: int) -> list[Covariate]:
         if self.direct:
             return [
-                Covariate(name, np.array(self.by_list[name]), True)
+                Covariate(name, np.array(self.by_list[name]), True, place)
                 if name in self.by_list
-                else Covariate(name, for_core(covariates[name]))
-                for name in self.formula.columns
+                else Covariate(name, for_core(covariates[name]), False, place)
+                for place, name in enumerate(self.formula.columns)
             ]
         n_units = n_rows if self.columns else 1
         frame = self._frame(covariates, n_units)
         self._check_arithmetic(frame)
         if self.state is None:
-            self._warn_of_dates(frame)
-        matrix = self._run(frame)
+            self.warn_of_dates(frame)
+        matrix = self._run(frame, "numpy")
         results = []
-        for term, indices in self.state.term_indices.items():
+        for place, (term, indices) in enumerate(self.state.term_indices.items(), -1):
             if term == "1":
                 continue
             factors = (self.formula.factors[f.expr] for f in term.factors if f.expr in self.formula.factors)
@@ -102,12 +124,12 @@ class FormulaEvaluator:
                 name, values = self.state.column_names[index], matrix[:, index]
                 if not self.varying:
                     by_row = np.broadcast_to(values, n_rows) if n_units == 1 else values
-                    results.append(Covariate(name, by_row))
+                    results.append(Covariate(name, by_row, False, place))
                 elif used <= self.by_list.keys():
-                    results.append(Covariate(name, values[: self.n_lists], True))
+                    results.append(Covariate(name, values[: self.n_lists], True, place))
                 else:
                     grid = values.reshape(n_units, self.n_lists)
-                    results.append(Covariate(name, grid if used & self.varying else grid[:, 0]))
+                    results.append(Covariate(name, grid if used & self.varying else grid[:, 0], False, place))
         return results
 
     def _frame(self, covariates: Mapping[str, Any], n_units: int) -> Any:
@@ -150,11 +172,11 @@ class FormulaEvaluator:
                         "categories"
                     )
 
-    def _warn_of_dates(self, frame: Any) -> None:
+    def warn_of_dates(self, columns: Any) -> None:
         from ..data.dates import is_date
 
         for name in self.formula.factors:
-            levels = frame[name].cat.categories if name in frame and frame[name].dtype == "category" else ()
+            levels = getattr(columns[name].dtype, "categories", ()) if name in columns else ()
             if len(levels) > 2 and all(is_date(str(level)) for level in levels):
                 written = name if name.isidentifier() else f"`{name}`"
                 warn(
@@ -192,7 +214,11 @@ class FormulaEvaluator:
             total, 4 * _limits.COEFFICIENTS, f"combinations of levels in {self.formula.option}"
         )
 
-    def _run(self, frame: Any) -> NDArray[np.float64]:
+    def _has(self, term: Any) -> bool:
+        factors = tuple(f.expr for f in term.factors if f.eval_method.value != "literal")
+        return not factors or factors in self.formula.terms
+
+    def _run(self, frame: Any, output: str) -> Any:
         import formulaic
         from formulaic.errors import DataMismatchWarning
 
@@ -201,13 +227,16 @@ class FormulaEvaluator:
                 warnings.simplefilter("error", DataMismatchWarning)
                 if self.state is None:
                     self._check_width(frame)
-                    result = formulaic.Formula(self.formula.text).get_model_matrix(
-                        frame, context=functions(self.whole_splines), output="numpy", na_action="ignore"
+                    formula = formulaic.Formula(self.formula.text)
+                    if self.formula.is_part:
+                        formula = formulaic.Formula([term for term in formula if self._has(term)])
+                    result = formula.get_model_matrix(
+                        frame, context=functions(self.whole_splines), output=output, na_action="ignore"
                     )
                     self.state = result.model_spec
                 else:
                     result = self.state.get_model_matrix(frame, context=functions(self.whole_splines))
-                return np.asarray(result, dtype=np.float64)
+                return result if output == "sparse" else np.asarray(result, dtype=np.float64)
         except (MemoryError, LimitError):
             raise
         except Exception as error:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -23,7 +23,17 @@ class Formula:
     text: str
     factors: Mapping[str, Factor]
     terms: tuple[tuple[str, ...], ...]  # the factors of each
-    plain: bool  # a sum of bare names
+    bare: frozenset[str]  # the names that are a term as they stand
+    is_part: bool = False  # the text has other terms too
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is a sum of bare names."""
+        return all(len(term) == 1 and term[0] in self.bare for term in self.terms if term)
+
+    def of_terms(self, terms: Sequence[tuple[str, ...]]) -> Formula:
+        factors = {name: self.factors[name] for term in terms for name in term}
+        return replace(self, factors=factors, terms=tuple(terms), is_part=True)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -40,7 +50,7 @@ def parse(text: str, option: str) -> Formula:
     if re.fullmatch(rf"(?:{_NAME})(?:\s*\+\s*(?:{_NAME}))*", text):
         factors = {n.strip("`"): Factor((n.strip("`"),)) for n in re.findall(_NAME, text) if n != "1"}
         _limits.check_limit(len(factors), _limits.COEFFICIENTS, f"terms in {option}")
-        return Formula(option, text, factors, tuple((name,) for name in factors), True)
+        return Formula(option, text, factors, tuple((name,) for name in factors), frozenset(factors))
 
     import formulaic
     from formulaic.parser import DefaultFormulaParser
@@ -74,8 +84,9 @@ def parse(text: str, option: str) -> Formula:
             + " cannot drop the intercept; hold it at zero with "
             + mention("the fixed option", fixed=...)
         )
-    plain = all(len(term.factors) == 1 for term in parsed) and all(looked_up.values())
-    return Formula(option, text, factors, tuple(tuple(f.expr for f in term) for term in terms), plain)
+    alone = (term.factors[0].expr for term in parsed if len(term.factors) == 1)
+    bare = frozenset(name for name in alone if looked_up.get(name))
+    return Formula(option, text, factors, tuple(tuple(f.expr for f in term) for term in terms), bare)
 
 
 def _check_expansion(tree: Any) -> None:

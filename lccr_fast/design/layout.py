@@ -44,6 +44,7 @@ class Term(NamedTuple):
     block: str
     name: str
     cells: Sequence[Cell]
+    level: int = 0  # of a coded factor, on whose rows alone it acts
 
 
 def model_options(spec: Spec, lists: tuple[str, ...], main: PastSummary | None) -> _core.ModelSpec:
@@ -140,6 +141,7 @@ class Layout:
             cells=np.array([cell for term in terms for cell in term.cells], _core.CELL),
             summaries=tuple(summary.machine for summary in pasts.summaries),
             past_columns=np.array(pasts.columns, _core.PAST_COLUMN),
+            term_levels=[term.level for term in terms] if any(term.level for term in terms) else None,
         )
         self.table = _core.CoefficientTable(described, nodes or 0)
         self._equations: list[Equation] = []

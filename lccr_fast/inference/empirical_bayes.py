@@ -9,7 +9,7 @@ import numpy as np
 from .._core import Doubles, Engine, Solution
 from ..design import Design
 from ..errors import InputError, suggest
-from .differences import jacobian
+from .differences import jacobian_of_rows
 
 
 def odds_missed(engine: Engine, theta: Doubles) -> Doubles:
@@ -41,7 +41,7 @@ def check_model(design: Design) -> None:
 def reestimate(design: Design, engine: Engine, solution: Solution) -> Solution:
     check_model(design)
     counts, odds = design.rows.units, odds_missed(engine, solution.theta)
-    gradient = jacobian(lambda theta: counts @ odds_missed(engine, theta), solution.theta)
+    gradient = jacobian_of_rows(lambda theta: odds_missed(engine, theta), solution.theta, engine, counts)
     variance = counts @ (odds * (1 + odds)) + gradient @ solution.covariance @ gradient
     se = math.sqrt(variance) if solution.missed_se < math.inf else math.inf
     return solution._replace(missed=float(counts @ odds), missed_se=se)

@@ -49,7 +49,7 @@ class Estimate(Versioned):
     from_first_release: bool = False  # it keeps that release's flags, and its rule for intervals
     progress: bool | None = None  # for what is computed when it is first read; never stored
 
-    _record_version = 2
+    _record_version = 3
 
     def _record(self) -> Record:
         """Plain values only, so that a pickle outlives changes to the design and the core."""
@@ -61,11 +61,13 @@ class Estimate(Versioned):
             "isa": self.isa,
             "intervals": {z: interval._asdict() for z, interval in dict(self.intervals).items()},
             "from_first_release": self.from_first_release,
+            "coded": self.design.is_coded,  # which θ depends on; no factor was before version 3
         }
 
     def _restore(self, record: Record, version: int) -> None:
         record = first_release.renamed(record) if version == 1 else record
-        design = bind(record["model"], record["data"], nodes=record["solution"]["n_nodes"] or None)
+        nodes, coded = record["solution"]["n_nodes"] or None, version >= 3 and record["coded"]
+        design = bind(record["model"], record["data"], nodes=nodes, coded=coded)
         settings, solution = _core.Settings(**record["settings"]), _core.Solution(**record["solution"])
         intervals = {z: _core.Interval(**interval) for z, interval in record["intervals"].items()}
         engine = engine_for(design, settings)

@@ -38,7 +38,7 @@ def _far(values: NDArray[Any]) -> list[float]:
 
 def far_values(design: Design, covariates: Mapping[str, Any]) -> dict[str, list[float]]:
     """By covariate. One that the formula takes as categories, or tames with a logarithm, does no harm."""
-    if not any(map(_far, design.rows.columns)):
+    if not any(map(_far, design.rows.columns[: -1 if design.is_coded else None])):
         return {}
     found = {
         name: [value for value in _far(covariates[name]) if abs(value) >= _LEAST_CODE or abs(value) == 9]

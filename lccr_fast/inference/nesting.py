@@ -15,8 +15,8 @@ from .._core import CLASS_WEIGHT, Doubles, Engine
 from ..design import Design
 from .histories import batches
 
-# By class and predictor: its coefficients of b, and their values as (those, records).
-Predictors = dict[Any, tuple[np.ndarray, Doubles]]
+# By class and predictor: its coefficients of b, and their values as (those, records), which may be sparse.
+Predictors = dict[Any, tuple[np.ndarray, Any]]
 
 
 def _spread(design: Design) -> np.ndarray:
@@ -36,9 +36,10 @@ def has_spread(design: Design) -> bool:
 def _predictors(design: Design, records: slice) -> Predictors:
     """Each class's predictors along the records' histories and along the empty one. The sd is one more."""
     table, n_lists, spread = design.table, len(design.lists), _spread(design)
-    columns = Engine(table, design.rows.take(design.rows_of(records))).columns()
+    rows = design.rows.take(design.rows_of(records))
+    columns = Engine(table, rows).columns()
     columns = np.vstack([columns, np.ones(columns.shape[1])])  # the constant is column -1
-    entries = table.entries
+    entries = _local_entries(design)
     entries = entries[~np.isin(entries["coefficient"], spread)]
     found: Predictors = {"sd": (spread, np.ones((1, 1)))} if len(spread) else {}
     for h in range(design.spec.classes):
@@ -50,15 +51,37 @@ def _predictors(design: Design, records: slice) -> Predictors:
             )
             key = k if k < n_lists else frozenset(table.spec.interactions[k - n_lists])
             found[h, key] = own["coefficient"], seen if k == CLASS_WEIGHT else np.hstack([seen, unseen])
+            if design.is_coded:
+                found[h, key] = _in_levels(design, rows.columns[-1].astype(np.intp), *found[h, key])
     return found
+
+
+def _local_entries(design: Design) -> np.ndarray:
+    """The first level of a coded factor stands for them all."""
+    entries = design.table.entries
+    return entries[design.table.levels[entries["coefficient"]] <= 1]
+
+
+def _in_levels(
+    design: Design, codes: np.ndarray, which: np.ndarray, values: Doubles
+) -> tuple[np.ndarray, Any]:
+    """Move the values of the first level's coefficients to those of each record's own."""
+    from scipy.sparse import csr_array
+
+    levels, codes = design.table.levels, np.resize(codes, values.shape[1])
+    of_level = levels[which, None] > 0
+    numbers = which[:, None] + of_level * np.maximum(codes - 1, 0)
+    records = np.broadcast_to(np.arange(len(codes)), values.shape)
+    cells = (values * (~of_level | (codes > 0))).ravel(), (numbers.ravel(), records.ravel())
+    return np.arange(len(levels)), csr_array(cells, shape=(len(levels), len(codes)))
 
 
 def is_nested(small: Design, large: Design, n_records: int) -> bool:
     """Both have the same number of classes, and are bound to the same `n_records` records."""
     generic, size = _generic(small), large.table.n_coefficients
 
-    def equations() -> Iterator[tuple[np.ndarray, Doubles, Doubles]]:
-        width = sum(len(d.table.entries) // d.table.nodes_per_class for d in (small, large))
+    def equations() -> Iterator[tuple[np.ndarray, Any, Doubles]]:
+        width = sum(len(_local_entries(d)) // d.table.nodes_per_class for d in (small, large))
         for records in batches(n_records, width + 1):
             wanted, offered = _predictors(small, records), _predictors(large, records)
             targets = {key: generic[which] @ values for key, (which, values) in wanted.items()}
@@ -68,7 +91,10 @@ def is_nested(small: Design, large: Design, n_records: int) -> bool:
 
     gram, moments = np.zeros((size, size)), np.zeros(size)
     for which, values, target in equations():
-        np.add.at(gram, np.ix_(which, which), values @ values.T)
+        if isinstance(values, np.ndarray):
+            np.add.at(gram, np.ix_(which, which), values @ values.T)
+        else:
+            gram += (values @ values.T).toarray()
         np.add.at(moments, which, values @ target)
     basis, offset = large.table.basis
     theta = np.linalg.lstsq(basis.T @ gram @ basis, basis.T @ (moments - gram @ offset), rcond=None)[0]

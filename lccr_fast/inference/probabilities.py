@@ -13,7 +13,7 @@ import pandas as pd
 from .. import _core
 from .._core import Doubles, Engine, Rows
 from ..errors import InputError
-from .differences import jacobian
+from .differences import jacobian_of_rows
 from .estimate import Estimate
 from .histories import batches
 
@@ -29,9 +29,15 @@ def _engine(estimate: Estimate, rows: Rows, always_caught: bool) -> Engine:
     return Engine(table, replace(rows, histories=histories))
 
 
-def _errors(estimate: Estimate, chances: Callable[[Doubles], Doubles]) -> Doubles:
-    theta = estimate.solution.theta
-    errors, values = _core.standard_errors(estimate.solution, jacobian(chances, theta)), chances(theta)
+def _summed(quantity: Quantity, engine: Engine, shares: Doubles | None, theta: Doubles) -> Doubles:
+    return quantity(engine, theta) if shares is None else (quantity(engine, theta) * shares).sum(axis=-1)
+
+
+def _errors(estimate: Estimate, quantity: Quantity, engine: Engine, shares: Doubles | None) -> Doubles:
+    """Of the quantity in each row, or of its average with these `shares`."""
+    theta, chances = estimate.solution.theta, partial(_summed, quantity, engine, shares)
+    gradients = jacobian_of_rows(partial(quantity, engine), theta, engine, shares)
+    errors, values = _core.standard_errors(estimate.solution, gradients), chances(theta)
     if (at_limit := (values > 1 - _AT_LIMIT) | (values == 0)).any():  # an error of 0 would pass for certainty
         errors[at_limit & (np.abs(chances(np.zeros_like(theta)) - values) > _AT_LIMIT)] = np.nan
     return errors
@@ -42,18 +48,17 @@ def _at_rows(estimate: Estimate, quantity: Quantity, at: Any, always_caught: boo
     design, found = estimate.design, []
     rows = design.rows_for(at)
     for batch in batches(len(rows.histories), len(design.lists) * (design.n_free + 1)):
-        chances = partial(quantity, _engine(estimate, rows.take(batch), always_caught))
-        found.append([chances(estimate.solution.theta), _errors(estimate, chances)])
+        engine = _engine(estimate, rows.take(batch), always_caught)
+        found.append([quantity(engine, estimate.solution.theta), _errors(estimate, quantity, engine, None)])
     return np.concatenate(found, axis=-1)
 
 
 def _averaged(estimate: Estimate, quantity: Quantity, weights: Doubles, always_caught: bool) -> Doubles:
     """The same with one row. The weights, with the rows on their last axis, are taken as known."""
 
-    def average_over(which: Any, weights: Doubles) -> Callable[[Doubles], Doubles]:
+    def average_over(which: Any, weights: Doubles) -> tuple[Quantity, Engine, Doubles]:
         engine = _engine(estimate, estimate.design.rows.take(which), always_caught)
-        shares = weights / weights.sum(axis=-1, keepdims=True)
-        return lambda theta: (quantity(engine, theta) * shares).sum(axis=-1)
+        return quantity, engine, weights / weights.sum(axis=-1, keepdims=True)
 
     whole = sampled = average_over(slice(None), weights)
     if weights.shape[-1] > _GRADIENT_ROWS:
@@ -61,7 +66,7 @@ def _averaged(estimate: Estimate, quantity: Quantity, weights: Doubles, always_c
         which = np.searchsorted(mass, (np.arange(_GRADIENT_ROWS) + 0.5) * mass[-1] / _GRADIENT_ROWS)
         chosen = weights[..., which]
         sampled = average_over(which, chosen / chosen.reshape(-1, _GRADIENT_ROWS).sum(axis=0))
-    return np.array([whole(estimate.solution.theta), _errors(estimate, sampled)])[..., None]
+    return np.array([_summed(*whole, estimate.solution.theta), _errors(estimate, *sampled)])[..., None]
 
 
 def _long(levels: dict[str, Any], found: Doubles, at: Any) -> pd.DataFrame:

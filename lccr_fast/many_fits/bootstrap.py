@@ -80,7 +80,7 @@ class _RepeatedSearch:
         return records
 
     def identity(self) -> StudyIdentity:
-        exact, marks = self._scenario.identity()
+        exact, marks, _ = self._scenario.identity()
         return StudyIdentity([exact, self._search.criterion, sorted(self._names)], marks)
 
 

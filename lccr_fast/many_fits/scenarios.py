@@ -165,7 +165,7 @@ class Scenario:
             truth = [model_identity(sources.design), origin.lists, digest(sources.covariates)]
             marks = layout.to_users(layout.theta_from(origin.params)).tolist()
         else:
-            truth, marks = estimate_identity(origin)
+            truth, marks, _ = estimate_identity(origin)
         models = []
         for design, settings in self._first.models:
             models.append([model_identity(design), settings_identity(settings)])
@@ -173,4 +173,5 @@ class Scenario:
                 marks += design.layout.to_users(settings.start).tolist()
         sizes = digest({"N": self.sampler.N, "inside": self._first.inside})
         task = [self.sampler.manner, self.wanted, self._empirical_bayes, sizes]
-        return StudyIdentity([truth, models, task], [*marks, self.z])
+        theta_of = origin if "theta" in self.wanted and not isinstance(origin, Truth) else None
+        return StudyIdentity([truth, models, task], [*marks, self.z], theta_of)

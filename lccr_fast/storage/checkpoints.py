@@ -1,9 +1,11 @@
 """The file that lets a long run resume.
 
-Version 2 is a NumPy .npz archive of plain arrays. "header" is UTF-8 JSON with the format, version, seed, and
+Version 3 is a NumPy .npz archive of plain arrays. "header" is UTF-8 JSON with the format, version, seed, and
 the study's identity. For scenario k, "replicates_k" holds the numbers of the finished replicates and
 "records_k" their rows, whose first fields the header names. "old_rule_k" holds the numbers of those that came
 from version 1, which lacks that array: all its replicates have the first release's limits and flags.
+A bootstrap's rows end in θ, and the header's "coded" says for each scenario whether that is the θ of a coded
+factor. It never is in earlier versions.
 
 A study is known by a hash of its identity, so what goes into an identity may not change.
 """
@@ -23,7 +25,7 @@ import numpy as np
 
 from .. import _core
 from .._core import Doubles
-from ..design import Design
+from ..design import Design, bind
 from ..design.spec import behaviour_terms
 from ..design.terms import Behaviour, calls_user
 from ..errors import InputError, mention, suggest
@@ -31,7 +33,7 @@ from ..inference.estimate import Estimate
 from .files import checked_target, write_whole
 
 _FORMAT = "lccr_fast checkpoint"
-_VERSION = 2
+_VERSION = 3
 # What reading a damaged archive can raise.
 _DAMAGE = (
     OSError,
@@ -59,6 +61,7 @@ class StudyIdentity(NamedTuple):
 
     exact: Any  # JSON's own types
     marks: list[float]  # computed numbers, whose last digits may differ between machines
+    theta_of: Estimate | None = None  # the fit in whose θ the records end, if they do
 
 
 def digest(arrays: Mapping[str, Any]) -> str:
@@ -118,7 +121,7 @@ class Checkpoint:
         exact = json.dumps([identity.exact for identity in identities], sort_keys=True)
         self._study = hashlib.sha256(exact.encode()).hexdigest()
         self._marks = [mark for identity in identities for mark in identity.marks]
-        self._is_ours = False
+        self._fits, self._is_ours = [identity.theta_of for identity in identities], False
 
     def read(self, seed: int | None) -> tuple[int, list[Finished]] | None:
         """The seed and each scenario's finished replicates; None if there is no file yet."""
@@ -130,6 +133,8 @@ class Checkpoint:
                 self._check(header, seed)
                 version = header["version"]
                 finished = [_finished(archive, version, k, width) for k, width in enumerate(self._widths)]
+                coded = header["coded"] if version >= 3 else [False] * len(finished)
+                finished = [_in_theta_of(*each) for each in zip(self._fits, coded, finished, strict=True)]
         except InputError:
             raise
         except _DAMAGE:
@@ -169,6 +174,7 @@ class Checkpoint:
             "study": self._study,
             "marks": self._marks,
             "fields": _core.RECORD,
+            "coded": [fit is not None and fit.design.is_coded for fit in self._fits],
         }
         arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
         for k, (numbers, records, old_rule) in enumerate(finished):
@@ -208,3 +214,12 @@ def _finished(archive: zipfile.ZipFile, version: int, k: int, width: int) -> Fin
     ):
         raise ValueError
     return Finished(numbers, records, old_rule)
+
+
+def _in_theta_of(fit: Estimate | None, coded: bool, finished: Finished) -> Finished:
+    if fit is None or fit.design.is_coded == coded:
+        return finished
+    stored, records = bind(fit.design.spec, fit.data, coded=coded).layout, finished.records.copy()
+    for theta in records[:, len(_core.RECORD) :]:
+        theta[:] = fit.design.table.theta_from(stored.to_users(theta))
+    return finished._replace(records=records)

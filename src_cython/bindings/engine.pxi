@@ -47,6 +47,11 @@ cdef class Engine:
             self.owned.rows.columns[number] = Column(
                 column.data, column.row_stride, column.type, rows.centres[number], 1 / rows.spreads[number]
             )
+        if spec.n_levels and not (
+            0 <= self.kept[spec.n_columns - 1].min() <= self.kept[spec.n_columns - 1].max() <= spec.n_levels
+            and (rows.centres[spec.n_columns - 1], rows.spreads[spec.n_columns - 1]) == (0, 1)
+        ):
+            raise ValueError("the last column must hold the levels' codes")
         if rows.counts is not None:
             self.owned.rows.counts = <double*>keep(self.kept, rows.counts, np.float64, (histories.n_rows,))
         with nogil:

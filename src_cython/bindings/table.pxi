@@ -5,8 +5,8 @@ from libc.string cimport memset
 
 from .inference cimport report_coefficients
 from .support cimport CONTRADICTION, Arena, Status, release, take
-from .table cimport Cell, IndexedTable, ModelSpec, PastColumn, PastSummary, Shifts, broken_constraint, map_to_users
-from .table cimport nearest_theta, open_table, scale_coefficients, write_name
+from .table cimport Cell, IndexedTable, ModelSpec, PastColumn, PastSummary, Shifts, broken_constraint, level_of
+from .table cimport map_to_users, nearest_theta, open_table, scale_coefficients, write_name
 
 import numpy as np
 
@@ -64,6 +64,9 @@ cdef class CoefficientTable:
         own.past = <PastColumn*>keep(self.kept, spec.past_columns, PAST_COLUMN, (own.n_past,))
         if spec.overlaps is not None:
             own.overlaps = <double*>keep(self.kept, spec.overlaps, np.float64, (own.n_terms, own.n_terms))
+        if spec.term_levels is not None:
+            own.term_levels = <int32_t*>keep(self.kept, spec.term_levels, np.int32, (own.n_terms,))
+            own.n_levels, own.reference_code = max(spec.term_levels), spec.reference_code
         members = np.zeros((own.n_interactions, own.n_lists), np.uint8)
         for row, lists in zip(members, spec.interactions):
             row[list(lists)] = 1
@@ -96,6 +99,14 @@ cdef class CoefficientTable:
     @property
     def labels(self):
         return records_from(self.indexed.labels, self.n_coefficients, LABEL)
+
+    @property
+    def levels(self):
+        cdef cnp.ndarray levels = np.empty(self.n_coefficients, np.intc)
+        cdef int number
+        for number in range(self.n_coefficients):
+            (<int*>cnp.PyArray_DATA(levels))[number] = level_of(&self.indexed, number)
+        return levels
 
     @property
     def entries(self):

@@ -5,7 +5,7 @@ from libc.math cimport NAN, fabs
 from .constants cimport FAR
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN, PASS_VALUE, Interruption, Rows
 from .likelihood cimport UNCONDITIONAL, Objective, total_missed
-from .linalg cimport add_scaled, dot, largest, transpose
+from .linalg cimport add_scaled, dot, largest, transpose, write_square
 from .solver cimport Options, Solver, close_solver, differentiate, form_system, move_to, open_solver, status_of
 from .support cimport NO_MEMORY, OK, Arena, Status, clear, copy, release, take_doubles
 from .table cimport IndexedTable, map_to_users, scale_coefficients, unscale_derivatives
@@ -70,8 +70,9 @@ cdef void write_evaluation(Solver* solver, const double* theta, Evaluation* out)
         out.gradient[i] = solver.gradient[i] if possible else NAN
     if possible and mode == PASS_HESSIAN:
         form_system(solver, solver.information)
+        write_square(&solver.shape, &solver.pivoted, solver.system, out.hessian)
     for i in range(0 if out.hessian == NULL else size * size):
-        out.hessian[i] = -solver.system[i] if possible else NAN
+        out.hessian[i] = -out.hessian[i] if possible else NAN
 
 
 cdef Status evaluate_model(

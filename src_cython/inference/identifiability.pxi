@@ -4,41 +4,70 @@ from libc.math cimport copysign, fabs, ldexp, log, sqrt
 from libc.stdint cimport int64_t, uint8_t
 
 from .constants cimport DRIFT, EXACTLY_LEVEL, FINAL_TOLERANCE, GENERIC_POINTS, LONG_SYSTEM, MAX_NEWTON_STEPS
-from .constants cimport PRODUCT_NOISE, RANK_TEST_ROWS, RANK_TOLERANCE, RIDGE_DRIFT, RIDGE_STRIDE, VANISHED_SCORE
+from .constants cimport PRODUCT_NOISE, RANK_TEST_ROWS, RANK_TOLERANCE, RIDGE_DRIFT, RIDGE_STRIDE, ROWS_PER_SLOT
+from .constants cimport VANISHED_SCORE
 from .kernel cimport PASS_EMPIRICAL, Rows
-from .likelihood cimport CLASS_CONDITIONAL, CONDITIONAL, Objective, set_theta, stands_for_infinity, total_missed
-from .linalg cimport dot, factor_pivoted, flat_direction, largest, largest_diagonal, norm, solve_pivoted
+from .likelihood cimport CLASS_CONDITIONAL, CONDITIONAL, Objective, end_of_level, set_theta, stands_for_infinity
+from .likelihood cimport total_missed
+from .linalg cimport Shape, cells_in, dot, factor_pivoted, flat_direction, forget_rank_ones, largest, largest_diagonal
+from .linalg cimport member_of, norm, own_column, scale_both_sides, solve_pivoted
 from .newton cimport maximise
 from .rows cimport count_of, count_strata, end_of_stratum
 from .solver cimport NEWTON, ScoreProducts, Solver, begin_products, flush_products, given_up, move_to
 from .solver cimport queue_every_history, queue_row
 from .support cimport Random, clear, copy, random_stream, uniform
-from .table cimport BEHAVIOUR, INTERACTION, MAIN, SHARED, SHIFT, SPREAD, IndexedTable, Label, nearest_theta
+from .table cimport BEHAVIOUR, INTERACTION, MAIN, SHARED, SHIFT, SPREAD, IndexedTable, Label, is_coded, nearest_theta
 
 
 cdef int score_rank(Solver* solver, ScoreProducts* products) noexcept nogil:
     """The rank of the score products so far, scaled to a unit diagonal by `solver.step`."""
-    cdef int size = solver.size, i, j
+    cdef const Shape* shape = &solver.shape
+    cdef int row
     cdef double* unit = solver.step
     flush_products(products)
-    cdef double least = VANISHED_SCORE * (largest_diagonal(products.information, size) + 1)
-    for i in range(size):
-        unit[i] = 1 / sqrt(max(products.information[i * size + i], least))
-    for i in range(size):
-        for j in range(size):
-            solver.system[i * size + j] = products.information[i * size + j] * unit[i] * unit[j]
+    cdef double least = VANISHED_SCORE * (largest_diagonal(shape, products.information) + 1)
+    copy(solver.system, products.information, cells_in(shape))
+    for row in range(shape.size):
+        unit[member_of(shape, row)] = 1 / sqrt(max(solver.system[row * shape.width + own_column(shape, row)], least))
+    forget_rank_ones(&solver.pivoted)
+    scale_both_sides(shape, &solver.pivoted, solver.system, unit)
     factor_pivoted(&solver.pivoted, solver.system, RANK_TOLERANCE, solver.interruption)
     return solver.pivoted.rank
+
+
+cdef void queue_random_history(ScoreProducts* products, const Rows* rows, int64_t row, Random* random) noexcept nogil:
+    cdef int n_lists = products.evaluator.model.n_lists, j
+    cdef int64_t pitch = products.batch.rows.pitch
+    cdef uint8_t* caught = queue_row(products, rows, row, 1)
+    cdef double density = uniform(random)
+    for j in range(n_lists):
+        caught[j * pitch] = uniform(random) < density
+    caught[<int>(n_lists * uniform(random)) * pitch] = 1
+
+
+cdef void add_every_level(Solver* solver, ScoreProducts* products, Random* random) noexcept nogil:
+    """A sample of the rows misses the rare levels of a coded factor, and a level may have too few histories."""
+    cdef const Rows* rows = solver.rows
+    cdef int each = ROWS_PER_SLOT * (solver.table.levels.n_slots + 1), number
+    cdef int64_t first = 0, end, row
+    while first < rows.n_rows and not given_up(solver):
+        end = end_of_level(solver.table, rows, first, rows.n_rows)
+        for number in range(each):
+            row = first + (end - first) * number // each
+            while count_of(rows, row) == 0 and row + 1 < end:
+                row += 1
+            if count_of(rows, row) > 0:
+                queue_random_history(products, rows, row, random)
+        first = end
 
 
 cdef void add_possible_histories(Solver* solver, ScoreProducts* products, Random* random) noexcept nogil:
     """Histories that nobody happened to have count too: all of them where they are few, else a scatter."""
     cdef const Rows* rows = solver.rows
-    cdef int n_lists = solver.table.spec.n_lists, j, _
+    cdef int n_lists = solver.table.spec.n_lists, _
     cdef int each = <int>(1 + (RANK_TEST_ROWS + 100 * solver.size) / count_strata(solver.table, rows))
-    cdef int64_t row = 0, end, pitch = products.batch.rows.pitch
-    cdef double count, density
-    cdef uint8_t* caught
+    cdef int64_t row = 0, end
+    cdef double count
     while row < rows.n_rows and not given_up(solver):
         end = end_of_stratum(solver.table, rows, row, &count)
         if count > 0 and ldexp(1, n_lists) <= each:
@@ -46,10 +75,7 @@ cdef void add_possible_histories(Solver* solver, ScoreProducts* products, Random
         elif count > 0:
             queue_row(products, rows, row, 1)
             for _ in range(each):
-                caught, density = queue_row(products, rows, row, 1), uniform(random)
-                for j in range(n_lists):
-                    caught[j * pitch] = uniform(random) < density
-                caught[<int>(n_lists * uniform(random)) * pitch] = 1
+                queue_random_history(products, rows, row, random)
         row = end
 
 
@@ -126,6 +152,8 @@ cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil:
         for row in range((rows.n_rows + stride - 1) // stride):
             if count_of(rows, row * stride) > 0:
                 queue_row(products, rows, row * stride, 1)
+        if is_coded(solver.table):
+            add_every_level(solver, products, &random)
         if score_rank(solver, products) < size:
             add_possible_histories(solver, products, &random)
             score_rank(solver, products)

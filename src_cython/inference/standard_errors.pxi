@@ -7,7 +7,8 @@ from .constants cimport DRIFT, DRIFT_OF_N, LONG_SYSTEM
 from .kernel cimport PART_SUMS, PASS_EMPIRICAL, PASS_HESSIAN, SUM_VARIANCE
 from .likelihood cimport CROSS_DERIVATIVE, CROSS_DERIVATIVE_INSIDE, free_response, last_part, read_information
 from .likelihood cimport read_vector, stands_for_infinity
-from .linalg cimport add_scaled, dot, factor_pivoted, flat_direction, largest, quadratic_form, solve_pivoted
+from .linalg cimport add_scaled, dot, factor_pivoted, flat_direction, largest, quadratic_form, scale_both_sides
+from .linalg cimport solve_pivoted
 from .rows cimport count_of
 from .solver cimport EMPIRICAL, OBSERVED, Information, Options, Solver, differentiate, expected_information
 from .solver cimport factor_system, flat_threshold, form_system, given_up, move_to, pass_given_capture
@@ -33,7 +34,7 @@ cdef bint find_flat_directions(Solver* solver, Estimate* estimate) noexcept nogi
 
 cdef void use_information(Solver* solver, Estimate* estimate, Information information) noexcept nogil:
     """Factor another estimate of the information, holding the same coefficients still."""
-    cdef int size = solver.size, i, j
+    cdef int size = solver.size, i
     cdef double* matrix = estimate.covariance
     if information == EMPIRICAL:
         pass_given_capture(solver, PASS_EMPIRICAL)
@@ -41,9 +42,11 @@ cdef void use_information(Solver* solver, Estimate* estimate, Information inform
     elif expected_information(solver):
         matrix = solver.products.information
     form_system(solver, matrix)
+    for i in range(size):
+        solver.step[i] = 1
     for i in range(solver.pivoted.rank, size):
-        for j in range(size):
-            solver.system[solver.pivoted.order[i] * size + j] = solver.system[j * size + solver.pivoted.order[i]] = 0
+        solver.step[solver.pivoted.order[i]] = 0
+    scale_both_sides(&solver.shape, &solver.pivoted, solver.system, solver.step)
     factor_pivoted(&solver.pivoted, solver.system, 1e-3 * flat_threshold(solver), solver.interruption)
     for i in range(estimate.n_flat, size - solver.pivoted.rank):  # too few units for so many score products
         flat_direction(&solver.pivoted, i - estimate.n_flat, estimate.flat + i * size)

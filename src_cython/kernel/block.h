@@ -152,12 +152,18 @@ static void load_data(const Block *block, const Model *model, const Rows *rows) 
     }
 }
 
+/* Whether the spare lanes would reach other rows, or pass the padding, as at the end of a level's run. */
+INLINE int is_ragged(const Block *block, const Rows *rows) {
+    return block->n_rows % LANES && (block->first_row % LANES || block->first_row + block->n_rows < rows->n_rows);
+}
+
 /* Copy `n_arrays` arrays between the block and whole-data arrays at the rows' pitch. */
 static void store_arrays(const Block *block, const Rows *rows, vd *source, double *target, int n_arrays) {
     const int n = block->n;
     for (int a = 0; target && a < n_arrays; a++) {
         vd *to = (vd *)(target + a * rows->pitch + block->first_row), *from = array(block, source, a);
-        EACH(v) to[v] = from[v];
+        if (is_ragged(block, rows)) memcpy(to, from, block->n_rows * sizeof(double));
+        else EACH(v) to[v] = from[v];
     }
 }
 
@@ -166,6 +172,9 @@ static void load_arrays(const Block *block, const Rows *rows, const double *sour
     for (int a = 0; a < n_arrays; a++) {
         const vd *from = (const vd *)(source + a * rows->pitch + block->first_row);
         vd *to = array(block, target, a);
-        EACH(v) to[v] = from[v];
+        if (is_ragged(block, rows)) {
+            to[n - 1] = splat(0);
+            memcpy(to, from, block->n_rows * sizeof(double));
+        } else EACH(v) to[v] = from[v];
     }
 }

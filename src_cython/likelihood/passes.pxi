@@ -4,27 +4,30 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from .constants cimport CHUNK_WORK, LONG_SYSTEM, MAX_CHUNKS, SUMS_MEMORY, THREADED_SHARES
+from .constants cimport CHUNK_WORK, LEAST_CODED_CHUNKS, LONG_SYSTEM, MAX_CHUNKS, SUMS_MEMORY, THREADED_SHARES
 from .kernel cimport MAX_MINUS_SEEN, MAX_PHI, PART_SUMS, PASS_EXPECTED, PASS_GRADIENT, PASS_SHARES, PASS_VALUE
 from .kernel cimport REUSE_DATA, REUSE_NOTHING, REUSE_PROBABILITIES, SCALAR_SUMS, SUM_LOG_P, SUM_VARIANCE
 from .kernel cimport WIDEST_VECTOR, Interruption, Model, Rows
-from .linalg cimport add_scaled
-from .support cimport Arena, clear, is_interrupted, kernel, round_up, run_jobs, take_doubles
-from .table cimport IndexedTable, expand_theta, project
+from .linalg cimport add_scaled, cells_in, scale, write_square
+from .support cimport Arena, clear, copy, is_interrupted, kernel, round_up, run_jobs, take_doubles
+from .table cimport IndexedTable, expand_theta, is_coded, kernel_columns, project
 
 
 cdef void open_evaluator(
     Evaluator* evaluator, Arena* arena, const IndexedTable* table, const Rows* rows, int n_threads, Interruption* stop
 ) noexcept nogil:
     """For up to `rows.pitch` rows. Check `arena.failed` afterwards."""
-    cdef size_t size = table.model.n_coefficients
+    cdef size_t size = table.n_coefficients, width = table.levels.width
     cdef Model* model = &evaluator.model
     memset(evaluator, 0, sizeof(Evaluator))
     evaluator.table = table
     model[0] = table.model
+    model.n_columns = kernel_columns(table)
     model.block_rows = <int>max(min(model.block_rows, rows.pitch), WIDEST_VECTOR)
-    evaluator.sums_size = round_up(SCALAR_SUMS + size * (3 + size), WIDEST_VECTOR)
+    evaluator.sums_size = round_up(SCALAR_SUMS + size * (3 + width), WIDEST_VECTOR)
     cdef double n_chunks = min(rows.pitch * work_per_row(model) / CHUNK_WORK, SUMS_MEMORY // evaluator.sums_size)
+    if is_coded(table):  # a chunk touches few of its sums, so keep them small beside the rows
+        n_chunks = min(n_chunks, max(LEAST_CODED_CHUNKS, 0.5 * rows.pitch / evaluator.sums_size))
     evaluator.max_chunks = <int>max(1, min(n_chunks, MAX_CHUNKS))
     evaluator.chunk_rows = round_up(rows.pitch // evaluator.max_chunks + 1, model.block_rows)
     evaluator.n_workers = max(1, min(n_threads, evaluator.max_chunks // 2))
@@ -34,6 +37,10 @@ cdef void open_evaluator(
     evaluator.coefficients = take_doubles(arena, size)
     if table.basis != NULL:
         evaluator.half_projected = take_doubles(arena, size * (table.n_free + 1))
+    if is_coded(table):
+        evaluator.local_size = round_up(SCALAR_SUMS + width * (4 + width), WIDEST_VECTOR)
+        evaluator.local = take_doubles(arena, evaluator.local_size * evaluator.n_workers)
+        evaluator.square = take_doubles(arena, 0 if table.basis == NULL else size * size)
     evaluator.job.model, evaluator.job.rows, evaluator.job.interruption = model, rows, stop
     evaluator.job.coefficients = evaluator.coefficients
     evaluator.job.phi = take_doubles(arena, rows.pitch)
@@ -51,12 +58,15 @@ cdef void run_chunk(void* context, int64_t chunk, int worker) noexcept nogil:
     cdef Evaluator* evaluator = <Evaluator*>context
     cdef double* sums = evaluator.sums + chunk * evaluator.sums_size
     cdef int64_t first_row = chunk * evaluator.chunk_rows
+    cdef int64_t end_row = min(first_row + evaluator.chunk_rows, evaluator.job.rows.n_rows)
     clear(sums, evaluator.sums_used)
     sums[MAX_MINUS_SEEN] = sums[PART_SUMS + MAX_MINUS_SEEN] = -1
-    kernel.run(
-        &evaluator.job, first_row, min(first_row + evaluator.chunk_rows, evaluator.job.rows.n_rows),
-        evaluator.scratch + worker * evaluator.scratch_size, sums,
-    )
+    if evaluator.local == NULL or evaluator.job.mode == PASS_SHARES:
+        kernel.run(&evaluator.job, first_row, end_row, evaluator.scratch + worker * evaluator.scratch_size, sums)
+    else:
+        run_levels(evaluator, first_row, end_row, worker, sums)
+        if chunk == 0 and evaluator.table.shrinkage:
+            shrink_levels(evaluator)
 
 
 cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
@@ -67,14 +77,14 @@ cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
     evaluator.job.mode, evaluator.job.reuse = mode, evaluator.kept
     evaluator.sums_used = evaluator.sums_size
     if mode <= PASS_GRADIENT:
-        evaluator.sums_used = SCALAR_SUMS + (evaluator.model.n_coefficients if mode == PASS_GRADIENT else 0)
+        evaluator.sums_used = SCALAR_SUMS + (evaluator.table.n_coefficients if mode == PASS_GRADIENT else 0)
     if mode > PASS_SHARES:
         evaluator.ready = PASS_VALUE
     if mode == PASS_VALUE or evaluator.job.with_value:
         evaluator.job.reuse = min(evaluator.kept, REUSE_DATA)
     if n_rows <= evaluator.chunk_rows:
         run_chunk(evaluator, 0, 0)
-        if n_rows <= evaluator.model.block_rows and mode != PASS_SHARES:
+        if n_rows <= evaluator.model.block_rows and mode != PASS_SHARES and evaluator.local == NULL:
             evaluator.kept = REUSE_NOTHING if mode == PASS_EXPECTED else REUSE_PROBABILITIES
         return
     cdef int64_t n_chunks = (n_rows + evaluator.chunk_rows - 1) // evaluator.chunk_rows
@@ -103,15 +113,23 @@ cdef void run_value_pass(Evaluator* evaluator, const double* log_t) noexcept nog
 
 
 cdef void read_vector(const Evaluator* evaluator, Vector which, double* out) noexcept nogil:
-    project(evaluator.table, evaluator.sums + SCALAR_SUMS + <int>which * evaluator.model.n_coefficients, out)
+    project(evaluator.table, evaluator.sums + SCALAR_SUMS + <int>which * evaluator.table.n_coefficients, out)
 
 
 cdef void read_information(Evaluator* evaluator, double* out) noexcept nogil:
-    """Minus the last pass's matrix, in θ."""
+    """Minus the last pass's matrix, in θ and in `shape_in_theta`."""
     cdef const IndexedTable* table = evaluator.table
     cdef int size = table.n_coefficients, n_free = table.n_free, i, j
     cdef const double* half = evaluator.sums + SCALAR_SUMS + 3 * size
     cdef double* column = evaluator.half_projected
+    if is_coded(table) and table.basis == NULL:
+        copy(out, half, cells_in(&table.levels))
+        scale(out, -1, cells_in(&table.levels))
+        return
+    if is_coded(table):
+        write_square(&table.levels, NULL, half, evaluator.square)
+        scale(evaluator.square, 0.5, <size_t>size * size)
+        half = evaluator.square
     if table.basis != NULL:
         for i in range(size):
             if size > LONG_SYSTEM and is_interrupted(evaluator.job.interruption):

@@ -7,7 +7,7 @@ from .constants cimport FAR
 from .rows cimport count_on_list
 from .solver cimport Solver, move_to
 from .support cimport Random, normal, random_stream, uniform
-from .table cimport MAIN, SHARED, SHIFT, SPREAD, WEIGHT, IndexedTable, Label, expand_theta, nearest_theta
+from .table cimport MAIN, SHARED, SHIFT, SPREAD, WEIGHT, IndexedTable, Label, expand_theta, level_of, nearest_theta
 
 
 cdef inline bint is_weight_intercept(const Label* label) noexcept nogil:
@@ -68,6 +68,8 @@ cdef bint move_to_start(Solver* solver, const StartValues* starts, uint64_t numb
             b[i] = noise
         elif label.block == SPREAD:
             b[i] = exp(0.3 * noise)
+        elif table.shrinkage and level_of(table, i):  # so that a class is the same class in every level
+            b[i] = 0
         else:
             b[i] = (0.15 if label.latent_class == SHARED else 0.5) * noise
     nearest_theta(table, b, solver.theta)

@@ -4,14 +4,15 @@ from libc.math cimport exp, log
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp
 
-from .constants cimport FIRST_SUBSAMPLE, SAMPLING_NOISE, START_TOLERANCE, SUBSAMPLE_GROWTH, SUBSAMPLE_TOLERANCE
-from .constants cimport UNITS_PER_COEFFICIENT
+from .constants cimport FIRST_SUBSAMPLE, LEVEL_SHRINKAGE, SAMPLING_NOISE, START_TOLERANCE, SUBSAMPLE_GROWTH
+from .constants cimport SUBSAMPLE_TOLERANCE, UNITS_PER_COEFFICIENT
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN, Rows
 from .likelihood cimport Objective
 from .linalg cimport scale
 from .rows cimport OwnedRows, open_subsample
 from .solver cimport Options, Solver, close_solver, given_up, move_to, open_solver_for, status_of
 from .support cimport OK, Random, Status, copy, random_stream, release
+from .table cimport IndexedTable, is_coded
 
 
 cdef struct Subsamples:
@@ -63,6 +64,8 @@ cdef void inherit(Solver* whole, const Solver* part, const Maxima* maxima) noexc
     """A large subsample's Hessian at the best maximum, scaled up, guides the first steps on all the rows."""
     cdef double factor = whole.rows.n_units / part.rows.n_units
     cdef int size = whole.size
+    if is_coded(whole.table):
+        return  # a subsample says little of a rare level
     if whole.objective.held or maxima.count == 0 or memcmp(part.theta, maxima.thetas, size * sizeof(double)) != 0:
         return  # with m held, eliminating t would magnify the sampling error
     whole.inherited = True
@@ -84,15 +87,15 @@ cdef Status search_subsamples(Solver* whole, Subsamples* subsamples) noexcept no
     cdef OwnedRows sample
     cdef Solver solver
     cdef bint carried
-    objective.penalty = 0
+    cdef IndexedTable table = whole.table[0]
+    # With few units in a level its coefficients would run off, and the starts would never agree.
+    objective.penalty, table.shrinkage = 0, LEVEL_SHRINKAGE if is_coded(&table) else 0
     for number in range(count):
         size = <int64_t>(first * exp(span * number / count))
         objective.held_missed, carried = whole.objective.held_missed * size / rows.n_units, subsamples.searched
         status = open_subsample(&sample, whole.table, rows, size, &random)
         if status == OK:
-            status = open_solver_for(
-                &solver, whole.table, &sample.rows, &objective, options.n_threads, whole.interruption
-            )
+            status = open_solver_for(&solver, &table, &sample.rows, &objective, options.n_threads, whole.interruption)
             if status == OK:
                 status = search_rows(&solver, subsamples, number == 0, SUBSAMPLE_TOLERANCE)
             if status == OK and carried and number == count - 1:

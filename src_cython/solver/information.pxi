@@ -7,10 +7,10 @@ from .constants cimport PRODUCT_ROWS
 from .kernel cimport PASS_EMPIRICAL, PASS_EXPECTED, PASS_HESSIAN, PASS_VALUE, REUSE_NOTHING, SUM_MISSED, Rows
 from .likelihood cimport CLASS_CONDITIONAL, CROSS_DERIVATIVE, Evaluator, open_evaluator, read_information, read_vector
 from .likelihood cimport run_pass, set_log_t, set_theta
-from .linalg cimport add_scaled
+from .linalg cimport Shape, add_scaled, cells_in, own_column
 from .rows cimport count_strata, end_of_stratum, finish_rows, gather_row, open_rows
 from .support cimport OK, Arena, clear, is_interrupted, take, take_doubles
-from .table cimport IndexedTable
+from .table cimport IndexedTable, shape_in_theta
 
 
 cdef ScoreProducts* begin_products(Solver* solver, const double* theta, int mode) noexcept nogil:
@@ -18,7 +18,7 @@ cdef ScoreProducts* begin_products(Solver* solver, const double* theta, int mode
     cdef const IndexedTable* table = solver.table
     cdef Arena* arena = &solver.arena
     cdef ScoreProducts* products = solver.products
-    cdef size_t size = solver.size
+    cdef size_t size = solver.size, n_cells = cells_in(&solver.shape)
     cdef double n_strata = solver.rows.n_rows if table.spec.n_columns else 1
     cdef double capacity = min(PRODUCT_ROWS, ldexp(n_strata, table.spec.n_lists))
     if products == NULL:
@@ -26,7 +26,7 @@ cdef ScoreProducts* begin_products(Solver* solver, const double* theta, int mode
         if products == NULL or open_rows(&products.batch, table, <int64_t>capacity, True) != OK:
             arena.failed = True
             return NULL
-        products.information, products.latest = take_doubles(arena, size * size), take_doubles(arena, size * size)
+        products.information, products.latest = take_doubles(arena, n_cells), take_doubles(arena, n_cells)
         products.cross_derivative = take_doubles(arena, size)
         open_evaluator(
             &products.evaluator, arena, table, &products.batch.rows, solver.evaluator.n_workers, solver.interruption
@@ -36,14 +36,14 @@ cdef ScoreProducts* begin_products(Solver* solver, const double* theta, int mode
     products.mode, products.n_waiting, products.missed = mode, 0, 0
     products.evaluator.job.by_class = solver.objective.likelihood == CLASS_CONDITIONAL
     set_theta(&products.evaluator, theta)
-    clear(products.information, size * size)
+    clear(products.information, n_cells)
     clear(products.cross_derivative, size)
     return products
 
 
 cdef void flush_products(ScoreProducts* products) noexcept nogil:
     cdef Evaluator* evaluator = &products.evaluator
-    cdef size_t size = evaluator.table.n_free
+    cdef Shape shape = shape_in_theta(evaluator.table)
     if products.n_waiting == 0 or is_interrupted(evaluator.job.interruption):
         products.n_waiting = 0
         return
@@ -54,9 +54,9 @@ cdef void flush_products(ScoreProducts* products) noexcept nogil:
         products.missed += evaluator.sums[SUM_MISSED]
     run_pass(evaluator, products.mode)
     read_information(evaluator, products.latest)
-    add_scaled(products.information, 1, products.latest, size * size)
+    add_scaled(products.information, 1, products.latest, cells_in(&shape))
     read_vector(evaluator, CROSS_DERIVATIVE, products.latest)
-    add_scaled(products.cross_derivative, 1, products.latest, size)
+    add_scaled(products.cross_derivative, 1, products.latest, shape.size)
 
 
 cdef uint8_t* queue_row(ScoreProducts* products, const Rows* source, int64_t row, double count) noexcept nogil:
@@ -106,6 +106,7 @@ cdef bint expected_information(Solver* solver) noexcept nogil:
     cdef ScoreProducts* products = begin_products(solver, solver.theta, PASS_EXPECTED)
     cdef int64_t row = 0, end
     cdef double count
+    cdef int number
     if products == NULL:
         return False
     if not needs_every_history(table):
@@ -118,6 +119,8 @@ cdef bint expected_information(Solver* solver) noexcept nogil:
             queue_every_history(products, rows, row, count)
         row = end
     flush_products(products)
+    for number in range(solver.shape.n_shared, solver.size):
+        products.information[number * solver.shape.width + own_column(&solver.shape, number)] += table.shrinkage
     return True
 
 

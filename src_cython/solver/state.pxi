@@ -9,9 +9,9 @@ from .kernel cimport PART_SUMS, PASS_GRADIENT, PASS_HESSIAN, SUM_VARIANCE, Inter
 from .likelihood cimport CLASS_CONDITIONAL, CROSS_DERIVATIVE, CROSS_DERIVATIVE_INSIDE, GRADIENT, Evaluator, Objective
 from .likelihood cimport Point, Vector, choose_objective, free_response, last_part, n_free_parts, open_evaluator
 from .likelihood cimport read_information, read_vector, run_pass, set_log_t, set_theta
-from .linalg cimport add_outer, add_scaled, dot, factor_pivoted, open_pivoted
+from .linalg cimport add_rank_one, add_scaled, cells_in, dot, factor_pivoted, forget_rank_ones, open_factor
 from .support cimport NO_MEMORY, OK, Arena, Status, copy, release, take_doubles
-from .table cimport IndexedTable
+from .table cimport IndexedTable, shape_in_theta
 
 
 cdef Status open_solver_for(
@@ -28,8 +28,10 @@ cdef Status open_solver_for(
     solver.trial, solver.step = take_doubles(arena, size), take_doubles(arena, size)
     solver.direction, solver.tangent = take_doubles(arena, size), take_doubles(arena, size)
     solver.cross_derivative, solver.held_derivative = take_doubles(arena, size), take_doubles(arena, size)
-    solver.information, solver.system = take_doubles(arena, size * size), take_doubles(arena, size * size)
-    open_pivoted(&solver.pivoted, arena, solver.size)
+    solver.shape = shape_in_theta(table)
+    solver.information = take_doubles(arena, cells_in(&solver.shape))
+    solver.system = take_doubles(arena, cells_in(&solver.shape))
+    open_factor(&solver.pivoted, arena, &solver.shape)
     open_evaluator(&solver.evaluator, arena, table, rows, n_threads, interruption)
     solver.evaluator.job.by_class = objective.likelihood == CLASS_CONDITIONAL
     return NO_MEMORY if arena.failed else OK
@@ -50,7 +52,9 @@ cdef Status open_solver(
 cdef void close_solver(Solver* solver) noexcept nogil:
     if solver.products != NULL:
         release(&solver.products.batch.arena)
-    solver.products = NULL
+    if solver.one_level != NULL:
+        close_solver(&solver.one_level.solver)
+    solver.products, solver.one_level = NULL, NULL
     release(&solver.arena)
 
 
@@ -134,13 +138,14 @@ cdef void differentiate(Solver* solver, bint with_information) noexcept nogil:
 
 cdef void form_system(Solver* solver, const double* information) noexcept nogil:
     """Eliminate t and m by Schur complements. An estimate of the information ignores the size term's curvature."""
-    cdef int size = solver.size, part = last_part(&solver.evaluator)
+    cdef int part = last_part(&solver.evaluator)
     cdef double response = free_response(&solver.point, n_free_parts(&solver.evaluator, &solver.objective))
-    copy(solver.system, information, size * size)
+    copy(solver.system, information, cells_in(&solver.shape))
+    forget_rank_ones(&solver.pivoted)
     if response < 0 or (response > 0 and information == solver.information):
-        add_outer(solver.system, -response, solver.cross_derivative, size)
+        add_rank_one(&solver.pivoted, solver.system, -response, solver.cross_derivative)
     if solver.objective.held and solver.point.variance[part] > 0:
-        add_outer(solver.system, 1 / solver.point.variance[part], solver.held_derivative, size)
+        add_rank_one(&solver.pivoted, solver.system, 1 / solver.point.variance[part], solver.held_derivative)
 
 
 cdef int factor_system(Solver* solver, double threshold) noexcept nogil:

@@ -35,7 +35,7 @@ cdef void nearest_theta(const IndexedTable* table, double* b, double* theta) noe
 
 
 cdef void scale_coefficients(const IndexedTable* table, double* values) noexcept nogil:
-    """From the users' coefficients to b. Whatever absorbs a slope comes before it."""
+    """From the users' coefficients to b. Whatever absorbs a slope comes before it, or is unscaled itself."""
     cdef int slope, i
     for slope in range(table.n_coefficients):
         for i in range(table.first_absorber[slope], table.first_absorber[slope + 1]):

@@ -11,22 +11,25 @@ from .support cimport take_ints
 cdef void sort_entries(IndexedTable* table) noexcept nogil:
     cdef Model* model = &table.model
     cdef Arena* arena = &table.arena
-    cdef int per_class = model.n_predictors + 1, i
+    cdef int per_class = model.n_predictors + 1, n_keys = model.n_classes * per_class, i
     cdef int* keys = take_ints(arena, table.n_entries)
     cdef int* order = take_ints(arena, table.n_entries)
     cdef const TableEntry* source
     cdef Entry* entry
     model.entries = <Entry*>take(arena, table.n_entries, sizeof(Entry))
-    model.first_entry = take_ints(arena, model.n_classes * per_class + 2)
+    model.first_entry = take_ints(arena, n_keys + 3)
     model.two_paths = <char*>take(arena, model.n_predictors, 1)
     if arena.failed:
         return
     for i in range(table.n_entries):
-        keys[i] = table.entries[i].latent_class * per_class + table.entries[i].predictor + 1
-    sort_by_key(keys, table.n_entries, model.n_classes * per_class, model.first_entry, order)
-    for i in range(table.n_entries):
+        source = table.entries + i
+        keys[i] = source.latent_class * per_class + source.predictor + 1
+        if level_of(table, source.coefficient) > 1:  # the first level stands for all, so these go last and are unused
+            keys[i] = n_keys
+    sort_by_key(keys, table.n_entries, n_keys + 1, model.first_entry, order)
+    for i in range(model.first_entry[n_keys]):
         source, entry = table.entries + order[i], model.entries + i
-        entry.coefficient = source.coefficient
+        entry.coefficient = table.local_of[source.coefficient] if is_coded(table) else source.coefficient
         entry.column[0], entry.column[1] = source.column + 1, source.zero_column + 1
         entry.scale[0], entry.scale[1] = source.scale, source.zero_scale
         if source.column != source.zero_column or source.scale != source.zero_scale:
@@ -147,11 +150,11 @@ cdef void index_past(IndexedTable* table) noexcept nogil:
     sort_by_key(keys, spec.n_past, spec.n_summaries * spec.n_lists, table.first_past, table.past_order)
 
 
-cdef int products_by_pair(const Model* model) noexcept nogil:
+cdef int products_by_pair(const Model* model, int n_columns) noexcept nogil:
     """The number of column products if kernel/pairs.h is the cheaper way to the Hessian, else 0."""
     cdef double n_paired = model.n_classes * (model.n_predictors + 1), size = model.n_coefficients
     cdef double by_score = size * size
-    cdef int64_t n_products = round_up(<int64_t>(model.n_columns + 1) * (model.n_columns + 2) // 2, PAIR_WIDTH)
+    cdef int64_t n_products = round_up(<int64_t>(n_columns + 1) * (n_columns + 2) // 2, PAIR_WIDTH)
     cdef double size_of_class
     cdef int h, k
     for k in range(model.n_predictors):
@@ -176,7 +179,8 @@ cdef int rows_in_block(const Model* model) noexcept nogil:
 
 cdef Status index_entries(IndexedTable* table) noexcept nogil:
     cdef Model* model = &table.model
-    model.n_lists, model.n_coefficients = table.spec.n_lists, table.n_coefficients
+    number_levels(table)
+    model.n_lists, model.n_coefficients = table.spec.n_lists, table.levels.width
     model.n_predictors = table.spec.n_lists + table.spec.n_interactions
     model.n_columns = table.spec.n_columns + table.spec.n_past
     sort_entries(table)
@@ -187,6 +191,6 @@ cdef Status index_entries(IndexedTable* table) noexcept nogil:
         return TOO_MANY_INTERACTING
     if table.arena.failed:
         return NO_MEMORY
-    model.n_products = products_by_pair(model)
+    model.n_products = products_by_pair(model, kernel_columns(table))
     model.block_rows = rows_in_block(model)
     return OK

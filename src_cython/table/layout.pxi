@@ -170,19 +170,28 @@ cdef double overlap_absorbed(const IndexedTable* table, int slope, int earlier) 
     return table.spec.overlaps[<size_t>own.term * table.spec.n_terms + other.term] * table.spreads[earlier]
 
 
+cdef inline int add_absorber(IndexedTable* table, int count, int intercept, double centre) noexcept nogil:
+    if centre != 0 and table.absorbers != NULL:
+        table.absorbers[count] = Absorber(intercept, centre)
+    return count + (centre != 0)
+
+
 cdef int list_absorbers(IndexedTable* table) noexcept nogil:
     cdef const Label* label
     cdef double centre
-    cdef int count = 0, slope, intercept
+    cdef int count = 0, slope, intercept, level
     for slope in range(table.n_coefficients):
         label = table.labels + slope
         table.spreads[slope] = cell_of(&table.spec, label, predictors_of(&table.spec, label).first).spread
-        for intercept in range(0 if label.term == SHARED or label.block in (MAIN, BEHAVIOUR) else slope):
-            centre = centre_absorbed(&table.spec, label, table.labels + intercept)
-            centre += overlap_absorbed(table, slope, intercept)
-            if centre != 0 and table.absorbers != NULL:
-                table.absorbers[count] = Absorber(intercept, centre)
-            count += centre != 0
+        level = level_of(table, slope)
+        if label.term != SHARED and label.block not in (MAIN, BEHAVIOUR) and level in (0, table.spec.reference_code):
+            for intercept in range(slope):
+                centre = centre_absorbed(&table.spec, label, table.labels + intercept)
+                count = add_absorber(table, count, intercept, centre + overlap_absorbed(table, slope, intercept))
+        if level and level == table.spec.reference_code:  # every level's b is its difference from this coefficient
+            table.spreads[slope] = -1
+            for intercept in range(slope - level + 1, slope - level + 1 + table.spec.n_levels):
+                count = add_absorber(table, count, intercept, -(intercept != slope))
         table.first_absorber[slope + 1] = count
     return count
 

@@ -55,13 +55,13 @@ def test_the_first_release_s_replicates_are_kept_whole_and_never_mixed_in_silenc
     with pytest.warns(lf.FitWarning, match="8 of the 8 replicates.*old rule"):
         study(replicates=4, checkpoint=path)
     assert path.read_bytes() == STORED.read_bytes()
-    for count in (12, 13):  # from version 1, and then from the version 2 that it became
+    for count in (12, 13):  # from version 1, and then from the version that it became
         with pytest.warns(lf.FitWarning, match=f"20 of the {2 * count} replicates.*new checkpoint name"):
             resumed = study(replicates=count, checkpoint=path)
     assert computed == [10, 11, 10, 11, 12, 12]
     assert "20 of the study's 26 fits came from an earlier release" in str(resumed)
     with np.load(STORED) as old, np.load(path) as new:
-        assert json.loads(new["header"].tobytes())["version"] == 2
+        assert json.loads(new["header"].tobytes())["version"] == 3
         for k in range(2):
             assert new[f"records_{k}"][:10].tobytes() == old[f"records_{k}"].tobytes()
             assert list(new[f"old_rule_{k}"]) == list(range(10))
@@ -167,7 +167,7 @@ def test_other_and_damaged_files_are_left_alone(tmp_path):
         (rewritten(replicates_0=np.arange(10) - 1), "damaged"),
         (rewritten(header={"version": 2}), "damaged"),
         (rewritten(header={"version": 2}, old_rule_0=np.array([10]), old_rule_1=np.array([0])), "damaged"),
-        (rewritten(header={"version": 3}), "later release"),
+        (rewritten(header={"version": 4}), "later release"),
     ]:
         path.write_bytes(content)
         with pytest.raises(lf.InputError, match=message):

@@ -63,3 +63,24 @@ def test_a_pickle_reads_as_it_did_and_pickles_again(release, name):
 @pytest.mark.parametrize(("release", "name"), stored(".saved.json"))
 def test_a_saved_fit_reads_as_it_did(release, name):
     assert changes(lf.load(io.BytesIO(ARCHIVES[release].read(f"{name}.saved.json"))), release, name) == []
+
+
+@needs_their_libraries
+@pytest.mark.parametrize("release", ["b0f56c3", "d0b8917"])
+def test_what_was_stored_with_a_column_for_each_of_many_levels(release, tmp_path):
+    with zipfile.ZipFile(REFERENCE / "many_levels.zip") as archive:
+        archive.extractall(tmp_path)
+    then = json.loads((tmp_path / f"{release}.readings.json").read_bytes())
+    pickled = pickle.loads((tmp_path / f"{release}.pickle").read_bytes())
+    pickled.save(tmp_path / "again.json")
+    loaded = [lf.load(tmp_path / name) for name in (f"{release}.saved.json", "again.json")]
+    for fit in (pickled, pickle.loads(pickle.dumps(pickled)), *loaded):
+        assert differences(readings(fit), then["fit"]) == []
+
+    refitted = pickled.model.fit(pickled.data)
+    assert differences(readings(refitted.simulate(random_state=1).to_frame()), then["drawn"]) == []
+    resumed = lf.study(refitted, replicates=4, checkpoint=tmp_path / f"{release}.study.npz")
+    assert list(resumed.replicates.n) == list(lf.study(refitted, replicates=4).replicates.n)
+    for replicates, fit in enumerate((refitted, pickled, refitted), 4):  # each rewrites it in its own θ
+        resumed = fit.bootstrap(replicates=replicates, checkpoint=tmp_path / f"{release}.bootstrap.npz")
+        assert differences(readings(resumed.params.iloc[:3]), then["bootstrap"]) == []

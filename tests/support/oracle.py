@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, gammaln, logsumexp, polygamma, softmax
 
-from lccr_fast._core import CLASS_WEIGHT, CONSTANT, Automaton
+from lccr_fast._core import CLASS_WEIGHT, CONSTANT, SHARED, Automaton
 
 
 def all_histories(n_lists):
@@ -42,9 +42,14 @@ def predictors(table, rows, y, unseen):
             table.n_coefficients,
         )
     )
+    levels = [
+        0 if term == SHARED or not table.spec.term_levels else table.spec.term_levels[term]
+        for term in table.labels["term"]
+    ]
     for h, predictor, k, column, zero_column, scale, zero_scale in table.entries.tolist():
         column, scale = (zero_column, zero_scale) if unseen else (column, scale)
-        x[:, h, predictor, k] += scale * (1.0 if column == CONSTANT else data[column])
+        acts = rows.columns[-1] == levels[k] if levels[k] else 1
+        x[:, h, predictor, k] += acts * scale * (1.0 if column == CONSTANT else data[column])
     return x
 
 
