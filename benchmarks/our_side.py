@@ -102,6 +102,22 @@ def one_class(inputs):
     return Timed(whole_call, calls.common_slopes_model, *workloads.individuals(inputs.scaled(125_000)))
 
 
+@row("fit", "interval")
+def without_random_intercept(inputs, extent):
+    records = workloads.individuals(inputs.scaled(125_000))
+    return Timed(whole_call, calls.common_slopes_model, *records, interval=extent == "interval")
+
+
+@row("fit", "interval")
+def with_random_intercept(inputs, extent):
+    def model():
+        return calls.common_slopes_model().replace(random_intercept=True)
+
+    return Timed(
+        whole_call, model, *workloads.individuals(inputs.scaled(125_000)), interval=extent == "interval"
+    )
+
+
 @row()
 def thousand_records(inputs):
     return Timed(whole_call, individuals_model, *workloads.individuals(1250), interval=True)

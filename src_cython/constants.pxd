@@ -55,11 +55,14 @@ cdef extern from *:
 # The random intercept.
 cdef enum:
     FIRST_NODES = 40  # enough for a standard deviation up to about 2
+    MAX_FOLDED_LISTS = 128  # summing the nodes out first costs the square of the lists, and soon gains nothing
 
 cdef extern from *:
     const double NEGLIGIBLE_NODE "1e-18"  # a weight that cannot change a sum
     const double SETTLED_N "1e-3"  # the relative change that doubling the nodes may leave in N and its limits
     const double SETTLED_LOGLIK "1e-4"  # the same for the log-likelihood, for each thousand units
+    const double SMALL_SPREAD "0.25"  # below this "sd", the likelihood is far from quadratic in it
+    const double NARROW_INTERVAL "0.05"  # up to this relative error of m, its limits follow from m and its error
 
 # Sharing a pass among threads.
 cdef enum:

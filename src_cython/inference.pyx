@@ -1,18 +1,17 @@
 """A whole fit. Python and the C API both call `fit_model`, and a replicate of a study calls `fit`."""
 
-from libc.math cimport NAN, fabs
+from libc.math cimport NAN
 from libc.string cimport memcmp, memset
 
-from .constants cimport FAR, FINAL_TOLERANCE, MAX_MAXIMA, MAX_NEWTON_STEPS, MAX_NODES, MAX_PROFILE_ROUNDS
-from .constants cimport SETTLED_LOGLIK, SETTLED_N, Z_95
+from .constants cimport FAR, FINAL_TOLERANCE, MAX_MAXIMA, MAX_NEWTON_STEPS, MAX_PROFILE_ROUNDS, Z_95
 from .kernel cimport Interruption, Rows
 from .likelihood cimport total_missed
 from .linalg cimport largest
 from .newton cimport maximise, polish
 from .search cimport Maximum, copy_maxima, max_starts, open_maxima, same_height, search
 from .solver cimport EM, NEWTON, Options, Solver, close_solver, differentiate, is_large, move_to, open_solver, status_of
-from .support cimport NEGATIVE_SPREAD, NO_MEMORY, OK, Arena, Status, copy, release, take_doubles
-from .table cimport IndexedTable, ModelSpec, expand_theta, open_table
+from .support cimport NEGATIVE_SPREAD, NO_MEMORY, OK, Arena, Status, copy, take_doubles
+from .table cimport IndexedTable
 
 include "inference/identifiability.pxi"
 include "inference/standard_errors.pxi"
@@ -22,6 +21,7 @@ include "inference/profile.pxi"
 include "inference/interval.pxi"
 include "inference/class_order.pxi"
 include "inference/coefficients.pxi"
+include "inference/nodes.pxi"
 
 
 cdef Status open_estimate(Estimate* estimate, int size, int n_starts) noexcept nogil:
@@ -80,19 +80,30 @@ cdef bint profile_is_searched(const IndexedTable* table, const Rows* rows, const
     return not is_large(rows) and options.start == NULL and (options.n_starts != 1 or table.spec.n_classes == 1)
 
 
-cdef Status fit(Solver* solver, const Options* options, double z, Estimate* estimate, Limits* limits) noexcept nogil:
-    """The rank test, the search and the estimate. With a normal quantile `z` above zero, also the limits."""
+cdef bint has_negative_spread(Solver* solver, const double* theta) noexcept nogil:
+    """Only a constraint can keep "sd" from turning positive."""
+    if not solver.table.spec.random_intercept:
+        return False
+    cdef double* work = take_doubles(&solver.arena, 2 * solver.table.n_coefficients)
+    return work != NULL and spread_is_negative(solver.table, theta, work) and not can_negate_spread(solver.table, work)
+
+
+cdef Status fit_after(
+    Solver* solver, const Options* options, double z, const Estimate* coarser, Estimate* estimate, Limits* limits
+) noexcept nogil:
+    """`coarser` is NULL, or a fit with fewer nodes, whose search may serve this one."""
     cdef int n_starts = max_starts(solver.table, solver.rows, options, False), _
     cdef Status status = open_estimate(estimate, solver.size, n_starts)
     limits.lower, limits.upper, limits.passed = NAN, NAN, False
     if status != OK:
         return status
-    test_rank(solver, &estimate.ridge)
-    if estimate.ridge.moves_population:
-        estimate.starts.capacity = min(n_starts, max_starts(solver.table, solver.rows, options, True))
-    status = status_of(solver)
-    if status == OK:
-        status = search(solver, options, &estimate.starts, &estimate.maxima)
+    if coarser == NULL or not refine_maxima(solver, options, coarser, estimate):
+        test_rank(solver, &estimate.ridge)
+        if estimate.ridge.moves_population:
+            estimate.starts.capacity = min(n_starts, max_starts(solver.table, solver.rows, options, True))
+        status = status_of(solver)
+        if status == OK:
+            status = search(solver, options, &estimate.starts, &estimate.maxima)
     for _ in range(MAX_PROFILE_ROUNDS):
         if status == OK:
             status = assess(solver, options, estimate)
@@ -102,68 +113,47 @@ cdef Status fit(Solver* solver, const Options* options, double z, Estimate* esti
             break
         copy_maxima(&estimate.maxima, &limits.maxima)
     flag_identical_lists(solver, estimate)
-    return status
+    if status != OK:
+        return status
+    return NEGATIVE_SPREAD if has_negative_spread(solver, estimate.theta) else status_of(solver)
 
 
-cdef Status prepare_to_report(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil:
-    """What a reader needs and a replicate does not. It also serves estimates that the first release stored."""
-    flag_identical_lists(solver, estimate)  # which that release kept apart
+cdef Status fit(Solver* solver, const Options* options, double z, Estimate* estimate, Limits* limits) noexcept nogil:
+    """The rank test, the search and the estimate. With a normal quantile `z` above zero, also the limits."""
+    return fit_after(solver, options, z, NULL, estimate, limits)
+
+
+cdef Status put_in_order(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil:
+    """What a reader needs and a replicate does not."""
     if estimate.flags & UNIDENTIFIED and not estimate.ridge.moves_population:
         mark_ridge_of_data(solver, estimate)
     order_estimate(solver, options, estimate)
     return status_of(solver)
 
 
-cdef bint has_negative_spread(Solver* solver, const double* theta) noexcept nogil:
-    """Only a constraint can keep "sd" from turning positive. It is the last coefficient."""
-    cdef double* b = solver.evaluator.coefficients
-    expand_theta(solver.table, theta, b)
-    return solver.table.spec.random_intercept and b[solver.table.n_coefficients - 1] < 0
+cdef Status prepare_to_report(Solver* solver, const Options* options, Estimate* estimate) noexcept nogil:
+    """For an estimate that the first release stored, which kept identical lists apart from its flags."""
+    flag_identical_lists(solver, estimate)
+    return put_in_order(solver, options, estimate)
 
 
 cdef Status fit_table(
-    const IndexedTable* table, const Rows* rows, const Options* options, double z, Interruption* interruption,
-    Estimate* estimate, Limits* limits,
+    const IndexedTable* table, const Rows* rows, const Options* options, bint settling, const Estimate* coarser,
+    Interruption* interruption, Estimate* estimate, Limits* limits,
 ) noexcept nogil:
+    """While the nodes are `settling`, the limits are found unless the standard error can speak for them."""
+    cdef bint searched = profile_is_searched(table, rows, options)
     cdef Solver solver
     cdef Status status = open_solver(&solver, table, rows, options, interruption)
+    memset(estimate, 0, sizeof(Estimate))
     if status == OK:
-        status = fit(&solver, options, z, estimate, limits)
+        status = fit_after(&solver, options, Z_95 if searched else 0, coarser, estimate, limits)
+    if status == OK and settling and not searched and not has_narrow_interval(estimate):
+        status = find_limits(&solver, options, estimate, Z_95, limits)
     if status == OK:
-        status = prepare_to_report(&solver, options, estimate)
-    if status == OK and has_negative_spread(&solver, estimate.theta):
-        status = NEGATIVE_SPREAD
+        status = put_in_order(&solver, options, estimate)
     close_solver(&solver)
     return status
-
-
-cdef inline bint is_settled(double coarse, double fine) noexcept nogil:
-    return coarse == fine or fabs(coarse - fine) <= SETTLED_N * min(coarse, fine)
-
-
-cdef Status double_nodes(
-    const ModelSpec* spec, const Rows* rows, const Options* options, Interruption* interruption, Estimate* estimate,
-    Limits* limits,
-) noexcept nogil:
-    """Fit again with ever finer rules for the random intercept, until N and its limits stay put."""
-    cdef double n = rows.n_units, loglik, N, lower, upper
-    cdef IndexedTable finer
-    cdef Status status
-    while estimate.n_nodes < MAX_NODES:
-        loglik, N, lower, upper = estimate.loglik, population_size(estimate, n), limits.lower, limits.upper
-        status = open_table(&finer, spec, min(2 * estimate.n_nodes, MAX_NODES))
-        release(&estimate.arena)
-        if status == OK:
-            status = fit_table(&finer, rows, options, Z_95, interruption, estimate, limits)
-        release(&finer.arena)
-        if status != OK or (
-            fabs(estimate.loglik - loglik) <= SETTLED_LOGLIK * max(1, n / 1000)
-            and is_settled(N, population_size(estimate, n))
-            and is_settled(n + lower, n + limits.lower) and is_settled(n + upper, n + limits.upper)
-        ):
-            return status
-    estimate.flags, estimate.nodes_settled = estimate.flags | NOT_CONVERGED, False
-    return OK
 
 
 cdef Status fit_model(
@@ -171,11 +161,9 @@ cdef Status fit_model(
     Estimate* estimate, Limits* limits,
 ) noexcept nogil:
     """A fit as users get it. `limits` are the 95% ones, if the fit came by them."""
-    cdef bint doubling = settle_nodes and table.n_nodes > 0
-    cdef double z = Z_95 if doubling or profile_is_searched(table, rows, options) else 0
-    memset(estimate, 0, sizeof(Estimate))
-    cdef Status status = fit_table(table, rows, options, z, interruption, estimate, limits)
-    if status == OK and doubling:
+    cdef bint settling = settle_nodes and table.n_nodes > 0
+    cdef Status status = fit_table(table, rows, options, settling, NULL, interruption, estimate, limits)
+    if status == OK and settling:
         status = double_nodes(&table.spec, rows, options, interruption, estimate, limits)
     if status != OK or limits.passed:  # the higher maximum went with the solver, so leave it to be found again
         limits.lower, limits.upper, limits.passed = NAN, NAN, False

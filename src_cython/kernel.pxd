@@ -68,6 +68,10 @@ cdef extern from "kernel/kernel.h" nogil:
         int* group_terms
         uint32_t* term_mask
         double* class_offsets
+        Model* folded
+        int n_nodes
+        double* nodes
+        double* node_weights
 
     ctypedef struct Column:
         const char* data

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isnan
 
 from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FINAL_TOLERANCE, FIRST_RADIUS
 from .constants cimport GOOD_RATIO, HUGE_NEGLIGIBLE_STEP, HUGE_ROWS, LEAST_DAMPING, MAX_CREEPING_STEPS, NEARLY_FLAT
-from .constants cimport NEGLIGIBLE_STEP, PART_OF_DIRECTION, POOR_RATIO, REUSE_WORK, SHORT_STEP
+from .constants cimport NEGLIGIBLE_STEP, PART_OF_DIRECTION, POOR_RATIO, REUSE_WORK, SHORT_STEP, SMALL_SPREAD
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
 from .likelihood cimport Point, free_response, set_theta
 from .linalg cimport Pivoted, add_outer, add_scaled, dot, factor_definite, flat_direction, inverse_form, largest
@@ -12,6 +12,7 @@ from .linalg cimport largest_diagonal, norm, scale, solve_definite
 from .solver cimport FISHER, NEWTON, Method, Solver, accept, bulk_information, differentiate, expected_information
 from .solver cimport factor_system, flat_threshold, form_system, given_up, tolerance_for, try_step
 from .support cimport clear, copy
+from .table cimport IndexedTable
 
 include "newton/levels.pxi"
 
@@ -81,7 +82,11 @@ cdef bint is_held_back(const Solver* solver, double gain) noexcept nogil:
 
 
 cdef bint hessian_is_dear(const Solver* solver) noexcept nogil:
-    return solver.size > 10 and solver.rows.n_rows * solver.size > REUSE_WORK
+    """Enough to use twice. But at sd = 0 the gradient vanishes, and only a fresh one tells a saddle from the top."""
+    cdef const IndexedTable* table = solver.table
+    if table.n_nodes and fabs(solver.evaluator.coefficients[table.n_coefficients - 1]) < SMALL_SPREAD:
+        return False
+    return (solver.size > 10 or table.n_nodes > 0) and solver.rows.n_rows * solver.size > REUSE_WORK
 
 
 cdef void update_information(Solver* solver, double* gradient_before) noexcept nogil:

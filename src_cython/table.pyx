@@ -13,6 +13,7 @@ include "table/coordinates.pxi"
 include "table/constraints.pxi"
 include "table/symmetries.pxi"
 include "table/indexing.pxi"
+include "table/folding.pxi"
 
 
 cdef inline bint within(int value, int lowest, int end) noexcept nogil:
@@ -80,4 +81,6 @@ cdef Status open_table(IndexedTable* table, const ModelSpec* spec, int n_nodes) 
     cdef Status status = lay_out_coefficients(table)
     if status == OK:
         status = solve_constraints(table)
-    return index_entries(table) if status == OK else status
+    if status == OK:
+        status = index_entries(table)
+    return fold_nodes(table) if status == OK else status

@@ -10,8 +10,8 @@ from .. import _core
 from .._core import Doubles
 from ..inference.intervals import limits_from_se
 
-FAILURES = (*_core.FAILURES, "refused")
-REFUSED = FAILURES.index("refused")  # a fit made in Python raised an InputError
+FAILURES = _core.FAILURES
+REFUSED = FAILURES.index("refused")  # the fit would have raised an InputError
 NONE_MISSED = 1e-6  # a number of units that is 0 but for rounding
 
 Fields = dict[str, Doubles]  # each with a value for every replicate

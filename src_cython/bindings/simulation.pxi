@@ -19,7 +19,7 @@ RECORD = (
     "n", "true_N", "N", "se", "lower", "upper", "deviance", "loglik", "flags", "failure", "fit_deviance",
     "fit_pearson",
 )
-FAILURES = ("", "nobody_seen", "no_likelihood", "no_penalty", "past_fixed_N")
+FAILURES = ("", "nobody_seen", "no_likelihood", "no_penalty", "past_fixed_N", "refused")
 WANTED = ("limits", "deviance", "misfit", "theta")
 
 

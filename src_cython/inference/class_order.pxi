@@ -92,6 +92,19 @@ cdef void sort_within_sets(const IndexedTable* table, const int* ranked, int* or
                 order[h], i = ranked[i], i + 1
 
 
+cdef bint spread_is_negative(const IndexedTable* table, const double* theta, double* work) noexcept nogil:
+    """It is the last coefficient."""
+    expand_theta(table, theta, work)
+    return table.spec.random_intercept and work[table.n_coefficients - 1] < 0
+
+
+cdef bint can_negate_spread(const IndexedTable* table, double* work) noexcept nogil:
+    cdef int[MAX_CLASSES] order
+    cdef Symmetry negation = Symmetry(&order[0], True)
+    keep_order(order, table.spec.n_classes)
+    return is_symmetry(table, &negation, work)
+
+
 cdef bint find_convention(
     Solver* solver, const Options* options, const double* theta, Symmetry* symmetry, double* work
 ) noexcept nogil:
@@ -102,9 +115,7 @@ cdef bint find_convention(
     cdef Symmetry by_rank = Symmetry(&ranked[0], False)
     cdef bint changes = False
     keep_order(symmetry.order, n_classes)
-    expand_theta(table, theta, work)
-    symmetry.negates_spread = table.spec.random_intercept and work[table.n_coefficients - 1] < 0
-    symmetry.negates_spread = symmetry.negates_spread and is_symmetry(table, symmetry, work)
+    symmetry.negates_spread = spread_is_negative(table, theta, work) and can_negate_spread(table, work)
     if n_classes > 1 and options.start == NULL:
         rank_classes(solver, theta, ranked)
         if is_symmetry(table, &by_rank, work):

@@ -3,6 +3,7 @@
 
 #define EACH(v) TWO_AT_A_TIME for (int v = 0; v < n; v++)
 #define BATCH_VECTORS (2 * MAX_BLOCK_ROWS / LANES) /* room for a list's two paths in a whole block */
+#define NODE_ARRAYS 8                              /* of nodes.h, besides two for each predictor */
 
 /* The last result for one class and group, kept because the rows of a stratum share it. */
 typedef struct {
@@ -27,6 +28,7 @@ typedef struct {
     vd *batch;                                          /* twice BATCH_VECTORS */
     vd *pair_factors, *column_products;                 /* for pairs.h */
     double *pair_sums;
+    vd *by_node, *folded_curvature;                     /* for nodes.h */
     vd *cells, *memo_eta;
     GroupMemo *memos;
 } Block;
@@ -55,7 +57,7 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
                        &block->seen_weight, &block->missed_weight, &block->class_residual};
     UNROLL for (int i = 0; i < 7; i++) *by_class[i] = take(&next, pitch * classes);
     block->x = take(&next, pitch * (model->n_columns + 1));
-    block->y = take(&next, pitch * predictors);
+    block->y = take(&next, pitch * (predictors + 1)); /* the last stays zero, for nodes.h */
     block->work = take(&next, pitch * 4);
     block->eta = take(&next, pitch * (model->max_terms + 1));
     block->batch = take(&next, 2 * BATCH_VECTORS);
@@ -70,6 +72,10 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
     block->pair_factors = take(&next, pitch * 2 * paired);
     block->column_products = take(&next, pitch * model->n_products);
     block->pair_sums = (double *)take(&next, paired * paired / 2 * model->n_products / LANES + 1);
+    const Model *folded = model->folded;
+    const size_t folded_pairs = folded ? folded->n_classes * (predictors + 1) * (predictors + 2) : 0;
+    block->by_node = take(&next, folded ? folded->n_nodes * (NODE_ARRAYS + 2 * (predictors + 1)) : 0);
+    block->folded_curvature = take(&next, pitch * folded_pairs);
     block->cells = take(&next, (size_t)1 << model->max_lists);
     block->memo_eta = take(&next, model->n_groups ? classes * predictors : 0);
     block->memos = (GroupMemo *)take(&next, classes * model->n_groups * sizeof(GroupMemo) / sizeof(vd) + 1);

@@ -10,7 +10,7 @@
 
    Truncating inside each class, with ρ = q(0) / (1 - q(0)), changes only the weights: u = z ρ and d = 0,
    s gains ρ s0, s0 s0' has the weight u (1 + ρ) and no x, and B = -Σ π x. */
-#include "gram.h"
+#include "nodes.h"
 
 INLINE vd by_part(const Block *block, const Pass *pass, const double *pair, int v) {
     return pass->rows->inside ? choose(block->inside[v] > 0, splat(pair[1]), splat(pair[0])) : splat(pair[0]);
@@ -66,24 +66,44 @@ static void add_class_gradient(const Block *block, const Model *model, int h, Co
     }
 }
 
+/* The curvature `weight` between two predictors. */
+static void add_cross_curvature(const Block *block, const Pass *pass, int h, int k, int l, int path, const vd *weight,
+                                double *matrix) {
+    const Model *model = pass->model;
+    const int n = block->n, *range = entry_range(model, h, k);
+    vd *weighted = block->strip;
+    if (k == l) add_predictor_gram(block, pass, h, k, path, weight, matrix);
+    else for (const Entry *e = model->entries + range[0]; e < model->entries + range[1]; e++) {
+        const vd *x = array(block, block->x, e->column[path]);
+        EACH(v) weighted[v] = weight[v] * x[v];
+        add_predictor_sums(block, model, h, l, path, weighted, e->scale[path],
+                           matrix + (size_t)e->coefficient * model->n_coefficients);
+    }
+}
+
 static void add_group_curvature(const Block *block, const Pass *pass, int h, const Group *group, Counts counts,
                                 double *matrix) {
     const Model *model = pass->model;
     const int n = block->n, *terms = model->group_terms + group->first_term;
     const vd *covariance = array(block, block->covariance, (size_t)h * model->n_pairs + group->first_pair);
-    vd *weight = array(block, block->work, 3), *weighted = block->strip;
+    vd *weight = array(block, block->work, 3);
     for (int i = 0; i < group->n_terms; i++)
         for (int j = 0; j <= i; j++, covariance += block->pitch) {
-            const int *range = entry_range(model, h, terms[i]);
             EACH(v) weight[v] = -(counts.seen[v] + counts.missed[v]) * covariance[v];
-            if (i == j) add_predictor_gram(block, pass, h, terms[i], 0, weight, matrix);
-            else for (const Entry *e = model->entries + range[0]; e < model->entries + range[1]; e++) {
-                const vd *x = array(block, block->x, e->column[0]);
-                EACH(v) weighted[v] = weight[v] * x[v];
-                add_predictor_sums(block, model, h, terms[j], 0, weighted, e->scale[0],
-                                   matrix + (size_t)e->coefficient * model->n_coefficients);
-            }
+            add_cross_curvature(block, pass, h, terms[i], terms[j], 0, weight, matrix);
         }
+}
+
+static void add_folded_curvature(const Block *block, const Pass *pass, int h, Counts counts, double *matrix) {
+    const int n = block->n;
+    vd *weight = array(block, block->work, 3);
+    for (int path = 0; path < 2; path++)
+        for (int k = 0; k < pass->model->n_predictors; k++)
+            for (int l = 0; l <= k; l++) {
+                const vd *curvature = folded_curvature(block, pass->model, path, h, k, l);
+                EACH(v) weight[v] = (path ? counts.missed : counts.seen)[v] * curvature[v];
+                add_cross_curvature(block, pass, h, k, l, path, weight, matrix);
+            }
 }
 
 static void add_class_curvature(const Block *block, const Pass *pass, int h, Counts counts, double *matrix) {
@@ -91,6 +111,10 @@ static void add_class_curvature(const Block *block, const Pass *pass, int h, Cou
     const int n = block->n;
     vd *weight = array(block, block->work, 3);
     add_predictor_gram(block, pass, h, -1, 0, counts.weight, matrix);
+    if (model->n_nodes) {
+        add_folded_curvature(block, pass, h, counts, matrix);
+        return;
+    }
     for (int j = 0; j < model->n_lists; j++)
         for (int path = 0; model->group_of[j] < 0 && path <= model->two_paths[j]; path++) {
             const vd *p = mean_of(block, model, path, h, j), *count = path ? counts.missed : counts.seen;

@@ -41,7 +41,7 @@ typedef struct {
     int n_lists, n_terms, first_term, first_pair;
 } Group;
 
-typedef struct {
+typedef struct Model {
     int n_lists, n_classes, n_predictors, n_coefficients, n_columns, n_groups;
     int n_pairs;                              /* pairs of terms within groups */
     int max_locals, max_terms, max_lists;  /* of one class, and of one group */
@@ -58,6 +58,9 @@ typedef struct {
     int *group_terms;       /* predictor numbers */
     uint32_t *term_mask;    /* [predictor]: its lists as bits of the group's cell number */
     double *class_offsets;
+    struct Model *folded;   /* for nodes.h, or NULL: a class for all of its nodes, and "sd" as a last predictor */
+    int n_nodes;            /* of each class of a folded model, and otherwise 0 */
+    double *nodes, *node_weights;
 } Model;
 
 enum { FLOAT64, FLOAT32, UINT8 };

@@ -87,7 +87,9 @@ static void run_block(const Block *block, const Pass *pass, double *sums) {
         return;
     }
     if (pass->reuse == REUSE_NOTHING) load_data(block, model, pass->rows);
-    if (pass->reuse != REUSE_PROBABILITIES) {
+    Pass folded;
+    if (can_fold(pass)) pass = fold_nodes(block, pass, &folded);
+    else if (pass->reuse != REUSE_PROBABILITIES) {
         const int value_alone = mode == PASS_VALUE && pass->rows->n_rows > model->block_rows
                                 && !pass->exports.capture && !pass->exports.first_capture;
         form_probabilities(block, pass, value_alone ? NORMALISERS : MEANS);

@@ -1,5 +1,6 @@
 # One replicate: gather what was drawn into a model's rows, fit it, and write a record of plain numbers.
 
+from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport calloc, free, qsort
 from libc.string cimport memchr, memcmp
@@ -12,8 +13,9 @@ from .likelihood cimport CLASS_CONDITIONAL
 from .rows cimport OwnedRows, finish_rows, gather_covariates, open_rows
 from .search cimport Maximum
 from .solver cimport Solver, close_solver, given_up, open_solver, open_solver_for, status_of
-from .support cimport BAD_START, NO_MEMORY, NO_PENALTY, N_BELOW_SEEN, OK, Arena, Status, copy, release, take
-from .support cimport take_doubles
+from .support cimport BAD_START, NEGATIVE_SPREAD, NO_MEMORY, NO_PENALTY, N_BELOW_SEEN, OK, Arena, Status, copy, release
+from .support cimport take, take_doubles
+from .table cimport IndexedTable
 
 
 cdef struct SeenCell:
@@ -134,10 +136,12 @@ cdef void record_misfit(Solver* solver, const double* theta, const SeenCell* cel
     record[AT_FIT_DEVIANCE], record[AT_FIT_PEARSON] = misfit.deviance, misfit.pearson
 
 
-cdef Failure failure_of(Status status) noexcept nogil:
+cdef Failure failure_of(Status status, const IndexedTable* table) noexcept nogil:
     """The statuses that one replicate's data can bring about, and that end that replicate alone."""
     if status == BAD_START:
         return NO_LIKELIHOOD
+    if status == NEGATIVE_SPREAD and isnan(table.constraints.fixed[table.n_coefficients - 1]):
+        return REFUSED
     return PENALTY_UNDEFINED if status == NO_PENALTY else PAST_FIXED_N if status == N_BELOW_SEEN else NOT_FAILED
 
 
@@ -156,7 +160,7 @@ cdef Status fit_cells(
     if status == OK and analysis.tests_fit:
         status = judge_fit(&solver, &estimate, &verdict)
         estimate.flags |= POOR_FIT if verdict.rejected else 0
-    record[AT_FAILURE] = <int>failure_of(status)
+    record[AT_FAILURE] = <int>failure_of(status, analysis.table)
     if status == OK:
         if analysis.inside != NULL:
             status = record_part(&solver, analysis, &estimate, cells, record)

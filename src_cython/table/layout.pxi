@@ -215,6 +215,7 @@ cdef Status lay_out_coefficients(IndexedTable* table) noexcept nogil:
     if table.n_entries > MAX_ENTRIES:
         return TOO_MANY_ENTRIES
     table.model.n_classes = table.spec.n_classes * table.nodes_per_class
+    table.model.nodes = nodes
     table.model.class_offsets = take_doubles(arena, table.model.n_classes)
     table.entries = <TableEntry*>take(arena, table.n_entries, sizeof(TableEntry))
     table.absorbers = <Absorber*>take(arena, list_absorbers(table), sizeof(Absorber))

@@ -102,6 +102,15 @@ def test_a_constraint_may_not_make_a_standard_deviation_negative(options):
         lf.Logit(main="same", random_intercept=True, **options).fit(lf.datasets.prinia())
 
 
+def test_a_study_refuses_a_negative_standard_deviation_or_else_the_replicates_that_have_one():
+    truth = lf.Logit(main="same").fit(lf.datasets.prinia())
+    model = lf.Logit(main="same", random_intercept=True)
+    with pytest.raises(lf.InputError, match="'sd' negative"):
+        lf.study(truth, models=model.replace(fixed={"sd": -1}), replicates=2, random_state=1)
+    tied = lf.study(truth, models=model.replace(constraints=["sd = main"]), replicates=2, random_state=1)
+    assert list(tied.replicates["failure"]) == ["refused"] * 2
+
+
 def test_a_standard_deviation_and_its_lower_limit_are_not_negative():
     tied = lf.Logit(main="same", random_intercept=True, nodes=40, constraints=["sd = -0.2 * main"])
     assert tied.fit(lf.datasets.prinia()).params["sd"] > 0
