@@ -206,6 +206,12 @@ def study_from(inputs, start):
     return Timed(calls.meningitis_study, inputs.scaled(REPLICATES), **options)
 
 
+@row(100, 1000)
+def parts_of_the_records(inputs, n_parts):
+    fit = whole_call(individuals_model, *workloads.individuals(inputs.scaled(125_000)))
+    return Timed(fit.population, np.random.default_rng(0).integers(n_parts, size=fit.n))
+
+
 @row(*REGIONAL)
 def without_regions(inputs, case):
     return Timed(calls.regional_call, "x1 + x2", *REGIONAL[case][1:], *inputs.regions(case)[:3])

@@ -190,6 +190,19 @@ cdef extern from *:
     const double NOBODY_MISSED "1e-6"  # below this a log-normal interval has no width
     const double VAST_UNITS "1e12"  # past this, rounding hides a drop of two in the log-likelihood
 
+# Parts of the population, each against a quadratic for the rows outside it. A gap of g z² between the exact and the
+# expanded log-likelihood at a limit moves that limit by about g times its distance from the estimate.
+cdef enum:
+    FEW_ROWS = 500  # on these the exact profile is as quick
+    MAX_EXPANDED_PASSES = 1000  # a part takes about 20, and a few hundred if its own coefficients are infinite
+    LEAST_MISSED_OUTSIDE = 10  # with fewer, t moves too far for a quadratic
+
+cdef extern from *:
+    const double LARGE_PART "0.3"  # a part with this share of the rows, or all but this of the missed, saves nothing
+    const double CURVATURE_GROWTH "10.0"  # for each logit: a logistic row's log-curvature changes by at most one
+    const double SMALL_GAP "1.5e-3"  # too small to be worth an exact pass; the guess at a gap runs 20 times high
+    const double MENDABLE_GAP "3e-3"  # the most that a first-order correction could leave, of which it leaves half
+
 # Flags and checks.
 cdef enum:
     IDENTICAL_UNITS = 10  # on both lists, and on neither: fewer could be chance

@@ -1,6 +1,7 @@
 # A whole fit: the estimate, its standard errors and flags, and its interval.
 
 from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
 
 from .constants cimport EDGE
 from .kernel cimport Interruption, Rows
@@ -48,6 +49,18 @@ cdef struct Limits:
     bint passed  # the profile rose above the estimate, so the first of `maxima` is a higher one
     Maxima maxima  # in the solver's memory
 
+cdef struct Parts:
+    # Sub-populations. Each is a run of entries, and an entry is a row or some of its units.
+    int count
+    const int64_t* first  # [part + 1]
+    const int64_t* rows  # [entry]; no part has one twice
+    const double* counts  # NULL where every entry is a whole row
+
+cdef struct PartSize:
+    double missed, se, lower, upper
+    bint expanded  # so it needed no exact profile
+    Status status
+
 cdef struct Verdict:
     # The test of fit.
     bint rejected
@@ -83,6 +96,10 @@ cdef Maximum trace_profile(
     double* logliks,
 ) noexcept nogil
 cdef Estimate estimate_part(Solver* solver, const Options* options, const Estimate* whole) noexcept nogil
+cdef Status size_parts(
+    Solver* solver, const Options* options, const Estimate* estimate, double z, const Parts* parts, bint may_expand,
+    PartSize* sizes,
+) noexcept nogil
 
 cdef Status judge_fit(Solver* solver, const Estimate* estimate, Verdict* verdict) noexcept nogil
 cdef bint is_rival(const Estimate* estimate, int number, double n) noexcept nogil

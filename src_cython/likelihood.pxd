@@ -36,11 +36,14 @@ cdef struct Point:
     double variance[2]  # V
     Derivatives size_term  # c(m) less any penalty
 
+cdef struct Expansion
+
 cdef struct Evaluator:
     # Runs the kernel over all rows, and holds the sums of the last pass.
     const IndexedTable* table
     Model model  # the table's, with blocks no longer than the data
     Pass job
+    Expansion* outside  # NULL, or what stands for the rest of the rows
     int n_workers, max_chunks
     int64_t chunk_rows
     size_t scratch_size, sums_size, sums_used, local_size
@@ -56,6 +59,16 @@ cdef struct Evaluator:
     double* local  # [worker]: with a coded factor, the local model's coefficients and then its sums
     double* square  # and under constraints, the sums' matrix written out
     const double* given_log_t  # NULL, or by part; the likelihood is then F at that t
+
+cdef struct Expansion:
+    # The rows outside a sub-population, as the quadratic that likelihood/expansion.pxi explains.
+    const Evaluator* whole  # at the centre
+    double log_t
+    double* sums  # of a Hessian pass there
+    double* step  # δ of the last value pass, which also gave the next four
+    double* gradient_change  # Hδ
+    double bend, log_p, missed  # δ'Hδ / 2; and the sums at δ and the centre's t
+    int passes_left
 
 cdef enum Vector:
     # The derivatives in θ of the likelihood, of M at fixed t, and of the sub-population's M.
@@ -76,6 +89,12 @@ cdef void run_value_pass(Evaluator* evaluator, const double* log_t) noexcept nog
 cdef int64_t end_of_level(const IndexedTable* table, const Rows* rows, int64_t first, int64_t end) noexcept nogil
 cdef void read_vector(const Evaluator* evaluator, Vector which, double* out) noexcept nogil
 cdef void read_information(Evaluator* evaluator, double* out) noexcept nogil
+
+cdef void pass_at(Evaluator* evaluator, const double* theta, double log_t, int mode) noexcept nogil
+cdef Expansion* expand_outside(
+    Evaluator* inside, Arena* arena, const Evaluator* whole, const double* theta, double log_t
+) noexcept nogil
+cdef double distance_from_centre(const Expansion* outside) noexcept nogil
 
 
 cdef inline void set_log_t(Evaluator* evaluator, int part, double log_t) noexcept nogil:

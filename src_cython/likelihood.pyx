@@ -3,3 +3,4 @@
 include "likelihood/size_term.pxi"
 include "likelihood/levels.pxi"
 include "likelihood/passes.pxi"
+include "likelihood/expansion.pxi"

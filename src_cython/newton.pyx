@@ -204,7 +204,7 @@ cdef bint maximise(Solver* solver, Method method, double tolerance, int max_step
     """Reach a local maximum, finite or not."""
     cdef int limit = solver.iterations + max_steps
     while take_steps(solver, method, tolerance, limit - solver.iterations, warm):
-        if not leave_false_boundary(solver):
+        if solver.evaluator.outside != NULL or not leave_false_boundary(solver):  # a quadratic cannot see that far
             return True
         warm = False
     return False

@@ -67,10 +67,20 @@ class Engine:
     def fit(self, settings: Settings, settle_nodes: bool = False) -> tuple[Solution, Interval | None]:
         """Also the 95% interval, if the fit came by it."""
     def interval(self, settings: Settings, solution: Solution, z: float) -> Interval: ...
-    def part(
-        self, settings: Settings, solution: Solution, z: float, inside: ArrayLike
-    ) -> tuple[float, float, float, float]:
-        """The number missed inside, its standard error, and its limits."""
+    def parts(
+        self,
+        settings: Settings,
+        solution: Solution,
+        z: float,
+        first: ArrayLike,
+        rows: ArrayLike,
+        counts: ArrayLike | None,
+        may_expand: bool = True,
+    ) -> tuple[Doubles, NDArray[np.bool_]]:
+        """Each part's number missed, its standard error and its limits; and which needed no exact profile.
+
+        Part k has `rows[first[k]:first[k + 1]]`: all their units, or as many as `counts` has there.
+        """
     def profile(self, settings: Settings, solution: Solution, missed: ArrayLike) -> tuple[Doubles, float]:
         """The profile log-likelihood at rising numbers missed, and its top."""
     def rivals(self, solution: Solution) -> list[int]:

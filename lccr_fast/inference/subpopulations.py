@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .. import _core
+from .._core import Doubles
 from .._progress import Task
 from ..data import CaptureData
 from ..data.recounted import shown_counts
+from ..design.merging import distinct
 from ..errors import InputError, mention, suggest
 from .estimate import Estimate
 from .settings import normal_quantile
@@ -19,25 +20,27 @@ from .settings import normal_quantile
 _MAX_PARTS = 10_000  # each is a profile of its own
 
 
-def _marked(estimate: Estimate, records: NDArray[np.bool_]) -> tuple[_core.Engine, NDArray[np.bool_]]:
-    """Rows that are each wholly inside or outside. A merged row with records of both kinds is split."""
-    design, counts = estimate.design, estimate.data.counts
-    if design.row_of_record is None:
-        return estimate.engine, records
-    totals = design.rows.units
-    inside = np.bincount(design.row_of_record, records if counts is None else records * counts, len(totals))
-    both = np.concatenate([totals - inside, inside])
-    kept = np.flatnonzero(both)
-    rows = design.rows.take(kept % len(totals), both[kept].astype(np.float64))
-    return _core.Engine(estimate.engine.table, rows), kept >= len(totals)
+class Entries(NamedTuple):
+    """The design's rows in each part, as `Engine.parts` takes them."""
+
+    first: NDArray[np.intp]
+    rows: NDArray[np.intp]
+    counts: Doubles | None
 
 
-def _part(estimate: Estimate, records: NDArray[np.bool_], z: float) -> tuple[float, ...]:
-    counts = estimate.data.counts
-    n = float(records.sum() if counts is None else counts[records].sum())
-    engine, inside = _marked(estimate, records)
-    missed, se, lower, upper = engine.part(estimate.settings, estimate.solution, z, inside)
-    return n, n + missed, se, n + lower, n + upper
+def entries_of(estimate: Estimate, part_of_record: NDArray[np.integer]) -> Entries:
+    """A merged row gives each part the units that it has of it. A record in part -1 has none."""
+    parts, rows, counts = part_of_record.astype(np.int16), estimate.design.row_of_record, None
+    if rows is None:
+        rows = np.argsort(parts, kind="stable")  # on 16 bits that is a counting sort
+        parts = parts[rows]
+    else:
+        _, records, units = distinct([parts, rows], estimate.data.counts)
+        order = np.lexsort((rows[records], parts[records]))  # so a coded factor's levels stay together
+        parts, rows = parts[records[order]], rows[records[order]]
+        counts = units[order] if len(rows) > len(estimate.design.rows.histories) else None
+    first = np.searchsorted(parts, np.arange(parts[-1] + 2))
+    return Entries(first - first[0], rows[first[0] :], None if counts is None else counts[first[0] :])
 
 
 def part_keys(data: CaptureData, by: Any) -> pd.DataFrame:
@@ -70,7 +73,14 @@ def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
             f"by has {groups.ngroups:,} different values; cut it into at most {_MAX_PARTS:,} bands"
         )
     part_of_record = groups.ngroup().reindex(keys.index, fill_value=-1).to_numpy()
-    with Task("Sizing the parts", estimate.progress, total=groups.ngroups, unit="parts") as task:
-        parts = [_part(estimate, part_of_record == k, z) for k in task.each(range(groups.ngroups))]
-    table = pd.DataFrame(parts, index=groups.size().index, columns=["n", "N", "se", "lower", "upper"])
+    n = np.bincount(part_of_record + 1, counts)[1:].astype(np.float64)
+    with Task("Sizing the parts", estimate.progress, total=groups.ngroups, unit="parts"):
+        entries = entries_of(estimate, part_of_record)
+        # The row of a far value is a wall on one side and flat on the other, which no quadratic is.
+        sizes, _ = estimate.engine.parts(
+            estimate.settings, estimate.solution, z, *entries, not estimate.far_values
+        )
+    missed, se, lower, upper = sizes.T
+    columns = {"n": n, "N": n + missed, "se": se, "lower": n + lower, "upper": n + upper}
+    table = pd.DataFrame(columns, index=groups.size().index)
     return table.assign(n=shown_counts(table["n"]))

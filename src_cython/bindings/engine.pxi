@@ -4,9 +4,9 @@ from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t
 
 from .goodness cimport Misfit, expected_margins, find_misfit
-from .inference cimport Estimate, Evaluation, Limits, Verdict, estimate_part, evaluate_model, find_limits, fit_model
-from .inference cimport is_at_edge, is_rival, judge_fit, open_estimate, order_classes, population_size
-from .inference cimport prepare_to_report, test_rank, trace_profile
+from .inference cimport Evaluation, Limits, PartSize, Parts, Verdict, evaluate_model, find_limits, fit_model
+from .inference cimport is_at_edge, is_rival, judge_fit, open_estimate, order_classes, prepare_to_report, size_parts
+from .inference cimport test_rank, trace_profile
 from .kernel cimport PASS_VALUE, UINT8, Column, Exports, Pass, Rows
 from .likelihood cimport run_pass, set_theta
 from .rows cimport OwnedRows, column_value, copy_histories, count_by_captures, find_identical_lists, finish_rows
@@ -14,7 +14,7 @@ from .rows cimport open_rows
 from .scaling cimport Grid
 from .search cimport run_em
 from .solver cimport cells_to_enumerate, is_large, move_to, open_solver, status_of
-from .support cimport OK, Status, release
+from .support cimport NO_MEMORY, OK, Status, release, take
 from .table cimport ModelSpec
 
 import numpy as np
@@ -103,9 +103,9 @@ cdef class Engine:
             call.rows.inside = <uint8_t*>keep(call.kept, inside, np.bool_, (call.rows.n_rows,))
         return call
 
-    cdef Call begin(self, settings, solution=None, inside=None):
+    cdef Call begin(self, settings, solution=None):
         """With an open solver, and the solution as its estimate."""
-        cdef Call call = self.prepare(settings, self.table.n_free, inside)
+        cdef Call call = self.prepare(settings, self.table.n_free, None)
         if solution is not None:
             read_solution(solution, self.table.n_free, &call.estimate)
             call.estimate.maxima.units = call.rows.n_units
@@ -133,16 +133,27 @@ cdef class Engine:
         call.check(status)
         return interval_from(&limits)
 
-    def part(self, settings, solution, double z, inside not None):
-        cdef Call call = self.begin(settings, solution, inside)
-        cdef Estimate part
-        cdef Limits limits
-        cdef Status status
+    def parts(self, settings, solution, double z, first, rows, counts, bint may_expand=True):
+        cdef Call call = self.begin(settings, solution)
+        cdef Parts parts = Parts(len(first) - 1, NULL, NULL, NULL)
+        parts.first = <int64_t*>keep(call.kept, first, np.int64, (-1,))
+        parts.rows = <int64_t*>keep(call.kept, rows, np.int64, (-1,))
+        if counts is not None:
+            parts.counts = <double*>keep(call.kept, counts, np.float64, (len(rows),))
+        if parts.count < 1 or parts.first[0] or parts.first[parts.count] != len(rows) or np.diff(first).min() < 1:
+            raise ValueError("first must rise from 0 to the number of entries")
+        if not 0 <= np.min(rows) <= np.max(rows) < call.rows.n_rows:
+            raise ValueError("an entry names a row that is not there")
+        cdef PartSize* sizes = <PartSize*>take(&call.solver.arena, parts.count, sizeof(PartSize))
+        cdef Status status = NO_MEMORY
         with nogil:
-            part = estimate_part(&call.solver, &call.options, &call.estimate)
-            status = find_limits(&call.solver, &call.options, &part, z, &limits)
+            if sizes != NULL:
+                status = size_parts(&call.solver, &call.options, &call.estimate, z, &parts, may_expand, sizes)
         call.check(status)
-        return population_size(&part, 0), part.missed_se, limits.lower, limits.upper
+        return (
+            np.array([(size.missed, size.se, size.lower, size.upper) for size in sizes[:parts.count]]),
+            np.array([size.expanded for size in sizes[:parts.count]]),
+        )
 
     def profile(self, settings, solution, missed):
         cdef Call call = self.begin(settings, solution)

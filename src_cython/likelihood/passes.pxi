@@ -69,7 +69,7 @@ cdef void run_chunk(void* context, int64_t chunk, int worker) noexcept nogil:
             shrink_levels(evaluator)
 
 
-cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
+cdef void sum_rows(Evaluator* evaluator, int mode) noexcept nogil:
     cdef int64_t n_rows = evaluator.job.rows.n_rows, chunk
     cdef double* total = evaluator.sums
     cdef const double* sums
@@ -98,6 +98,12 @@ cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
             else:
                 total[i] += sums[i]
         add_scaled(total + SCALAR_SUMS, 1, sums + SCALAR_SUMS, evaluator.sums_used - SCALAR_SUMS)
+
+
+cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
+    sum_rows(evaluator, mode)
+    if evaluator.outside != NULL:
+        add_outside(evaluator)
 
 
 cdef void run_value_pass(Evaluator* evaluator, const double* log_t) noexcept nogil:

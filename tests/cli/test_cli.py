@@ -118,6 +118,7 @@ def test_every_option_of_the_library_has_a_flag():
         "data",
         "N",
         "start",
+        "progress",  # --quiet
     }
 
 
