@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 import threading
@@ -60,6 +61,11 @@ class Task:
     Its `progress` holds for them too. A task without `what` has no bar, and only passes on True or False.
     """
 
+    # Until the bar is due there is only a clock, so a quick call imports nothing and leaves the stream alone.
+    _due = math.inf
+    _bar: Any = None
+    _outermost: Task | None = None
+
     def __init__(
         self,
         what: str | None,
@@ -69,25 +75,26 @@ class Task:
         done: int = 0,
         unit: str = "",
     ) -> None:
-        self.what, self.wanted = what, checked_progress(progress)
-        self.total, self.done, self.unit = total, done, unit
-        self._bar: _Bar | None = None
+        self.what, self.wanted = what, progress if progress is None else checked_progress(progress)
+        self.total, self.done, self._done_before, self.unit = total, done, done, unit
 
     def __enter__(self) -> Task:
         outer = LISTENER.get()
-        if outer is not None and (outer.what or outer._bar or outer.wanted is not None):
-            self._bar, self.wanted = outer._bar, outer.wanted
-        if self._bar is None and self.what and self.wanted is not False:
-            self._bar = _Bar(self)
+        if outer is not None and (outer.what or outer._outermost or outer.wanted is not None):
+            self._outermost, self.wanted = outer._outermost or (outer if outer.what else None), outer.wanted
+        if self._outermost is None and self.what and self.wanted is not False:
+            self._began = monotonic()
+            self._due = self._began + (0 if self.wanted else _QUIET_SECONDS)
         self._token = LISTENER.set(self)
         return self
 
     def __exit__(self, *_: object) -> None:
         try:
-            if self._bar is not None and self._bar.task is self:
-                self._bar.close()
-            else:
+            if self._outermost is not None:
                 self.hear()
+            elif self._bar is not None:
+                self._bar.n, self._bar.total, self._bar.postfix = self.done, self.total, ""
+                self._bar.close()
         finally:
             LISTENER.reset(self._token)
 
@@ -106,56 +113,41 @@ class Task:
 
     def hear(self, starts: int = 0, points: int = 0, parts: int = 0) -> None:
         """Redraw the bar if that is due. The core calls this with what its present call has done."""
-        self.done = parts or self.done
-        if self._bar is None or monotonic() < self._bar.due:
+        self.done, outermost = parts or self.done, self._outermost or self
+        if monotonic() < outermost._due:
             return
-        notes = [self.what.lower()] if self.what and self.what != self._bar.task.what else []
+        notes = [self.what.lower()] if self.what and self.what != outermost.what else []
         if self.total is not None:
             notes.append(f"{self.done:,}/{self.total:,}")
         elif points or starts:
             notes.append(f"profile point {points:,}" if points else f"start {starts:,}")
-        self._bar.draw(", ".join(notes))
+        outermost._draw(", ".join(notes))
 
-
-class _Bar:
-    """Until it is due it is only a clock, so a quick call imports nothing and asks nothing of the stream."""
-
-    def __init__(self, task: Task) -> None:
-        self.task, self._began, self._done_before = task, monotonic(), task.done
-        self.due = self._began + (0 if task.wanted else _QUIET_SECONDS)
-        self._tqdm: Any = None
-
-    def draw(self, note: str) -> None:
-        if self._tqdm is None:
+    def _draw(self, note: str) -> None:
+        if self._bar is None:
             if not is_watched():
-                self.due = float("inf")
+                self._due = math.inf
                 return
-            self._open()
-        self._tqdm.n, self._tqdm.total, self._tqdm.postfix = self.task.done, self.task.total, note
-        self._tqdm.refresh()
-        self.due = monotonic() + _REDRAW_SECONDS
+            self._open_bar()
+        self._bar.n, self._bar.total, self._bar.postfix = self.done, self.total, note
+        self._bar.refresh()
+        self._due = monotonic() + _REDRAW_SECONDS
 
-    def _open(self) -> None:
+    def _open_bar(self) -> None:
         from tqdm import tqdm
 
-        task, counted = self.task, self.task.total is not None
-        self._tqdm = tqdm(
-            desc=task.what,
-            total=task.total,
+        self._bar = tqdm(
+            desc=self.what,
+            total=self.total,
             initial=self._done_before,
-            unit=task.unit,
-            bar_format=_COUNTED if counted else _OPEN_ENDED,
-            leave=counted or bool(task.wanted),
+            unit=self.unit,
+            bar_format=_OPEN_ENDED if self.total is None else _COUNTED,
+            leave=self.total is not None or bool(self.wanted),
             smoothing=0,
             ncols=_columns() - 1,
             nrows=20,  # tqdm draws nothing on a terminal that gives its height as 0
         )
-        self._tqdm.start_t -= monotonic() - self._began
-
-    def close(self) -> None:
-        if self._tqdm is not None:
-            self._tqdm.n, self._tqdm.total, self._tqdm.postfix = self.task.done, self.task.total, ""
-            self._tqdm.close()
+        self._bar.start_t -= monotonic() - self._began
 
 
 def tick() -> None:

@@ -143,6 +143,8 @@ class Fit(Versioned):
         With under half a unit estimated missed, the profile is the conditional likelihood's and the interval
         starts at n. "unconditional" is the papers' interval, which has no such rule and there covers badly.
         """
+        if progress is None:  # most often the limits are known, and this is the whole cost
+            return confint(self._estimate, level, method)
         with Task(None, progress):
             return confint(self._estimate, level, method)
 
