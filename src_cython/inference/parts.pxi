@@ -4,7 +4,7 @@
 # supplies. The part is profiled on its own rows against that, and an exact pass checks and corrects a limit.
 # Whatever cannot be settled so gets the exact profile.
 
-from libc.math cimport INFINITY, NAN, copysign, expm1, fabs
+from libc.math cimport INFINITY, NAN, copysign, expm1, fabs, log
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
@@ -147,7 +147,8 @@ cdef bint leaves_boundary(Expanded* part, Reach* reach) noexcept nogil:
     cdef const Estimate* estimate = part.sizing.estimate
     cdef Solver* solver = &part.solver
     cdef const double* direction
-    cdef double distance, probe, gain
+    # The more units, the further out its new maximum could be and still gain enough to matter.
+    cdef double far = max(FAR, 1 + log(solver.rows.n_units)), distance, probe, gain
     cdef int size = solver.size, number
     solver.objective.held_missed = reach.missed
     for number in range(estimate.n_flat):
@@ -155,7 +156,7 @@ cdef bint leaves_boundary(Expanded* part, Reach* reach) noexcept nogil:
         distance = dot(reach.theta, direction, size) / dot(direction, direction, size)
         if fabs(distance) < FAR - 4:
             continue
-        probe = copysign(min(fabs(distance) - 1, FAR), distance)
+        probe = copysign(min(fabs(distance) - 1, far), distance)
         copy(solver.step, reach.theta, size)
         add_scaled(solver.step, probe - distance, direction, size)
         solver.evaluator.outside.passes_left += 1

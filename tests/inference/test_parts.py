@@ -53,16 +53,18 @@ def expanded_alike(fit, parts, z=Z_95):
         (BY_X.replace(covariates="x + town"), {}),
         (BY_X.replace(covariates="x + town", fixed={"x": 0.1}), {}),
         (lf.Logit(covariates="x", behaviour="previous"), {}),
-        (BY_X.replace(random_intercept=True, nodes=12), {}),
     ],
-    ids=["plain", "conditional", "penalty", "by class", "own level", "constrained", "behaviour", "normal"],
+    ids=["plain", "conditional", "penalty", "by class", "own level", "constrained", "behaviour"],
 )
 def test_small_parts_have_the_exact_profile_s_answers_without_it(model, options, parts):
-    assert expanded_alike(model.fit(data_with(), **options), parts).sum() >= 20
+    assert expanded_alike(model.fit(data_with(), **options), parts).sum() >= 22
 
 
-def test_a_weak_mixture_s_larger_parts_fail_the_check():
-    expanded = expanded_alike(BY_X.replace(classes=2, main="rasch").fit(data_with()), TOWN)
+@pytest.mark.parametrize(
+    "options", [{"classes": 2, "main": "rasch"}, {"random_intercept": True, "nodes": 12}]
+)
+def test_a_weak_mixture_s_larger_parts_fail_the_check(options):
+    expanded = expanded_alike(BY_X.replace(**options).fit(data_with()), TOWN)
     assert expanded[-5:].all() and not expanded[1:5].any()
 
 
@@ -144,7 +146,7 @@ def test_a_coefficient_that_comes_back_from_infinity_at_a_limit_is_followed():
         middle = (low + high) / 2
         fit = problem.fit(weights=np.where(alone, middle, 1))
         low, high = (middle, high) if "boundary" in fit.flags else (low, middle)
-    parts = np.where(np.arange(len(x)) % 100 < 5, np.arange(len(x)) % 100, -1)
+    parts = np.where(np.arange(len(x)) % 40 < 4, np.arange(len(x)) % 40, -1)
     barely, firmly = (problem.fit(weights=np.where(alone, weight, 1)) for weight in (low, low / 2))
     far_out = barely.params.mask(barely.params < -15, -60)  # where no derivative could tell
     barely = problem.fit(weights=np.where(alone, low, 1), start=far_out, n_init=1)
