@@ -119,6 +119,19 @@ def with_random_intercept(inputs, extent):
 
 
 @row()
+def goodness_of_fit(inputs):
+    """The first call on each fit, since it keeps its strata."""
+    records = workloads.individuals(inputs.scaled(125_000))
+
+    def first_call():
+        call = Timed(whole_call(individuals_model, *records, interval=True).goodness_of_fit)
+        call()
+        return call.seconds
+
+    return SelfMeasured(first_call)
+
+
+@row()
 def thousand_records(inputs):
     return Timed(whole_call, individuals_model, *workloads.individuals(1250), interval=True)
 

@@ -1,4 +1,4 @@
-"""The chance of a capture given the history so far. Drawing and expected counts both rest on it."""
+"""The chance of a capture given the history so far. Drawing rests on it, and expected counts on its walk."""
 
 from libc.math cimport INFINITY, exp
 from libc.stdint cimport int64_t, uint32_t

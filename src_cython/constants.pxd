@@ -203,6 +203,16 @@ cdef extern from *:
     const double SMALL_GAP "1.5e-3"  # too small to be worth an exact pass; the guess at a gap runs 20 times high
     const double MENDABLE_GAP "3e-3"  # the most that a first-order correction could leave, of which it leaves half
 
+# Drawing from a fit, whose chances have rounding and the solver's tolerance in their last digits.
+cdef extern from *:
+    const double TIE_SHARE "1e-8"  # a number this close to a threshold, relatively, is taken to be on it,
+    const double WIDEST_TIE "1e-5"  # and at most this many units, so that hardly any other draw is touched
+
+# Expected counts.
+cdef enum:
+    STRATA_ABREAST = 64  # that go through the lists together
+    ABREAST_MEMORY = 1_000_000  # doubles for each thread; a larger model takes fewer strata at a time
+
 # Flags and checks.
 cdef enum:
     IDENTICAL_UNITS = 10  # on both lists, and on neither: fewer could be chance

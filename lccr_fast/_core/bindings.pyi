@@ -117,7 +117,12 @@ class Engine:
         self, theta: ArrayLike, stratum_sizes: ArrayLike, likelihood: str, n_threads: int
     ) -> tuple[float, float]:
         """The deviance and Pearson's statistic. Each row is another cell, and has its stratum's size."""
-    def expected_margins(self, theta: ArrayLike, likelihood: str) -> tuple[Doubles, Doubles]:
+    def expected_histories(
+        self, theta: ArrayLike, histories: ArrayLike, likelihood: str, n_threads: int
+    ) -> tuple[Doubles, int]:
+        """The units expected with each history, and the cells by row and history that expect five or more."""
+
+    def expected_margins(self, theta: ArrayLike, likelihood: str, n_threads: int) -> tuple[Doubles, Doubles]:
         """The units expected on exactly 1, ..., J lists, and on both of each two lists."""
 
 def flag_bits(names: Iterable[str]) -> int: ...

@@ -30,9 +30,14 @@ def n_determined(estimate: Estimate) -> int:
 def whole_table(estimate: Estimate) -> WholeTable:
     """Both statistics need only the cells that have units."""
     design, strata, settings = estimate.design, estimate.design.strata, estimate.settings
-    _, first, observed = distinct([strata.of_row, design.rows.histories], design.rows.counts)
-    engine = Engine(design.table, design.rows.take(first, observed))
-    sizes = strata.counts[strata.of_row[first]]
+    engine, stratum_of_cell = estimate.engine, strata.of_row
+    if len(strata.counts) < len(strata.of_row):  # or else each row is a cell already
+        _, first, observed = distinct([strata.of_row, design.rows.histories], design.rows.counts)
+        engine, stratum_of_cell = (
+            Engine(design.table, design.rows.take(first, observed)),
+            strata.of_row[first],
+        )
+    sizes = strata.counts[stratum_of_cell]
     deviance, pearson = engine.misfit(estimate.solution.theta, sizes, settings.likelihood, settings.n_threads)
     n_strata = int(np.count_nonzero(strata.counts))
     n_cells = n_strata * (2 ** len(design.lists) - 1)

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, kl_div
 
-from .._core import CoefficientTable, Doubles, Engine, Rows
+from .._core import Doubles, Engine
 from .._pickling import VersionedFields
 from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..errors import InputError, LimitError
 from .deviance import in_words, whole_table
 from .estimate import Estimate
-from .histories import batches, every_history, log_chances
+from .histories import batches, every_history
 
 _SMALL = 5  # an expected count too low for the χ² approximation
 _SPARSE_SHARE = 0.2  # of such cells: Cochran's rule
@@ -104,10 +104,9 @@ def _compared(observed: Doubles, expected: Doubles, index: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index)
 
 
-def _listed(rows: Rows, most: int, complete: bool) -> tuple[np.ndarray, Doubles]:
+def _listed(histories: np.ndarray, counts: Doubles, most: int, complete: bool) -> tuple[np.ndarray, Doubles]:
     """Every history if they are few, or else the `most` commonest of those observed; and their counts."""
-    groups, n_lists = distinct([rows.histories], rows.counts), rows.histories.shape[1]
-    histories, counts = rows.histories[groups.first_record], groups.counts
+    n_lists = histories.shape[1]
     if complete and 2**n_lists - 1 <= min(most, max(_ALWAYS_LISTED, 4 * len(counts))):
         codes = histories @ (1 << np.arange(n_lists))[::-1]
         return every_history(n_lists)[1:], np.bincount(codes, counts, 2**n_lists)[1:].astype(np.float64)
@@ -116,39 +115,28 @@ def _listed(rows: Rows, most: int, complete: bool) -> tuple[np.ndarray, Doubles]
     return histories[kept], counts[kept]
 
 
-def _by_history(
-    estimate: Estimate,
-    table: CoefficientTable,
-    strata: Rows,
-    sizes: Doubles,
-    histories: np.ndarray,
-    observed: Doubles,
-) -> tuple[pd.DataFrame, int]:
-    """Also the number of cells, by stratum and listed history, that expect enough units."""
-    expected, n_large = np.zeros(len(histories)), 0
-    for batch in batches(len(sizes), histories.size + 1):
-        chances = np.exp(log_chances(estimate, table, strata.take(batch), histories))
-        cells = sizes[batch, None] * chances
-        expected += cells.sum(axis=0)
-        n_large += int(np.count_nonzero(cells >= _SMALL))
+def _by_history(n: int, histories: np.ndarray, observed: Doubles, expected: Doubles) -> pd.DataFrame:
     labels = (
         np.ascontiguousarray(histories + ord("0")).view(f"S{histories.shape[1]}").ravel().astype(str).tolist()
     )
     if len(histories) < 2 ** histories.shape[1] - 1:
         labels.append(_OTHER)
-        observed, expected = (np.append(x, max(estimate.n - x.sum(), 0)) for x in (observed, expected))
-    return _compared(observed, expected, pd.Index(labels, name="history")), n_large
+        observed, expected = (np.append(x, max(n - x.sum(), 0)) for x in (observed, expected))
+    return _compared(observed, expected, pd.Index(labels, name="history"))
 
 
-def _by_pair(estimate: Estimate, expected_on_both: Doubles) -> pd.DataFrame:
-    histories, counts, lists = (
-        estimate.design.rows.histories,
-        estimate.design.rows.units,
-        estimate.design.lists,
-    )
-    both = np.zeros_like(expected_on_both)
-    for batch in batches(len(counts), len(lists)):
-        both += (histories[batch].T * counts[batch]) @ histories[batch]
+def _margins(histories: np.ndarray, counts: Doubles) -> tuple[Doubles, Doubles]:
+    """The units on exactly 1, ..., J lists, and on both of each two lists."""
+    n_lists = histories.shape[1]
+    on_both = np.zeros((n_lists, n_lists))
+    for batch in batches(len(counts), n_lists):
+        on_both += (histories[batch].T * counts[batch]) @ histories[batch]
+    captures = np.bincount(histories.sum(axis=1, dtype=np.intp), counts, n_lists + 1)
+    return captures[1:].astype(np.float64), on_both
+
+
+def _by_pair(estimate: Estimate, both: Doubles, expected_on_both: Doubles) -> pd.DataFrame:
+    lists = estimate.design.lists
     a, b = np.triu_indices(len(lists), 1)
     observed, expected = (
         np.maximum(
@@ -202,20 +190,26 @@ def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
         table, complete = design.table, False
 
     most = max(_MAX_WORK // (len(sizes) * n_lists * len(table.class_offsets)), _MIN_LISTED)
-    histories, observed = _listed(design.rows, most, complete)
-    by_history, n_large = _by_history(estimate, table, rows, sizes, histories, observed)
+    groups = distinct([design.rows.histories], design.rows.counts)
+    distinct_histories = design.rows.histories[groups.first_record]
+    histories, observed = _listed(distinct_histories, groups.counts, most, complete)
+    theta, how = estimate.solution.theta, (estimate.settings.likelihood, estimate.settings.n_threads)
+    expected, n_large = Engine(table, rows).expected_histories(theta, histories, *how)
+    by_history = _by_history(estimate.n, histories, observed, expected)
     if observed.sum() < estimate.n:
         notes.append(f"With {len(sizes):,} strata, only the {most:,} commonest histories are listed.")
     try:
-        engine = Engine(design.complete_table, rows)
-        captures, on_both = engine.expected_margins(estimate.solution.theta, estimate.settings.likelihood)
+        if complete and len(histories) == 2**n_lists - 1:
+            captures, on_both = _margins(histories, expected)
+        else:
+            captures, on_both = Engine(design.complete_table, rows).expected_margins(theta, *how)
     except InputError as error:
         by_captures = by_pair = None
         notes.append(f"There are no tables by number of captures or by pair: {error}.")
     else:
-        times = pd.RangeIndex(1, n_lists + 1, name="captures")
-        by_captures = _compared(estimate.engine.capture_frequencies()[1:], captures, times)
-        by_pair = _by_pair(estimate, on_both)
+        observed_captures, observed_on_both = _margins(distinct_histories, groups.counts)
+        by_captures = _compared(observed_captures, captures, pd.RangeIndex(1, n_lists + 1, name="captures"))
+        by_pair = _by_pair(estimate, observed_on_both, on_both)
 
     deviance, pearson, df, n_cells = whole_table(estimate)
     sparse = n_large < (1 - _SPARSE_SHARE) * n_cells

@@ -3,7 +3,7 @@
 from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t
 
-from .goodness cimport Misfit, expected_margins, find_misfit
+from .goodness cimport Misfit, expected_histories, expected_margins, find_misfit
 from .inference cimport Evaluation, Limits, PartSize, Parts, Verdict, evaluate_model, find_limits, fit_model
 from .inference cimport is_at_edge, is_rival, judge_fit, open_estimate, order_classes, prepare_to_report, size_parts
 from .inference cimport test_rank, trace_profile
@@ -266,8 +266,21 @@ cdef class Engine:
         call.check(status_of(&call.solver))
         return misfit.deviance, misfit.pearson
 
-    def expected_margins(self, theta, likelihood):
-        cdef Call call = self.begin(Settings(likelihood, start=theta))
+    def expected_histories(self, theta, histories, likelihood, n_threads):
+        cdef Call call = self.begin(Settings(likelihood, n_threads=n_threads, start=theta))
+        cdef int64_t size = len(histories)
+        shape = size, self.table.indexed.spec.n_lists
+        cdef const uint8_t* listed = <uint8_t*>keep(call.kept, histories, np.uint8, shape)
+        cdef cnp.ndarray expected = np.empty(size + 1)
+        cdef double* out = doubles(expected)
+        cdef Status status
+        with nogil:
+            status = expected_histories(&call.solver, call.options.start, listed, size, out)
+        call.check(status)
+        return expected[:size], int(expected[size])
+
+    def expected_margins(self, theta, likelihood, n_threads):
+        cdef Call call = self.begin(Settings(likelihood, n_threads=n_threads, start=theta))
         cdef int n_lists = self.table.indexed.spec.n_lists
         cdef cnp.ndarray by_captures = np.empty(n_lists), by_pair = np.empty((n_lists, n_lists))
         cdef double* captures = doubles(by_captures)

@@ -12,6 +12,7 @@ from scipy.special import expit
 import lccr_fast as lf
 from lccr_fast import behaviour
 from lccr_fast.inference import goodness, histories
+from lccr_fast.results import estimate_of
 
 MICE = lf.datasets.deermice()
 
@@ -24,6 +25,13 @@ def table(counts):
 def seen_data(histories, **covariates):
     seen = histories.any(axis=1)
     return lf.CaptureData.from_arrays(histories[seen], covariates={k: x[seen] for k, x in covariates.items()})
+
+
+def by_the_likelihood(estimate, listed):
+    """The expected counts from the kernel, which is given every history in every row."""
+    design = estimate.design
+    rows = design.rows.take(slice(None))
+    return design.rows.units @ np.exp(histories.log_chances(estimate, design.complete_table, rows, listed))
 
 
 def test_one_class_matches_the_product_of_its_capture_chances():
@@ -58,9 +66,14 @@ def test_one_class_matches_the_product_of_its_capture_chances():
     ],
 )
 def test_recursions_match_sums_over_every_history(model, likelihood):
-    check = model.fit(MICE, likelihood, n_init=2, n_threads=1).goodness_of_fit()
-    y = np.array([list(map(int, history)) for history in check.by_history.index])
+    fit = model.fit(MICE, likelihood, n_init=2, n_threads=1)
+    check, estimate = fit.goodness_of_fit(), estimate_of(fit)
+    y = np.array([list(map(int, history)) for history in check.by_history.index], np.uint8)
     assert len(y) == 63
+    assert check.by_history["expected"].to_numpy() == pytest.approx(by_the_likelihood(estimate, y), rel=1e-9)
+    captures, on_both = estimate.engine.expected_margins(estimate.solution.theta, likelihood, 1)
+    assert captures == pytest.approx(check.by_captures["expected"].to_numpy())
+    assert on_both == pytest.approx((y.T * check.by_history["expected"].to_numpy()) @ y)
     for column in ("observed", "expected"):
         cells = check.by_history[column].to_numpy()
         assert cells.sum() == pytest.approx(MICE.n)
@@ -154,7 +167,7 @@ def test_a_continuous_covariate_on_unmerged_records(monkeypatch):
     x = rng.normal(size=8000)
     data = seen_data(rng.random((8000, 7)) < expit(x - 1)[:, None], x=x)
     fit = lf.Logit(main="same", covariates="x").fit(data)
-    monkeypatch.setattr(histories, "_BATCH_CELLS", 2**14)
+    monkeypatch.setattr(histories, "_BATCH_CELLS", 2**8)
     check = fit.goodness_of_fit()
     p = expit(fit.params["main"] + fit.params["x"] * data.covariates["x"])
     expected = (stats.binom.pmf(np.arange(1, 8)[:, None], 7, p) / (1 - (1 - p) ** 7)).sum(axis=1)
@@ -169,6 +182,32 @@ def test_a_continuous_covariate_on_unmerged_records(monkeypatch):
     assert short.by_history.loc["other", ["observed", "expected"]].to_numpy() == pytest.approx(
         rest.to_numpy()
     )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lf.LogLinear(2, main="rasch", membership="x", covariates="x", interactions=["y1:y3", "y3:y4"]),
+        lf.Logit(covariates="x + C(region)", behaviour="count"),
+    ],
+)
+def test_many_strata_give_the_kernel_s_counts_and_the_same_bits_on_any_threads(model):
+    rng = np.random.default_rng(4)
+    x = rng.normal(size=14_000)
+    y = rng.random((14_000, 5)) < expit(x - 2 * rng.integers(2, size=len(x)))[:, None]
+    estimate = estimate_of(model.fit(seen_data(y, x=x, region=rng.integers(20, size=len(x))), n_init=1))
+    engine, theta, listed = estimate.engine, estimate.solution.theta, histories.every_history(5)[1:]
+    one, three = (
+        (
+            engine.expected_histories(theta, listed, "conditional", k)[0],
+            *engine.expected_margins(theta, "conditional", k),
+        )
+        for k in (1, 3)
+    )
+    assert all(map(np.array_equal, one, three))
+    expected = by_the_likelihood(estimate, listed)
+    assert one[0] == pytest.approx(expected, rel=1e-11)
+    assert one[2] == pytest.approx((listed.T * expected) @ listed, rel=1e-11)
 
 
 def test_chao_matches_the_published_formulae():
