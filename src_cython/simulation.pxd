@@ -19,6 +19,7 @@ cdef struct UnitSources:
     const double* coefficients  # b; or NULL, and units keep the history of their row
     bint weights_among_seen  # as in the class-conditional likelihood
     bint given_seen  # the sizes are of units seen
+    double tie  # the relative noise to allow for in a chance; 0 unless it comes from a fit
 
 cdef struct DrawnRow:
     int64_t source

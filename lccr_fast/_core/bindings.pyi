@@ -169,7 +169,8 @@ class Population:
     """Sources of units. Source k has the covariates of the engine's row `row_of[k]`.
 
     `sizes` are their numbers of units, or with a `total` their shares of it. Without θ, units keep the
-    history of their row. `given_seen` draws only units that some list catches.
+    history of their row. `given_seen` draws only units that some list catches. With `snaps_ties`, the
+    draws do not turn on the last digits of a chance that is one half, or that gives a whole mean.
     """
 
     def __init__(
@@ -182,6 +183,7 @@ class Population:
         *,
         weights_among_seen: bool = False,
         given_seen: bool = False,
+        snaps_ties: bool = False,
     ) -> None: ...
     def draw(
         self, seed: int, index: int = 0, keep_classes: bool = False

@@ -153,7 +153,8 @@ def fitted_size(estimate: Estimate) -> int:
             "the estimate of N is unbounded, so there is no fitted population to draw from; give "
             + option_name("N")
         )
-    return round(estimate.N)
+    # Two lists can give exactly a half, which must not go by its last digits.
+    return round(estimate.N if estimate.from_first_release else round(estimate.N, 6))
 
 
 def fitted_sources(estimate: Estimate, N: Any = None, *, given_seen: bool = False) -> Sources:
@@ -180,6 +181,7 @@ def fitted_sources(estimate: Estimate, N: Any = None, *, given_seen: bool = Fals
         total,
         weights_among_seen=estimate.truncates_by_class,
         given_seen=given_seen,
+        snaps_ties=not estimate.from_first_release,  # its stored digits draw as they did
     )
     return Sources(design, row_of, _taken(data.covariates, records), records, population)
 

@@ -4,7 +4,7 @@ from libc.math cimport floor
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 from libc.string cimport memset
 
-from .constants cimport MAX_DRAWN_BYTES, MAX_UNITS
+from .constants cimport MAX_DRAWN_BYTES, MAX_UNITS, TIE_SHARE
 from .kernel cimport Interruption
 from .simulation cimport Analysis, Drawn, UnitSources, analyse_drawn, close_drawn, draw_units, record_width
 from .simulation cimport seeded_binomial, share_of_rest
@@ -54,7 +54,7 @@ cdef class Population:
 
     def __cinit__(
         self, Engine engine not None, row_of, theta, sizes, total=None, *, bint weights_among_seen=False,
-        bint given_seen=False,
+        bint given_seen=False, bint snaps_ties=False,
     ):
         cdef const IndexedTable* table = &engine.table.indexed
         cdef cnp.ndarray rows = checked_row_numbers(row_of, -1, engine)
@@ -68,7 +68,7 @@ cdef class Population:
         self.kept = engine, rows, units, coefficients
         self.sources = UnitSources(
             table, &engine.owned.rows, len(rows), <const int64_t*>cnp.PyArray_DATA(rows), doubles(units),
-            -1 if total is None else total, NULL, weights_among_seen, given_seen,
+            -1 if total is None else total, NULL, weights_among_seen, given_seen, TIE_SHARE if snaps_ties else 0,
         )
         if total is not None:
             share_of_rest(doubles(units), len(units))

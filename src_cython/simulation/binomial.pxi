@@ -1,8 +1,9 @@
 # Exact binomial draws for up to 2^53 trials, in a time that barely grows with their number.
 
-from libc.math cimport exp, floor, log, log1p, sqrt
+from libc.math cimport exp, fabs, floor, log, log1p, sqrt
 from libc.stdint cimport int64_t
 
+from .constants cimport WIDEST_TIE
 from .support cimport Random, normal, uniform
 
 
@@ -31,29 +32,36 @@ cdef double binomial_by_inversion(Random* random, double trials, double chance) 
             left, mass, k = left - mass, mass * odds * (trials - k) / (k + 1), k + 1
 
 
-cdef double binomial_draw(Random* random, double trials, double chance) noexcept nogil:
+cdef inline double snapped(double value, double threshold, double tie) noexcept nogil:
+    return threshold if fabs(value - threshold) <= min(tie * threshold, WIDEST_TIE) else value
+
+
+cdef double binomial_draw(Random* random, double trials, double chance, double tie) noexcept nogil:
     """How many of `trials` uniforms fall below `chance`.
 
     The one of a given rank is a beta variate, and settles all those on one side of it. A rank at the mean
     leaves a problem whose mean is about the square root of this one's.
+
+    Every route is exact, but each uses the random numbers in its own way. So a chance or a mean that is within
+    the share `tie` of a fork takes the fork's own route, whatever its last digits.
     """
-    cdef double rank, below, middle
+    cdef double mean = trials * chance, rank, below, middle
     if not (trials > 0 and chance > 0):
         return 0
     if chance >= 1:
         return trials
     if trials == 1:
         return uniform(random) < chance
-    if chance > 0.5:
-        return trials - binomial_draw(random, trials, 1 - chance)
-    if trials * chance < INVERSION_MEAN:
+    if snapped(chance, 0.5, tie) > 0.5:
+        return trials - binomial_draw(random, trials, 1 - chance, tie)
+    rank = floor(snapped(mean, floor(mean + 0.5), tie))
+    if rank < INVERSION_MEAN:
         return binomial_by_inversion(random, trials, chance)
-    rank = floor(trials * chance)
     below = gamma_draw(random, rank)
     middle = below / (below + gamma_draw(random, trials - rank + 1))
     if middle < chance:
-        return rank + binomial_draw(random, trials - rank, (chance - middle) / (1 - middle))
-    return binomial_draw(random, rank - 1, chance / middle)
+        return rank + binomial_draw(random, trials - rank, (chance - middle) / (1 - middle), 0)
+    return binomial_draw(random, rank - 1, chance / middle, 0)
 
 
 cdef void share_of_rest(double* weights, int64_t size) noexcept nogil:

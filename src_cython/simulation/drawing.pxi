@@ -36,7 +36,7 @@ cdef struct Drawing:
 
 cdef double seeded_binomial(double trials, double chance, uint64_t seed, uint64_t index) noexcept nogil:
     cdef Random random = random_stream(~(seed ^ DRAWING_KEY), index)
-    return binomial_draw(&random, trials, chance)
+    return binomial_draw(&random, trials, chance, 0)
 
 
 cdef void close_drawn(Drawn* drawn) noexcept nogil:
@@ -103,7 +103,7 @@ cdef void split_at_list(Drawing* drawing, int j, int n_present, bint owed_captur
             chance = drawing.first_chances[<size_t>h * drawing.n_lists + j]
         else:
             chance = capture_chance(&drawing.walk, h, j)
-        count = binomial_draw(&drawing.random, present[i].count, chance)
+        count = binomial_draw(&drawing.random, present[i].count, chance, drawing.sources.tie)
         if count < present[i].count:
             following[n_next] = ClassCount(h, present[i].count - count)
             n_next += 1
@@ -156,7 +156,7 @@ cdef void draw_source(Drawing* drawing, double size) noexcept nogil:
             weigh_by_sighting(drawing)
         share_of_rest(drawing.walk.class_weights, drawing.n_classes)
     for h in range(drawing.n_classes):
-        count = binomial_draw(&drawing.random, size, drawing.walk.class_weights[h])
+        count = binomial_draw(&drawing.random, size, drawing.walk.class_weights[h], sources.tie)
         if count > 0:
             drawing.counts[n_present] = ClassCount(h, count)
             n_present, size = n_present + 1, size - count
@@ -185,7 +185,7 @@ cdef Status draw_units(
             break
         size = sources.sizes[source]
         if sources.total >= 0:
-            size = binomial_draw(&drawing.random, left, size)
+            size = binomial_draw(&drawing.random, left, size, sources.tie)
             left -= size
         if size > 0:
             drawing.source = source
