@@ -112,10 +112,14 @@ cdef extern from *:
 cdef enum:
     LEAST_CODED_CHUNKS = 8  # so that threads can share a pass, however many sums a chunk has
     MAX_LEVEL_STEPS = 200  # for one level on its own
+    SMALL_LEVEL = 400  # units, up to which a level often has several maxima among classes
+    LEVEL_STARTS = 6  # for each such level, in opposite pairs
+    UNITS_PER_LEVEL_COEFFICIENT = 5  # in the first subsample, where shrinkage makes up for the rest
     ROWS_PER_SLOT = 8  # made-up rows in the rank test, for each of a level's coefficients
 
 cdef extern from *:
     const double LEAST_CORNER "1e-3"  # the share of its curvature that a term of rank one must leave to the levels
+    const double LEVEL_SCATTER "2.0"  # logits, of a level's own starts
     const double LEVEL_SHRINKAGE "4.0"  # on subsamples, as if a level's coefficients had a deviation of half a logit
 
 # Gains of log-likelihood at which to stop, and differences that matter.

@@ -57,7 +57,7 @@ cdef struct Evaluator:
     double* sums  # [chunk]; the first ends as the total
     double* half_projected
     double* local  # [worker]: with a coded factor, the local model's coefficients and then its sums
-    double* square  # and under constraints, the sums' matrix written out
+    double* square  # and where a constraint involves a level, the sums' matrix written out
     const double* given_log_t  # NULL, or by part; the likelihood is then F at that t
 
 cdef struct Expansion:

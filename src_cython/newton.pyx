@@ -5,12 +5,13 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isnan
 from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FINAL_TOLERANCE, FIRST_RADIUS
 from .constants cimport GOOD_RATIO, HUGE_NEGLIGIBLE_STEP, HUGE_ROWS, LEAST_DAMPING, MAX_CREEPING_STEPS, NEARLY_FLAT
 from .constants cimport NEGLIGIBLE_STEP, PART_OF_DIRECTION, POOR_RATIO, REUSE_WORK, SHORT_STEP, SMALL_SPREAD
+from .constants cimport START_TOLERANCE
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
 from .likelihood cimport Point, free_response, set_theta
 from .linalg cimport Pivoted, add_outer, add_scaled, dot, factor_definite, flat_direction, inverse_form, largest
 from .linalg cimport largest_diagonal, norm, scale, solve_definite
 from .solver cimport FISHER, NEWTON, Method, Solver, accept, bulk_information, differentiate, expected_information
-from .solver cimport factor_system, flat_threshold, form_system, given_up, tolerance_for, try_step
+from .solver cimport factor_system, flat_threshold, form_system, given_up, is_large, tolerance_for, try_step
 from .support cimport clear, copy
 from .table cimport IndexedTable
 
@@ -108,7 +109,7 @@ cdef bint take_steps(Solver* solver, Method method, double tolerance, int max_st
     With `warm`, the solver's information is from a nearby point, and is used for as long as it serves.
     """
     cdef bint reuse = method == NEWTON and hessian_is_dear(solver), keep_hessian, at_saddle
-    cdef bint may_settle = solver.shape.n_levels > 0 and not solver.table.shrinkage, settled
+    cdef bint may_settle = has_separate_levels(solver), settled
     cdef double radius = FIRST_RADIUS, last_gain = INFINITY, ratio, noise
     cdef Step step
     cdef Point point
@@ -182,7 +183,7 @@ cdef bint leave_false_boundary(Solver* solver) noexcept nogil:
     cdef double distance
     if largest(solver.theta, size) < FAR:
         return False
-    if solver.shape.n_levels:
+    if has_separate_levels(solver):
         clear(solver.step, size)
         if settle_levels(solver, solver.theta, FAR) and moves_higher(solver, solver.step, 1):
             return True
@@ -190,7 +191,7 @@ cdef bint leave_false_boundary(Solver* solver) noexcept nogil:
         if given_up(solver):
             break
         flat_direction(&solver.pivoted, number, solver.direction)
-        if solver.shape.n_levels and shared_reach(&solver.shape, solver.direction) < PART_OF_DIRECTION:
+        if has_separate_levels(solver) and shared_reach(&solver.shape, solver.direction) < PART_OF_DIRECTION:
             continue  # each level has looked along its own
         distance = dot(solver.theta, solver.direction, size) / dot(solver.direction, solver.direction, size)
         for attempt in range(2):
@@ -200,11 +201,23 @@ cdef bint leave_false_boundary(Solver* solver) noexcept nogil:
     return False
 
 
+cdef bint leave_low_levels(Solver* solver, double tolerance) noexcept nogil:
+    """Not for each of many starts, whose best maxima are finished later, nor along the profile of many rows."""
+    cdef bint is_start = tolerance == START_TOLERANCE if is_large(solver.rows) else tolerance >= START_TOLERANCE
+    if not has_separate_levels(solver) or solver.table.spec.n_classes == 1:
+        return False
+    if is_start or (solver.objective.held and is_large(solver.rows)):
+        return False
+    return restart_levels(solver) and moves_higher(solver, solver.step, 1)
+
+
 cdef bint maximise(Solver* solver, Method method, double tolerance, int max_steps, bint warm) noexcept nogil:
     """Reach a local maximum, finite or not."""
     cdef int limit = solver.iterations + max_steps
     while take_steps(solver, method, tolerance, limit - solver.iterations, warm):
-        if solver.evaluator.outside != NULL or not leave_false_boundary(solver):  # a quadratic cannot see that far
+        if solver.evaluator.outside != NULL:  # a quadratic cannot see that far
+            return True
+        if not (leave_false_boundary(solver) or leave_low_levels(solver, tolerance)):
             return True
         warm = False
     return False

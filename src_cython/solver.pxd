@@ -77,6 +77,7 @@ cdef struct OneLevel:
     IndexedTable table
     Rows rows
     Solver solver
+    double* b  # of the whole model
     int64_t* firsts  # [code]: where its rows are among all
     int64_t* ends
 

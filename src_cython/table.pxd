@@ -7,7 +7,7 @@ from libc.math cimport NAN, isnan
 from libc.stdint cimport int32_t, uint8_t
 
 from .kernel cimport Model
-from .linalg cimport Shape, square_shape
+from .linalg cimport Shape
 from .support cimport Arena, Status
 
 
@@ -113,7 +113,7 @@ cdef struct IndexedTable:
     double* basis  # [b][θ], with orthonormal columns; NULL without constraints
     double* offset
     Model model  # the entries, indexed for the kernels; of a coded factor, those of one level
-    Shape levels  # of a matrix in b
+    Shape levels, free_levels  # of a matrix in b, and in θ; the second is square if a constraint involves a level
     int* local_of  # [coefficient]: its number in `model`; NULL unless a factor is coded
     double shrinkage  # the likelihood loses half of this times the sum of the levels' b²; 0 but in a search
     int* first_past  # [summary * n_lists + occasion], into past_order
@@ -162,8 +162,7 @@ cdef inline int kernel_columns(const IndexedTable* table) noexcept nogil:
 
 
 cdef inline Shape shape_in_theta(const IndexedTable* table) noexcept nogil:
-    """Constraints can tie levels together, which leaves no arrow form."""
-    return table.levels if table.basis == NULL else square_shape(table.n_free)
+    return table.levels if table.basis == NULL else table.free_levels
 
 
 cdef inline double summary_value(const PastSummary* summary, double state, int occasion) noexcept nogil:

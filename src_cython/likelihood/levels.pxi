@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 
 from .kernel cimport MAX_BLOCK_ROWS, PASS_COMPLETE, PASS_GRADIENT, PASS_HESSIAN, PASS_VALUE, SCALAR_SUMS, SUM_LOG_P
 from .kernel cimport Column, Pass, Rows
-from .linalg cimport Shape, columns_in, first_row_of, own_column
+from .linalg cimport Shape, add_scaled, cells_in, columns_in, first_row_of, own_column
 from .rows cimport column_value
 from .support cimport clear, copy, is_interrupted, kernel
 from .table cimport IndexedTable, localise
@@ -62,6 +62,28 @@ cdef void run_levels(Evaluator* evaluator, int64_t row, int64_t end_row, int wor
             is_interrupted(job.interruption)
         row = end
     copy(sums, local, SCALAR_SUMS)
+
+
+cdef void project_arrow(const IndexedTable* table, const double* matrix, double* out) noexcept nogil:
+    """Minus a matrix in b, in θ, where both have arrow form."""
+    cdef const Shape* in_b = &table.levels
+    cdef const Shape* shape = &table.free_levels
+    cdef int n_lost = in_b.n_shared - shape.n_shared, row, column, i, j
+    cdef const double* source
+    cdef double entry
+    clear(out, cells_in(shape))
+    for row in range(in_b.size):
+        source = matrix + <size_t>row * in_b.width
+        for column in range(shape.n_shared):
+            entry = 0
+            for i in range(in_b.n_shared):
+                entry -= source[i] * table.basis[in_b.member[i] * shape.size + shape.member[column]]
+            for j in range(shape.n_shared if row < in_b.n_shared else 0):
+                out[j * shape.width + column] += entry * table.basis[in_b.member[row] * shape.size + shape.member[j]]
+            if row >= in_b.n_shared:
+                out[(row - n_lost) * shape.width + column] = entry
+        if row >= in_b.n_shared:
+            add_scaled(out + (row - n_lost) * shape.width + shape.n_shared, -1, source + in_b.n_shared, in_b.n_slots)
 
 
 cdef void shrink_levels(Evaluator* evaluator) noexcept nogil:

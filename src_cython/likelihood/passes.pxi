@@ -10,7 +10,7 @@ from .kernel cimport REUSE_DATA, REUSE_NOTHING, REUSE_PROBABILITIES, SCALAR_SUMS
 from .kernel cimport WIDEST_VECTOR, Interruption, Model, Rows
 from .linalg cimport add_scaled, cells_in, scale, write_square
 from .support cimport Arena, clear, copy, is_interrupted, kernel, round_up, run_jobs, take_doubles
-from .table cimport IndexedTable, expand_theta, is_coded, kernel_columns, project
+from .table cimport IndexedTable, expand_theta, is_coded, kernel_columns, project, shape_in_theta
 
 
 cdef void open_evaluator(
@@ -40,7 +40,7 @@ cdef void open_evaluator(
     if is_coded(table):
         evaluator.local_size = round_up(SCALAR_SUMS + width * (4 + width), WIDEST_VECTOR)
         evaluator.local = take_doubles(arena, evaluator.local_size * evaluator.n_workers)
-        evaluator.square = take_doubles(arena, 0 if table.basis == NULL else size * size)
+        evaluator.square = take_doubles(arena, 0 if shape_in_theta(table).n_levels else size * size)
     evaluator.job.model, evaluator.job.rows, evaluator.job.interruption = model, rows, stop
     evaluator.job.coefficients = evaluator.coefficients
     evaluator.job.phi = take_doubles(arena, rows.pitch)
@@ -131,6 +131,9 @@ cdef void read_information(Evaluator* evaluator, double* out) noexcept nogil:
     if is_coded(table) and table.basis == NULL:
         copy(out, half, cells_in(&table.levels))
         scale(out, -1, cells_in(&table.levels))
+        return
+    if table.free_levels.n_levels:
+        project_arrow(table, half, out)
         return
     if is_coded(table):
         write_square(&table.levels, NULL, half, evaluator.square)

@@ -5,12 +5,12 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp
 
 from .constants cimport FIRST_SUBSAMPLE, LEVEL_SHRINKAGE, SAMPLING_NOISE, START_TOLERANCE, SUBSAMPLE_GROWTH
-from .constants cimport SUBSAMPLE_TOLERANCE, UNITS_PER_COEFFICIENT
+from .constants cimport SUBSAMPLE_TOLERANCE, UNITS_PER_COEFFICIENT, UNITS_PER_LEVEL_COEFFICIENT
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN, Rows
 from .likelihood cimport Objective
-from .linalg cimport scale
+from .linalg cimport Shape, scale
 from .rows cimport OwnedRows, open_subsample
-from .solver cimport Options, Solver, close_solver, given_up, move_to, open_solver_for, status_of
+from .solver cimport Options, Solver, close_solver, given_up, is_large, move_to, open_solver_for, status_of
 from .support cimport OK, Random, Status, copy, random_stream, release
 from .table cimport IndexedTable, is_coded
 
@@ -75,11 +75,18 @@ cdef void inherit(Solver* whole, const Solver* part, const Maxima* maxima) noexc
     scale(whole.cross_derivative, factor, size)
 
 
+cdef double size_of_first(const Solver* whole) noexcept nogil:
+    cdef const Shape* levels = &whole.table.levels
+    cdef int n_shrunk = levels.n_levels * levels.n_slots if is_large(whole.rows) else 0
+    cdef int n_others = max(whole.size - n_shrunk, 0)
+    return max(FIRST_SUBSAMPLE, UNITS_PER_COEFFICIENT * n_others + UNITS_PER_LEVEL_COEFFICIENT * n_shrunk)
+
+
 cdef Status search_subsamples(Solver* whole, Subsamples* subsamples) noexcept nogil:
     cdef const Rows* rows = whole.rows
     cdef const Options* options = subsamples.options
     cdef Random random = random_stream(options.seed, <uint64_t>-1)
-    cdef double first = max(FIRST_SUBSAMPLE, UNITS_PER_COEFFICIENT * whole.size), span = log(rows.n_rows / first)
+    cdef double first = size_of_first(whole), span = log(rows.n_rows / first)
     cdef int count = <int>(span / log(SUBSAMPLE_GROWTH) + 0.4), number
     cdef int64_t size
     cdef Objective objective = whole.objective
@@ -90,6 +97,8 @@ cdef Status search_subsamples(Solver* whole, Subsamples* subsamples) noexcept no
     cdef IndexedTable table = whole.table[0]
     # With few units in a level its coefficients would run off, and the starts would never agree.
     objective.penalty, table.shrinkage = 0, LEVEL_SHRINKAGE if is_coded(&table) else 0
+    if table.shrinkage and is_large(rows) and span > 0:  # so that a second search is shrunk too
+        count = max(count, 2)
     for number in range(count):
         size = <int64_t>(first * exp(span * number / count))
         objective.held_missed, carried = whole.objective.held_missed * size / rows.n_units, subsamples.searched

@@ -180,6 +180,7 @@ cdef int rows_in_block(const Model* model) noexcept nogil:
 cdef Status index_entries(IndexedTable* table) noexcept nogil:
     cdef Model* model = &table.model
     number_levels(table)
+    number_free_levels(table)
     model.n_lists, model.n_coefficients = table.spec.n_lists, table.levels.width
     model.n_predictors = table.spec.n_lists + table.spec.n_interactions
     model.n_columns = table.spec.n_columns + table.spec.n_past

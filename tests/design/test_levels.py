@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from itertools import product
 
 import numpy as np
 import oracle
@@ -58,6 +59,8 @@ def assert_same_fit(coded, columns, tolerance=1e-5):
         (ONE.replace(interactions=["y1:y2"], interaction_covariates="C(region)"), {}),
         (ONE.replace(covariates="C(region)", random_intercept=True, nodes=7, fixed={"sd": 0.5}), {}),
         (ONE.replace(constraints="`C(region)[T.2]` = `C(region)[T.9]` + x"), {}),
+        (ONE.replace(constraints="main.y1 = main.y2 - 0.1", fixed={"z": 0.2}), {}),
+        (ONE.replace(fixed={"main.y3": -0.5}), {"method": "em"}),
         (ONE.replace(fixed={f"C(region)[T.{level}]": 0.1 for level in range(1, 14, 2)}), {}),
         (
             lf.Logit(covariates="C(region) + x", behaviour="ever"),
@@ -109,6 +112,21 @@ def test_a_level_whose_units_are_each_on_one_list_leaves_N_unbounded():
     coded, columns = both_fits(ONE, data)
     assert coded.confint()[1] == np.inf
     assert_same_fit(coded, columns, 1e-3)
+
+
+def test_a_small_level_is_taken_to_its_highest_maximum():
+    """The starts of a large fit see a subsample, where shrinkage hides a small level's other maxima."""
+    data = regional_data(size=16_000, classes=2)
+    histories, region = data.histories.copy(), np.maximum(data.covariates["region"], 1)
+    histories[:4], region[:4] = [[1, 1, 0, 0, 1], [0, 1, 1, 1, 0], [0, 0, 1, 0, 1], [1, 0, 0, 1, 1]], 0
+    data = lf.CaptureData.from_arrays(
+        histories, covariates={"x": data.covariates["x"], "region": 13 - region}
+    )
+    fit, own = TWO.fit(data), ["class2.membership.C(region)[T.13]", "C(region)[T.13]"]
+    problem, params = lf.Problem(TWO, data), fit.params.copy()
+    for values in product((-12, 0, 12), np.arange(-2, 2.1, 0.25)):
+        params[own] = values
+        assert problem.loglik(params) < fit.loglik + 1e-6
 
 
 def test_an_unidentified_model_is_flagged():
