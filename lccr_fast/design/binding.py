@@ -60,9 +60,7 @@ class Design:
         self.spec, self.lists, self.covariate_names = spec, encoder.lists, encoder.used
         self.layout, self.table, self.rows = encoder.layout, encoder.layout.table, rows
         self.row_of_record = None if groups is None else groups.of_record
-        self._places: NDArray[np.intp] | None = (
-            None  # of the covariates' rows in `rows`, if those were sorted
-        )
+        self._places: NDArray[np.intp] | None = None  # in sorted `rows`, of each row of the covariates
 
     @property
     def is_coded(self) -> bool:

@@ -179,9 +179,7 @@ class Encoder:
         scale_of = {key: scales[task] for key, task in tasks.items()}
         by_key = {key: self._covariate_term(key, values[key], scale_of) for key in tasks}
         if self.factor and records.levels is not None:
-            if (
-                centring or "covariates" not in self.factor.uses
-            ):  # or the intercepts could not follow the base
+            if centring or "covariates" not in self.factor.uses:  # so the intercepts can follow a new base
                 self.factor.base = int(np.bincount(records.levels, records.counts).argmax())
             by_key = self.factor.among(by_key, values, _BLOCKS, n_lists)
         keys, terms = list(by_key), list(by_key.values())

@@ -183,7 +183,8 @@ def _pooled(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
 def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
     design, strata, n_lists = estimate.design, estimate.design.strata, len(estimate.design.lists)
     first, sizes = strata.first_row[strata.counts > 0], strata.counts[strata.counts > 0]
-    rows, notes = design.rows.take(first, sizes), []
+    order = np.argsort(first) if design.is_coded else slice(None)  # the rows of a level stay together
+    rows, notes = design.rows.take(first[order], sizes[order]), []
     try:
         table, complete = design.complete_table, True
     except LimitError:  # the user's function is known along the observed histories, which is enough for those
