@@ -156,6 +156,11 @@ cdef extern from *:
     const double FIRM_WEIGHT "0.35"  # the largest standard error of a class's log-weight at a firm maximum
     const double UNSEEN_MAXIMA "0.02"  # stop when this share of further starts would find a new maximum
 
+# Climbs in the vector lanes.
+cdef enum:
+    LONG_STRIDE = 4  # steps at once for a coefficient that is bound for infinity
+    ROUNDS_BETWEEN_LOOKS = 64  # for Ctrl-C: a round takes microseconds
+
 # The rank test.
 cdef enum:
     GENERIC_POINTS = 4
@@ -176,6 +181,7 @@ cdef enum:
     CHALLENGE_STREAM = 1_000_000  # numbers of the fresh starts at the ends, apart from those of the search
     STARTS_PER_CHALLENGER = 3  # so a likelihood that needed many starts gets many at its ends too
     CHALLENGE_STEPS = 200
+    CHALLENGERS_AT_ONCE = 16  # in the vector lanes; those after one that succeeds run again
     CHALLENGED_POINTS = 12  # of a traced curve
 
 cdef extern from *:

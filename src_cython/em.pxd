@@ -18,6 +18,7 @@ cdef struct CompleteData:
     Pivoted pivoted
 
 cdef void open_complete_data(CompleteData* complete, Arena* arena, const Evaluator* evaluator) noexcept nogil
+cdef bint nobody_is_missed(double n, double phi_sum) noexcept nogil
 cdef void evaluate(Evaluator* evaluator, const Objective* objective, const double* theta, Point* point) noexcept nogil
 cdef bint em_iteration(
     Evaluator* evaluator, const Objective* objective, CompleteData* complete, double* theta, double* trial, Point* point

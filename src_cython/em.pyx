@@ -141,6 +141,11 @@ cdef inline double sum_over_parts(const Evaluator* evaluator, int n_parts, int w
     return evaluator.sums[which] + (evaluator.sums[PART_SUMS + which] if n_parts == 2 else 0)
 
 
+cdef bint nobody_is_missed(double n, double phi_sum) noexcept nogil:
+    """Whether the unconditional likelihood falls from m = 0 on."""
+    return phi_sum < 1 and log(phi_sum) + stirling_remainder(n).gradient + EULER_GAMMA < 1e-9
+
+
 cdef void update_N(Evaluator* evaluator, const Objective* objective, Point* point) noexcept nogil:
     """The best N together with its shares τ: the root of c'(M) - log t, which falls in t."""
     cdef int n_parts = n_free_parts(evaluator, objective), part, _
@@ -148,10 +153,7 @@ cdef void update_N(Evaluator* evaluator, const Objective* objective, Point* poin
     cdef double log_t = point.log_t[0], step = 0, low = -INFINITY, high = INFINITY, missed, variance, gap
     cdef double phi_sum = sum_over_parts(evaluator, n_parts, SUM_PHI)
     cdef Derivatives term
-    if (
-        objective.likelihood == UNCONDITIONAL and other == 0 and phi_sum < 1
-        and log(phi_sum) + stirling_remainder(n).gradient + EULER_GAMMA < 1e-9
-    ):  # the likelihood falls from m = 0 on
+    if objective.likelihood == UNCONDITIONAL and other == 0 and nobody_is_missed(n, phi_sum):
         if log_t != -INFINITY:
             log_t = -INFINITY
             sum_again(evaluator, 0, n_parts, log_t)

@@ -110,6 +110,18 @@ cdef extern from "kernel/kernel.h" nogil:
         const double* missed_counts
         Interruption* interruption
 
+    ctypedef struct Lanes:
+        const Model* model
+        const Rows* rows
+        double* pass_scratch
+        double* scratch
+        double* theta
+        double* trial
+        double* step
+        double damping, least_damping
+        double[WIDEST_VECTOR] log_p, phi, seen, missed, response, accepted, observed, radius
+        double[WIDEST_VECTOR] gain, length, negative_curvature, cut_short, last_damping
+
     ctypedef struct Kernel:
         const char* name
         size_t (*scratch_size)(const Model* model) noexcept nogil
@@ -117,3 +129,8 @@ cdef extern from "kernel/kernel.h" nogil:
         double (*dot)(const double* a, const double* b, int n) noexcept nogil
         void (*exp)(double* values, int64_t padded_length) noexcept nogil
         void (*log)(double* values, int64_t padded_length) noexcept nogil
+        int n_lanes
+        int (*is_small_table)(const Model* model, const Rows* rows) noexcept nogil
+        size_t (*lanes_scratch_size)(int n_coefficients) noexcept nogil
+        void (*evaluate_lanes)(Lanes* lanes) noexcept nogil
+        void (*propose_in_lanes)(Lanes* lanes) noexcept nogil

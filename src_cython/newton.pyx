@@ -53,11 +53,6 @@ cdef Step leave_saddle(Solver* solver, double curvature, double radius) noexcept
     return Step(0.5 * curvature * radius * radius, radius, curvature, True)
 
 
-cdef inline bint is_bound_for_infinity(const Step* step, double ratio) noexcept nogil:
-    """On -exp(-x), Newton's steps stay long while their gains dwindle, and each has a ratio of 2 (1 - 1/e) = 1.26."""
-    return 1.15 < ratio < 1.4 and step.gain < 0.02 and step.length > 0.4 and not step.cut_short
-
-
 cdef void stretch_step(Solver* solver, Point* point) noexcept nogil:
     """A coefficient bound for infinity moves by one a step. Doubling the step gets it there sooner."""
     cdef Point further
@@ -149,10 +144,8 @@ cdef bint take_steps(Solver* solver, Method method, double tolerance, int max_st
         ratio = (point.loglik - solver.point.loglik + noise) / (step.gain + noise)
         if settled and not ratio > ACCEPTED_RATIO:  # the levels moved t too far
             may_settle = False
-        elif ratio < POOR_RATIO and solver.exact:
-            radius = 0.3 * step.length
-        elif ratio > GOOD_RATIO and step.cut_short:
-            radius *= 2
+        elif solver.exact:  # or else a poor step is the old Hessian's fault
+            radius = next_radius(&step, ratio, radius)
         if not ratio > ACCEPTED_RATIO:
             last_gain = 0
             continue

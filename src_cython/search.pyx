@@ -9,6 +9,7 @@ from .support cimport BAD_START, NO_MEMORY, OK, Status
 include "search/maxima.pxi"
 include "search/start_values.pxi"
 include "search/one_start.pxi"
+include "search/lanes.pxi"
 include "search/many_starts.pxi"
 include "search/subsamples.pxi"
 include "search/extremes.pxi"
@@ -17,11 +18,12 @@ include "search/extremes.pxi"
 cdef Status search(Solver* solver, const Options* options, Maxima* starts, Maxima* maxima) noexcept nogil:
     """Leave where each start ended in `starts`, and the distinct maxima on all the rows in `maxima`."""
     cdef Subsamples subsamples
+    cdef Route route = route_for(options, START_TOLERANCE, False)
     cdef bint converged
     if options.start != NULL:
         if not move_to(solver, options.start):
             return BAD_START
-        converged = maximise_as_asked(solver, options, START_TOLERANCE, False)
+        converged = follow(solver, &route, False)
         note_maximum(starts, solver, converged)
         note_maximum(maxima, solver, converged)
         return status_of(solver)

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from .constants cimport BULK_INFORMATION, FLAT_INFORMATION, FLAT_INFORMATION_PER_UNIT, LARGE_ROWS, NOISE
 from .em cimport CompleteData
-from .kernel cimport Interruption, Rows
+from .kernel cimport Interruption, Lanes, Rows
 from .likelihood cimport Evaluator, Likelihood, Objective, Point
 from .linalg cimport Pivoted, Shape
 from .rows cimport OwnedRows
@@ -67,9 +67,10 @@ cdef struct Solver:
     double* step
     double* direction
     Pivoted pivoted  # Newton steps borrow its factor and work space
-    CompleteData* complete  # made on first use, as are the products
+    CompleteData* complete  # made on first use, as are the next three
     ScoreProducts* products
     OneLevel* one_level
+    Lanes* lanes
     Arena arena
 
 cdef struct OneLevel:

@@ -81,17 +81,17 @@ cdef double find_root(Solver* solver, Profile* profile, int side) noexcept nogil
 
 cdef double challenge_limit(Solver* solver, Profile* profile, int side, double limit, double cut_off) noexcept nogil:
     """Move the limit out to any branch that other starts find: at the limit itself, and then at m = 0 or far out."""
-    cdef int count = profile.maxima.count, number
+    cdef int count = profile.maxima.count, number = count == 1, end = count + profile.n_challengers
     cdef double extreme = 0 if side < 0 else FAR_OUT * solver.rows.n_units, x
-    for number in range(count == 1, count + profile.n_challengers):
-        if 0 < limit < INFINITY and not given_up(solver) and challenge(solver, profile, number, expm1(limit), cut_off):
-            x = find_root(solver, profile, side)
-            limit = limit if side * x < side * limit else x
-    for number in range(count, count + profile.n_challengers // 2):
-        if side * limit < side * log1p(extreme) and not given_up(solver):
-            if challenge(solver, profile, number, extreme, cut_off):
-                x = find_root(solver, profile, side)
-                limit = limit if side * x < side * limit else x
+    while number < end and 0 < limit < INFINITY:
+        number = challenge(solver, profile, number, end, expm1(limit), cut_off) + 1
+        x = find_root(solver, profile, side) if number <= end else limit
+        limit = limit if side * x < side * limit else x
+    number, end = count, count + profile.n_challengers // 2
+    while number < end and side * limit < side * log1p(extreme):
+        number = challenge(solver, profile, number, end, extreme, cut_off) + 1
+        x = find_root(solver, profile, side) if number <= end else limit
+        limit = limit if side * x < side * limit else x
     return limit
 
 

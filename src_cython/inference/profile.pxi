@@ -4,16 +4,17 @@
 from libc.math cimport INFINITY, NAN, copysign, fabs, log
 from libc.stdint cimport int64_t
 
-from .constants cimport CHALLENGED_POINTS, CHALLENGE_STEPS, CHALLENGE_STREAM, FINAL_TOLERANCE, HIGHER_BRANCH, HORIZON
-from .constants cimport LARGE_PROFILE_TOLERANCE, LOST_BRANCH, MAX_MAXIMA, MAX_NEWTON_STEPS, NEARLY_FLAT
-from .constants cimport PROFILE_TOLERANCE, SAME_HEIGHT, STARTS_PER_CHALLENGER, START_TOLERANCE, WARM_UP_STEPS
+from .constants cimport CHALLENGED_POINTS, CHALLENGERS_AT_ONCE, CHALLENGE_STEPS, CHALLENGE_STREAM, FINAL_TOLERANCE
+from .constants cimport HIGHER_BRANCH, HORIZON, LARGE_PROFILE_TOLERANCE, LOST_BRANCH, MAX_MAXIMA, MAX_NEWTON_STEPS
+from .constants cimport NEARLY_FLAT, NOISE, PROFILE_TOLERANCE, SAME_HEIGHT, STARTS_PER_CHALLENGER, START_TOLERANCE
+from .constants cimport WARM_UP_STEPS
 from .em cimport evaluate
 from .kernel cimport PASS_GRADIENT, STAGE_POINTS, Rows
 from .likelihood cimport CONDITIONAL, Objective, Point, last_part
 from .linalg cimport add_scaled, dot, largest, solve_pivoted
 from .newton cimport hessian_is_dear, maximise
-from .search cimport Maxima, Maximum, StartValues, copy_maxima, max_starts, move_to_start, move_to_variant
-from .search cimport note_maximum, open_maxima, open_start_values, run_em, search, theta_of
+from .search cimport Maxima, Maximum, Route, StartValues, climb_all, climbs_in_lanes, copy_maxima, max_starts
+from .search cimport note_maximum, open_maxima, open_start_values, search, theta_of, write_start
 from .solver cimport NEWTON, Options, Solver, accept, close_solver, factor_system, flat_threshold, given_up, is_large
 from .solver cimport move_to, open_solver_for
 from .support cimport NO_MEMORY, OK, Status, clear, copy, count_done, take_doubles
@@ -24,6 +25,7 @@ cdef struct Profile:
     double horizon  # the largest log(1 + m) that is tried
     Maxima maxima  # the estimate's, and any that the profile leads to
     int n_challengers
+    Maxima challengers  # room for those that climb together
     StartValues start_values
     double* inside_theta  # the last point inside the interval, which the challengers also vary
     bint passed  # a traced curve rose above the top, at this θ
@@ -99,28 +101,40 @@ cdef inline bint passes_top(const Solver* solver, const Profile* profile) noexce
     return solver.point.loglik > profile.top + SAME_HEIGHT + 10 * solver.point.noise
 
 
-cdef bint challenge(Solver* solver, Profile* profile, int number, double missed, double loglik) noexcept nogil:
-    """Maximise at a held m from another maximum or a fresh start. True if that finds a branch above `loglik`."""
+cdef bint write_challenger(const Profile* profile, int number, double loglik, double* theta) noexcept nogil:
+    """Challengers are the maxima, and then fresh starts. False for a maximum too far below `loglik`."""
     cdef const Maxima* maxima = &profile.maxima
     cdef int fresh = number - maxima.count
-    cdef bint possible
+    if fresh >= 0:
+        write_start(&profile.start_values, CHALLENGE_STREAM + fresh if fresh else 0, profile.inside_theta, theta)
+        return True
+    copy(theta, theta_of(maxima, number), maxima.size)
+    return maxima.of[number].loglik > loglik - LOST_BRANCH
+
+
+cdef int challenge(Solver* solver, Profile* profile, int first, int end, double missed, double loglik) noexcept nogil:
+    """The first of these challengers to climb above `loglik` at a held m, or `end`. The solver is left on its branch."""
+    cdef Maxima* ends = &profile.challengers
+    cdef Route route = Route(NEWTON, 0, CHALLENGE_STEPS, START_TOLERANCE)
+    cdef int n_known = profile.maxima.count, stop, i
     solver.objective.held, solver.objective.held_missed = True, missed
-    if fresh < 0:
-        possible = maxima.of[number].loglik > loglik - LOST_BRANCH and move_to(solver, theta_of(maxima, number))
-    elif fresh % 2:
-        possible = move_to_variant(solver, &profile.start_values, CHALLENGE_STREAM + fresh, profile.inside_theta)
-    else:
-        possible = move_to_start(solver, &profile.start_values, CHALLENGE_STREAM + fresh if fresh else 0)
-    if not possible:
-        return False
-    if fresh >= 0 and solver.rows.inside == NULL:
-        run_em(solver, 0, WARM_UP_STEPS)
-    maximise(solver, NEWTON, START_TOLERANCE, CHALLENGE_STEPS, False)
-    count_done(solver.interruption, STAGE_POINTS)
-    if not solver.point.loglik > loglik + HIGHER_BRANCH + 10 * solver.point.noise:
-        return False
-    maximise(solver, NEWTON, PROFILE_TOLERANCE, MAX_NEWTON_STEPS, True)
-    return True
+    while first < end and not given_up(solver):
+        route.warm_up = WARM_UP_STEPS if first >= n_known and solver.rows.inside == NULL else 0
+        stop = min(end, n_known) if first < n_known else end
+        stop = min(stop, first + (ends.capacity if climbs_in_lanes(solver, NEWTON) else 1))
+        ends.count = 0
+        while first + ends.count < stop and write_challenger(
+            profile, first + ends.count, loglik, theta_of(ends, ends.count)
+        ):
+            ends.of[ends.count].iterations, ends.count = 0, ends.count + 1
+        climb_all(solver, &route, ends.of, ends.thetas, ends.count)
+        count_done(solver.interruption, STAGE_POINTS)
+        for i in range(0 if given_up(solver) else ends.count):
+            if ends.of[i].loglik > loglik + HIGHER_BRANCH + 10 * NOISE * (solver.rows.n_units + fabs(loglik)):
+                hold_from(solver, theta_of(ends, i), missed, PROFILE_TOLERANCE)
+                return first + i
+        first = stop
+    return end
 
 
 cdef int count_challengers(const Solver* solver, const Maxima* starts) noexcept nogil:
@@ -163,6 +177,7 @@ cdef bint open_profile(
     profile.inside_theta = take_doubles(&solver.arena, solver.size)
     profile.highest_theta = take_doubles(&solver.arena, solver.size)
     open_maxima(&profile.maxima, &solver.arena, MAX_MAXIMA, solver.size)
+    open_maxima(&profile.challengers, &solver.arena, CHALLENGERS_AT_ONCE, solver.size)
     if solver.arena.failed:
         return False
     if on_ridge or at_edge:
@@ -225,7 +240,7 @@ cdef Maximum trace_profile(
     A point that is well inside the interval of the normal quantile `z` gets no fresh starts.
     """
     cdef Objective objective = solver.objective
-    cdef int n_challenged = min(n_points, CHALLENGED_POINTS), number, turn, i
+    cdef int n_challenged = min(n_points, CHALLENGED_POINTS), number, end, turn, i
     cdef Profile profile
     cdef Maxima* maxima = &profile.maxima
     if not open_profile(&profile, solver, options, estimate, z, is_at_edge(options, estimate.maxima.of[0].missed)):
@@ -245,9 +260,11 @@ cdef Maximum trace_profile(
             continue
         hold_from(solver, maxima.thetas, missed[i], START_TOLERANCE)
         copy(profile.inside_theta, solver.theta, solver.size)
-        for number in range(maxima.count, maxima.count + profile.n_challengers):
-            if not given_up(solver) and challenge(solver, &profile, number, missed[i], logliks[i]):
-                sweep_both_ways(solver, &profile, missed, logliks, n_points)
+        end = maxima.count + profile.n_challengers
+        number = challenge(solver, &profile, maxima.count, end, missed[i], logliks[i])
+        while number < end:
+            sweep_both_ways(solver, &profile, missed, logliks, n_points)
+            number = challenge(solver, &profile, number + 1, end, missed[i], logliks[i])
     if profile.passed:
         let_go(solver, profile.highest_theta, maxima)
     solver.objective = objective

@@ -82,11 +82,6 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
     return next.used;
 }
 
-static size_t scratch_size(const Model *model) {
-    Block block;
-    return lay_out(&block, model, NULL) * LANES;
-}
-
 INLINE vd *array(const Block *block, vd *first, size_t number) { return first + number * block->pitch; }
 
 INLINE vd *mean_of(const Block *block, const Model *model, int path, int h, int k) {

@@ -119,6 +119,23 @@ typedef struct {
 enum { SUM_LOG_REST, SUM_MISSED, SUM_VARIANCE, SUM_PHI, MAX_PHI, MAX_MINUS_SEEN, PART_SUMS };
 enum { SUM_LOG_P = 2 * PART_SUMS, SCALAR_SUMS = 16 };
 
+/* Maximisations on a small table, side by side. Each short array is by lane, and each long one [coefficient][lane]. */
+typedef struct {
+    const Model *model;
+    const Rows *rows;
+    double *pass_scratch, *scratch; /* that of the passes over these rows, and the lanes' own */
+    double *theta, *trial, *step;
+    double damping, least_damping;
+    /* evaluate_lanes gives these at the trial. */
+    double log_p[WIDEST_VECTOR], phi[WIDEST_VECTOR], seen[WIDEST_VECTOR];
+    /* propose_in_lanes takes these: m at the trial, and its response to log φ. The next two are 1 or 0. */
+    double missed[WIDEST_VECTOR], response[WIDEST_VECTOR];
+    double accepted[WIDEST_VECTOR], observed[WIDEST_VECTOR], radius[WIDEST_VECTOR];
+    /* It gives the fields of a Step. */
+    double gain[WIDEST_VECTOR], length[WIDEST_VECTOR], negative_curvature[WIDEST_VECTOR], cut_short[WIDEST_VECTOR];
+    double last_damping[WIDEST_VECTOR];
+} Lanes;
+
 typedef struct {
     const char *name;
     size_t (*scratch_size)(const Model *model); /* in doubles; the scratch starts as zeros */
@@ -126,6 +143,11 @@ typedef struct {
     double (*dot)(const double *a, const double *b, int n);
     void (*exp)(double *values, int64_t padded_length);
     void (*log)(double *values, int64_t padded_length);
+    int n_lanes;
+    int (*is_small_table)(const Model *model, const Rows *rows);
+    size_t (*lanes_scratch_size)(int n_coefficients);
+    void (*evaluate_lanes)(Lanes *lanes);
+    void (*propose_in_lanes)(Lanes *lanes);
 } Kernel;
 
 /* The kernels that this processor can run, narrowest first; NULL past the last. */

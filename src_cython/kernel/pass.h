@@ -1,5 +1,5 @@
 /* One pass over a range of rows. Each isa_*.c includes this once, for its own vector width. */
-#include "pairs.h"
+#include "lanes.h"
 
 /* The sum of count * log(values). With one unit a row, four values share a logarithm where they cannot
    overflow together. The values are positive and of normal size. */
@@ -118,7 +118,7 @@ static void run_block(const Block *block, const Pass *pass, double *sums) {
     }
 }
 
-static void run(const Pass *pass, int64_t first_row, int64_t end_row, double *scratch, double *sums) {
+static void run_blocks(const Pass *pass, int64_t first_row, int64_t end_row, double *scratch, double *sums) {
     const int block_rows = pass->model->block_rows;
     Block block;
     lay_out(&block, pass->model, scratch);
@@ -129,6 +129,35 @@ static void run(const Pass *pass, int64_t first_row, int64_t end_row, double *sc
         run_block(&block, pass, sums);
     }
     if (by_pairs(pass)) spread_pair_sums(&block, pass->model, sums + SCALAR_SUMS + 3 * pass->model->n_coefficients);
+}
+
+/* In doubles. A model that can have a small table keeps that first, and a block after it. */
+static size_t small_scratch_size(const Model *model) {
+    SmallTable table;
+    return is_small_model(model) ? lay_out_small(&table, model, NULL) * LANES : 0;
+}
+
+static size_t scratch_size(const Model *model) {
+    Block block;
+    return small_scratch_size(model) + lay_out(&block, model, NULL) * LANES;
+}
+
+INLINE int suits_small_table(const Pass *pass) {
+    static const Exports none;
+    return pass->mode <= PASS_HESSIAN && !pass->by_class && !memcmp(&pass->exports, &none, sizeof(Exports));
+}
+
+static void run(const Pass *pass, int64_t first_row, int64_t end_row, double *scratch, double *sums) {
+    Pass own = *pass;
+    if (is_small_table(pass->model, pass->rows)) { /* either way can reuse only what it left itself */
+        SmallTable *table = (SmallTable *)scratch;
+        if (table->kept > pass->reuse) table->kept = pass->reuse;
+        if (table->block_kept > pass->reuse) table->block_kept = pass->reuse;
+        if (suits_small_table(pass) && run_small_table(table, pass, sums)) return;
+        own.reuse = table->block_kept;
+        if (pass->mode != PASS_SHARES) table->block_kept = REUSE_PROBABILITIES;
+    }
+    run_blocks(&own, first_row, end_row, scratch + small_scratch_size(pass->model), sums);
 }
 
 static double dot(const double *a, const double *b, int length) {
@@ -148,4 +177,5 @@ static void log_in_place(double *values, int64_t length) {
     for (int64_t v = 0; v < length / LANES; v++) ((vd *)values)[v] = vlog(((vd *)values)[v]);
 }
 
-const Kernel KERNEL = {KERNEL_NAME, scratch_size, run, dot, exp_in_place, log_in_place};
+const Kernel KERNEL = {KERNEL_NAME, scratch_size, run, dot, exp_in_place, log_in_place,
+                       LANES, is_small_table, lanes_scratch_size, evaluate_lanes, propose_in_lanes};

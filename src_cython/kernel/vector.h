@@ -46,6 +46,11 @@ INLINE vd vmax(vd a, vd b) { return choose(a > b, a, b); }
 INLINE vd vmin(vd a, vd b) { return choose(a < b, a, b); }
 #endif
 
+INLINE vd vsqrt(vd x) {
+    UNROLL for (int i = 0; i < LANES; i++) LANE(x, i) = sqrt(LANE(x, i));
+    return x;
+}
+
 /* For finite x of normal size. */
 INLINE vd reciprocal(vd x) {
 #if LANES == 8 /* two Newton steps take 14 bits to 56, in half the time of a division */

@@ -1,39 +1,35 @@
 # Starts at m = 0 and far out. Free starts seldom stray to either, and maxima that they miss often lie there.
 
-from libc.stdint cimport uint64_t
-
-from .constants cimport CHALLENGE_STEPS, EXTREMES_STREAM, FAR_OUT, HIGHER_BRANCH, MAX_NEWTON_STEPS
-from .constants cimport STARTS_PER_CHALLENGER, START_TOLERANCE, WARM_UP_STEPS
+from .constants cimport CHALLENGE_STEPS, EXTREMES_STREAM, FAR_OUT, HIGHER_BRANCH, STARTS_PER_CHALLENGER
+from .constants cimport START_TOLERANCE, WARM_UP_STEPS
 from .likelihood cimport CLASS_CONDITIONAL, Objective
-from .newton cimport maximise
-from .solver cimport NEWTON, Options, Solver, given_up, is_large, move_to
+from .solver cimport NEWTON, Options, Solver, given_up, is_large
 
 
 cdef void start_at_extremes(Solver* solver, const Options* options, int n_starts, Maxima* maxima) noexcept nogil:
     """Each start climbs with m held, and is then let go."""
     cdef Objective objective = solver.objective
+    cdef Route held = Route(NEWTON, WARM_UP_STEPS, CHALLENGE_STEPS, HIGHER_BRANCH)
+    cdef Route freed = route_for(options, START_TOLERANCE, False)
     cdef StartValues values
-    cdef uint64_t stream
-    cdef bint possible
-    cdef int number
-    if n_starts:
-        open_start_values(&values, solver, options.seed)
-    for number in range(n_starts):
-        stream, solver.iterations = EXTREMES_STREAM + number // 2, 0
-        solver.objective.held, solver.objective.held_missed = True, number % 2 * FAR_OUT * solver.rows.n_units
-        if stream % 2:
-            possible = move_to_variant(solver, &values, stream, maxima.thetas)
-        else:
-            possible = move_to_start(solver, &values, stream)
-        if possible:
-            run_em(solver, 0, WARM_UP_STEPS)
-            maximise(solver, NEWTON, HIGHER_BRANCH, CHALLENGE_STEPS, False)
-        solver.objective = objective
-        if given_up(solver):
-            return
-        if possible and move_to(solver, solver.theta):
-            if maximise(solver, NEWTON, START_TOLERANCE, MAX_NEWTON_STEPS, False):
-                note_maximum(maxima, solver, True)
+    cdef Maxima ends
+    cdef int far, size, number
+    open_maxima(&ends, &solver.arena, n_starts, solver.size)
+    if n_starts == 0 or solver.arena.failed:
+        return
+    open_start_values(&values, solver, options.seed)
+    for far in range(2):
+        size = (n_starts + 1 - far) // 2
+        for number in range(size):
+            write_start(&values, EXTREMES_STREAM + number, maxima.thetas, theta_of(&ends, ends.count + number))
+        solver.objective.held, solver.objective.held_missed = True, far * FAR_OUT * solver.rows.n_units
+        climb_all(solver, &held, ends.of + ends.count, theta_of(&ends, ends.count), size)
+        ends.count += size
+    solver.objective = objective
+    climb_all(solver, &freed, ends.of, ends.thetas, n_starts)
+    for number in range(0 if given_up(solver) else n_starts):
+        if ends.of[number].converged:
+            add_maximum(maxima, ends.of[number], theta_of(&ends, number))
 
 
 cdef int count_extreme_starts(const Solver* solver, const Options* options, const Maxima* starts) noexcept nogil:

@@ -5,13 +5,13 @@ from libc.stdlib cimport calloc, free
 
 from .constants cimport BATCH, FAR, FIRM_WEIGHT, LARGE_ROWS, LEAST_BATCHES, MAX_DEFAULT_STARTS, MAX_FIRST_BATCHES
 from .constants cimport NEARLY_FLAT, RIDGE_SEARCH_WORK, SAME_HEIGHT, SEARCH_WORK, START_TOLERANCE, THREADED_START_WORK
-from .constants cimport UNSEEN_MAXIMA, WARM_UP_STEPS
+from .constants cimport UNSEEN_MAXIMA
 from .kernel cimport STAGE_STARTS, Rows
 from .likelihood cimport work_per_row
 from .linalg cimport largest, solve_pivoted
-from .solver cimport EM, NEWTON, Options, Solver, close_solver, differentiate, factor_system, flat_threshold, move_to
+from .solver cimport NEWTON, Options, Solver, close_solver, differentiate, factor_system, flat_threshold, move_to
 from .solver cimport open_solver_for, status_of
-from .support cimport NO_MEMORY, OK, Status, clear, copy, count_done, run_jobs
+from .support cimport NO_MEMORY, OK, Status, clear, count_done, run_jobs
 from .table cimport IndexedTable
 
 
@@ -20,26 +20,13 @@ cdef struct Batch:
     StartValues values
     Solver* solvers  # [worker]
     Maxima* ends
-    const double* best  # θ of the highest end of the earlier batches, or NULL
+    Route route
 
 
 cdef void run_start(void* context, int64_t job, int worker) noexcept nogil:
     cdef Batch* batch = <Batch*>context
-    cdef Solver* solver = batch.solvers + worker
     cdef int number = batch.ends.count + <int>job
-    cdef bint converged = False, possible
-    solver.iterations = 0
-    if batch.best != NULL and number % 2:
-        possible = move_to_variant(solver, &batch.values, number, batch.best)
-    else:
-        possible = move_to_start(solver, &batch.values, number)
-    if possible:
-        if batch.options.method != EM and solver.table.spec.n_classes > 1:
-            run_em(solver, 0, WARM_UP_STEPS)
-        converged = maximise_as_asked(solver, batch.options, START_TOLERANCE, False)
-    batch.ends.of[number] = maximum_of(solver, converged)
-    copy(theta_of(batch.ends, number), solver.theta, solver.size)
-    count_done(solver.interruption, STAGE_STARTS)
+    climb(batch.solvers + worker, &batch.route, batch.ends.of + number, theta_of(batch.ends, number))
 
 
 cdef int count_heights(const Maxima* ends) noexcept nogil:
@@ -116,17 +103,26 @@ cdef int max_starts(const IndexedTable* table, const Rows* rows, const Options* 
 cdef Status run_batches(Solver* first, Batch* batch, int n_workers, bint one_batch) noexcept nogil:
     cdef const IndexedTable* table = first.table
     cdef Maxima* ends = batch.ends
-    cdef int size, worker
+    cdef const double* best = NULL  # θ of the highest end of the earlier batches
+    cdef int size, number, worker
     while ends.count < ends.capacity:
         size = min(BATCH if ends.count else first_batch(table), ends.capacity - ends.count)
-        run_jobs(run_start, batch, size, n_workers, first.interruption)
+        for number in range(ends.count, ends.count + size):
+            write_start(&batch.values, number, best, theta_of(ends, number))
+            ends.of[number].iterations = 0
+        if n_workers == 1 and size > 1:
+            climb_all(first, &batch.route, ends.of + ends.count, theta_of(ends, ends.count), size)
+        else:
+            run_jobs(run_start, batch, size, n_workers, first.interruption)
         ends.count += size
+        for number in range(size):
+            count_done(first.interruption, STAGE_STARTS)
         for worker in range(n_workers):
             if status_of(batch.solvers + worker) != OK:
                 return status_of(batch.solvers + worker)
         if table.spec.n_classes == 1:
             continue
-        batch.best = theta_of(ends, highest(ends))
+        best = theta_of(ends, highest(ends))
         if not batch.options.n_starts:
             ends.firm = ends.count == first_batch(table) and is_firm(first, ends)
             if ends.firm or one_batch or seen_enough(table, ends):
@@ -139,10 +135,11 @@ cdef Status run_starts(Solver* first, const Options* options, Maxima* ends, bint
     cdef int n_workers = min(options.n_threads, ends.capacity, first_batch(first.table)), worker
     cdef Status status = OK
     cdef Batch batch
-    batch.options, batch.ends, batch.solvers, batch.best = options, ends, first, NULL
+    batch.options, batch.ends, batch.solvers = options, ends, first
+    batch.route = route_for(options, START_TOLERANCE, first.table.spec.n_classes > 1)
     ends.count, ends.units, ends.firm = 0, first.rows.n_units, False
     open_start_values(&batch.values, first, options.seed)
-    if n_workers == 1 or (
+    if n_workers == 1 or climbs_in_lanes(first, options.method) or (
         options.method == NEWTON and first.rows.n_rows * work_per_row(&first.table.model) < THREADED_START_WORK
     ):
         return run_batches(first, &batch, 1, one_batch)

@@ -2,13 +2,13 @@
 
 from libc.string cimport memset
 
-from .constants cimport EM_CHECK_EVERY, FINAL_TOLERANCE, FIRST_RADIUS, MAX_EM_STEPS, MAX_NEWTON_STEPS
+from .constants cimport EM_CHECK_EVERY, FINAL_TOLERANCE, FIRST_RADIUS, MAX_EM_STEPS, MAX_NEWTON_STEPS, WARM_UP_STEPS
 from .em cimport CompleteData, em_iteration, open_complete_data
 from .kernel cimport Exports
 from .newton cimport Step, is_held_back, maximise, propose
 from .solver cimport EM, Options, Solver, aim_evaluator, differentiate, flat_threshold, form_system, given_up, move_to
 from .solver cimport tolerance_for
-from .support cimport take
+from .support cimport copy, take
 
 
 cdef bint at_maximum(Solver* solver, double tolerance) noexcept nogil:
@@ -22,6 +22,15 @@ cdef bint at_maximum(Solver* solver, double tolerance) noexcept nogil:
     )
 
 
+cdef bint has_complete_data(Solver* solver) noexcept nogil:
+    """False without memory."""
+    if solver.complete == NULL:
+        solver.complete = <CompleteData*>take(&solver.arena, 1, sizeof(CompleteData))
+        if solver.complete != NULL:
+            open_complete_data(solver.complete, &solver.arena, &solver.evaluator)
+    return not solver.arena.failed
+
+
 cdef bint run_em(Solver* solver, double tolerance, int max_steps) noexcept nogil:
     """EM's own gains say little about the distance left, so it stops on the Newton decrement.
 
@@ -30,11 +39,7 @@ cdef bint run_em(Solver* solver, double tolerance, int max_steps) noexcept nogil
     cdef bint converged = False, moved = True, slow
     cdef double before
     cdef int n_steps = 0
-    if solver.complete == NULL:
-        solver.complete = <CompleteData*>take(&solver.arena, 1, sizeof(CompleteData))
-        if solver.complete != NULL:
-            open_complete_data(solver.complete, &solver.arena, &solver.evaluator)
-    if solver.arena.failed:
+    if not has_complete_data(solver):
         return False
     solver.evaluator.job.exports = solver.complete.exports
     move_to(solver, solver.theta)
@@ -52,8 +57,25 @@ cdef bint run_em(Solver* solver, double tolerance, int max_steps) noexcept nogil
     return converged
 
 
-cdef bint maximise_as_asked(Solver* solver, const Options* options, double tolerance, bint warm) noexcept nogil:
-    cdef int max_steps = options.max_steps
+cdef Route route_for(const Options* options, double tolerance, bint with_warm_up) noexcept nogil:
     if options.method == EM:
-        return run_em(solver, FINAL_TOLERANCE, max_steps if max_steps else MAX_EM_STEPS)
-    return maximise(solver, options.method, tolerance, max_steps if max_steps else MAX_NEWTON_STEPS, warm)
+        return Route(EM, 0, options.max_steps if options.max_steps else MAX_EM_STEPS, FINAL_TOLERANCE)
+    cdef int max_steps = options.max_steps if options.max_steps else MAX_NEWTON_STEPS
+    return Route(options.method, WARM_UP_STEPS if with_warm_up else 0, max_steps, tolerance)
+
+
+cdef bint follow(Solver* solver, const Route* route, bint warm) noexcept nogil:
+    """From where the solver is. True if it converges."""
+    if route.method == EM:
+        return run_em(solver, route.tolerance, route.max_steps)
+    if route.warm_up:
+        run_em(solver, 0, route.warm_up)
+    return maximise(solver, route.method, route.tolerance, route.max_steps, warm)
+
+
+cdef void climb(Solver* solver, const Route* route, Maximum* end, double* theta) noexcept nogil:
+    """From θ to its maximum, in place. The iterations are added to those that `end` has."""
+    solver.iterations = end.iterations
+    cdef bint converged = move_to(solver, theta) and follow(solver, route, False)
+    end[0] = maximum_of(solver, converged)
+    copy(theta, solver.theta, solver.size)

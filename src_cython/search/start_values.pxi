@@ -5,7 +5,7 @@ from libc.stdint cimport uint64_t
 
 from .constants cimport FAR
 from .rows cimport count_on_list
-from .solver cimport Solver, move_to
+from .solver cimport Solver
 from .support cimport Random, normal, random_stream, uniform
 from .table cimport MAIN, SHARED, SHIFT, SPREAD, WEIGHT, IndexedTable, Label, expand_theta, level_of, nearest_theta
 
@@ -14,12 +14,13 @@ cdef inline bint is_weight_intercept(const Label* label) noexcept nogil:
     return label.block == WEIGHT and label.term == SHARED
 
 
-cdef void open_start_values(StartValues* starts, const Solver* solver, uint64_t seed) noexcept nogil:
+cdef void open_start_values(StartValues* starts, Solver* solver, uint64_t seed) noexcept nogil:
     """Take the logits of independent lists without classes, where 1 - n / N = Π (1 - n_j / N)."""
     cdef int n_lists = solver.table.spec.n_lists, j, _
     cdef double* caught = starts.logits + 1
     cdef double n = solver.rows.n_units, low = n, high = 50 * n, N = n, missed
     starts.table, starts.seed = solver.table, seed
+    starts.coefficients = solver.evaluator.coefficients  # which every climb sets afresh
     for j in range(n_lists):
         caught[j] = count_on_list(solver.rows, j)
     for _ in range(12):  # bisection, to a thousandth of N
@@ -43,16 +44,15 @@ cdef double class_shift(const StartValues* starts, uint64_t number, int latent_c
     return scatter * normal(&random)
 
 
-cdef bint move_to_start(Solver* solver, const StartValues* starts, uint64_t number) noexcept nogil:
+cdef void scatter_start(const StartValues* starts, uint64_t number, double* b) noexcept nogil:
     """Start 0 is LCCR's: the one-class logits plus h - H/2. The others are scattered about those logits.
 
     Narrow starts find the broad maxima, and wide ones those with a small or extreme class.
     """
-    cdef const IndexedTable* table = solver.table
+    cdef const IndexedTable* table = starts.table
     cdef double[3] scatters = [2, 1, 3.5]
     # Over many lists small differences add up, and a wide start would leave a class empty.
     cdef double scatter = scatters[number % 3] * min(1, sqrt(7.0 / table.spec.n_lists)), noise
-    cdef double* b = solver.evaluator.coefficients
     cdef Random random = random_stream(starts.seed, number)
     cdef const Label* label
     cdef int i
@@ -72,21 +72,15 @@ cdef bint move_to_start(Solver* solver, const StartValues* starts, uint64_t numb
             b[i] = 0
         else:
             b[i] = (0.15 if label.latent_class == SHARED else 0.5) * noise
-    nearest_theta(table, b, solver.theta)
-    return move_to(solver, solver.theta)
 
 
-cdef bint move_to_variant(
-    Solver* solver, const StartValues* starts, uint64_t number, const double* best
-) noexcept nogil:
+cdef void vary_start(const StartValues* starts, uint64_t number, double* b) noexcept nogil:
     """The best point so far, with one class made anew as a small and extreme one: each class in turn, each way."""
-    cdef const IndexedTable* table = solver.table
+    cdef const IndexedTable* table = starts.table
     cdef Random random = random_stream(~starts.seed, number)
-    cdef double* b = solver.evaluator.coefficients
     cdef int turn = <int>(number // 2 % (2 * table.spec.n_classes)), chosen = turn // 2, i
     cdef double shift = (1 + 3 * uniform(&random)) * (1 if turn % 2 else -1), drop = 2.5 + 3.5 * uniform(&random)
     cdef const Label* label
-    expand_theta(table, best, b)
     for i in range(table.n_coefficients):
         label = table.labels + i
         if is_weight_intercept(label) and chosen == 0:  # the first class is the reference
@@ -103,5 +97,13 @@ cdef bint move_to_variant(
             else:
                 b[i] = 2 * shift if label.block in (SHIFT, MAIN) else normal(&random)
         b[i] = max(-FAR, min(b[i], FAR))
-    nearest_theta(table, b, solver.theta)
-    return move_to(solver, solver.theta)
+
+
+cdef void write_start(const StartValues* starts, uint64_t number, const double* best, double* theta) noexcept nogil:
+    """Once there is a best θ, every other start is a variant of it."""
+    if best != NULL and number % 2:
+        expand_theta(starts.table, best, starts.coefficients)
+        vary_start(starts, number, starts.coefficients)
+    else:
+        scatter_start(starts, number, starts.coefficients)
+    nearest_theta(starts.table, starts.coefficients, theta)

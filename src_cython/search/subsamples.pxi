@@ -26,6 +26,7 @@ cdef struct Subsamples:
 cdef void carry_maxima(Solver* solver, Subsamples* subsamples, double tolerance, double margin) noexcept nogil:
     """Maximise on the solver's rows from each maximum that is within `margin` of the highest."""
     cdef Maxima* before = &subsamples.before
+    cdef Route route = route_for(subsamples.options, tolerance, False)
     cdef int number
     cdef bint converged, warm
     copy_maxima(before, subsamples.maxima)
@@ -37,7 +38,7 @@ cdef void carry_maxima(Solver* solver, Subsamples* subsamples, double tolerance,
         warm = number == 0 and solver.inherited
         solver.evaluator.alongside = PASS_GRADIENT if warm else PASS_HESSIAN
         if move_to(solver, theta_of(before, number)):
-            converged = maximise_as_asked(solver, subsamples.options, tolerance, warm)
+            converged = follow(solver, &route, warm)
             converged |= before.of[number].converged and same_height(solver.point.loglik, before.of[number].loglik)
             note_maximum(subsamples.maxima, solver, converged)
 
