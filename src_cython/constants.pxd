@@ -127,6 +127,7 @@ cdef extern from *:
     const double SUBSAMPLE_TOLERANCE "0.3"  # sampling noise is larger
     const double LONE_TOLERANCE "3e-3"  # a lone maximum on all rows, which is polished next
     const double START_TOLERANCE "1e-6"  # enough to tell maxima apart
+    const double PASSING_TOLERANCE "1e-2"  # on the way to a point of the profile: enough to stay on its branch
     const double PROFILE_TOLERANCE "1e-8"
     const double LARGE_PROFILE_TOLERANCE "1e-5"  # on large data, where each step is a pass over all rows
     const double FINAL_TOLERANCE "1e-10"

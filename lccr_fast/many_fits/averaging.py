@@ -3,13 +3,16 @@
 A model's tail area at N is Φ(r), where r = sign(N − N̂) √deviance. The limits are where the weighted mean
 of those areas is α/2 and 1 − α/2, and the estimate is where it is 1/2. An infinite N̂ or a flat profile only
 keeps its own area from reaching 1, so it makes a limit infinite when, and only when, its weight is enough.
+
+The profiles matter only near those three answers. So each curve starts from the points that its fit knows,
+and gains another only where a guess between its points could move an answer.
 """
 
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,107 +23,127 @@ from ..inference.estimate import Estimate
 from ..inference.settings import normal_quantile
 from .model_search import in_threads
 
-_POINTS = 16  # between the estimate and each limit
-_NEGLIGIBLE = 1e-3  # of a tail's area: the total weight of the models whose profiles are not traced
+_NEGLIGIBLE = 1e-3  # of a tail's area: the total weight of the models that are left out
+_DOUBT = 5e-4  # of a tail's area: the most that one model's guess may leave in doubt
 _APART = 1e-6  # keeps r strictly to one side of 0 or z, where a flat profile would tie with it
 _TIE = 1e-12  # the same for a mean of areas, which rounding could put on either side of its target
-_FAR_PAST = 2.5  # this far past z, what is left of a tail is too small to trace
-
-
-class SignedRoot(NamedTuple):
-    """r at rising x = log(1 + N − n). It is linear between them, and constant past the ends."""
-
-    x: Doubles
-    r: Doubles
-
-
-def _grid(centre: float, limit: float, end: float) -> Doubles:
-    """From the estimate outwards: even to twice the limit's distance, then in widening steps to `end`."""
-    step = min(max(abs(limit - centre), 1e-9) / _POINTS, 0.125)
-    distances = step * np.arange(1, 2 * _POINTS + 1)
-    while distances[-1] < abs(end - centre):
-        step = min(step * 1.15, max(0.125, (distances[-1] - abs(limit - centre)) / 4), 1)
-        distances = np.append(distances, distances[-1] + step)
-    return np.append(centre + math.copysign(1, end - centre) * distances[distances < abs(end - centre)], end)
-
-
-def _side(estimate: Estimate, centre: float, limit: float, end: float, z: float) -> SignedRoot:
-    """|r| outwards from the estimate. A rival maximum holds it down, as it widens the model's interval."""
-    closed = 0 < limit < math.inf
-    x = _grid(centre, limit if closed else centre + 2 if limit else 0, end)
-    roots = np.empty(0)
-    for stop in (2 * _POINTS, 3 * _POINTS, len(x)):  # the far points are slow, and seldom matter
-        _, deviances = estimate.profile(np.expm1(x[len(roots) : stop]))
-        roots = np.append(roots, np.sqrt(np.minimum(deviances, 1e4)))
-        past_limit = closed and abs(x[len(roots) - 1] - centre) > abs(limit - centre)
-        if len(roots) == len(x) or (past_limit and roots[-1] > z + _FAR_PAST):
-            break
-    x = x[: len(roots)]
-    # The model's own limit was found with fresh starts, so it overrules the trace.
-    if closed:
-        apart = np.abs(x - limit) > 1e-3 * abs(x[0] - centre)
-        x, roots = x[apart], roots[apart]
-        place = np.count_nonzero(np.abs(x - centre) < abs(limit - centre))
-        roots[place:] = np.maximum(roots[place:], z + _APART)
-        x, roots = np.insert(x, place, limit), np.insert(roots, place, z)
-    else:
-        roots = np.minimum(roots, z - _APART)
-    return SignedRoot(x, np.minimum.accumulate(roots[::-1])[::-1])
-
-
-def _lognormal(estimate: Estimate, far: float) -> SignedRoot:
-    missed, se = estimate.N - estimate.n, estimate.solution.missed_se
-    if missed == math.inf:
-        return SignedRoot(np.array([0, far]), np.full(2, -_APART))
-    if se == math.inf:
-        return SignedRoot(np.log1p(missed) + np.array([-1e-9, 0]), np.array([-_APART, 0]))
-    spread = _core.lognormal([missed], [se], 1)[2].item()
-    r = np.linspace(-9, 9, 3601)
-    return SignedRoot(np.log1p(missed * np.exp(max(spread, 1e-9) * r)), r)
-
-
-def _signed_root(estimate: Estimate, z: float) -> SignedRoot:
-    """The curve of one model. It passes through that model's own limits at the normal quantile `z`."""
-    far = math.log(_core.farthest_missed(estimate.n))
-    if estimate.interval_method != "profile":
-        return _lognormal(estimate, far)
-    lower, upper = np.log1p(np.subtract(estimate.interval(z), estimate.n))
-    if math.isinf(estimate.N):
-        x, r = _side(estimate, min(lower + 2, far), lower, 0, z)
-        beyond = _grid(x[0], x[0] + 2, far)
-        r = np.append(r[::-1], np.minimum(np.sqrt(estimate.profile(np.expm1(beyond))[1]), z))
-        return SignedRoot(np.append(x[::-1], beyond), -np.maximum(np.minimum.accumulate(r), _APART))
-    centre = math.log1p(estimate.solution.missed)
-    above = _side(estimate, centre, upper, max(far, centre + 1), z)
-    below = _side(estimate, centre, lower, 0, z) if centre > 0 else SignedRoot(np.empty(0), np.empty(0))
-    return SignedRoot(
-        np.concatenate([below.x[::-1], [centre], above.x]),
-        np.concatenate([-np.maximum(below.r[::-1], _APART), [0], above.r]),
-    )
+_REACH = 2.5  # times the distance of a curve's outermost point: far points are slow, and seldom matter
+_MAX_ROUNDS = 40  # a guard only: it takes three to eight
 
 
 def _area(r: float) -> float:
     return 0.5 * math.erfc(-r / math.sqrt(2))
 
 
-def _missed_at(curves: Sequence[SignedRoot], weights: Sequence[float], r: float) -> float:
-    """The number missed at which the mean tail area is Φ(r). Of a flat stretch, it is the outer end."""
+class _SignedRoot:
+    """One model's r at rising x = log(1 + N − n). It is linear between them, and constant past the ends."""
+
+    x: list[float]
+    r: list[float]
+
+    def area(self, x: float) -> float:
+        k = bisect_right(self.x, x)
+        if not 0 < k < len(self.x):
+            return _area(self.r[k and -1])
+        share = (x - self.x[k - 1]) / (self.x[k] - self.x[k - 1])
+        return _area(self.r[k - 1] + share * (self.r[k] - self.r[k - 1]))
+
+    def wanted_for(self, x: float, doubt: float) -> list[float]:
+        """The points to add, if the area at x may be out by more than `doubt`."""
+        return []
+
+    def add(self, points: list[float]) -> None:
+        raise NotImplementedError
+
+
+class _LogNormal(_SignedRoot):
+    def __init__(self, estimate: Estimate, far: float) -> None:
+        missed, se = estimate.N - estimate.n, estimate.solution.missed_se
+        if missed == math.inf:
+            self.x, self.r = [far], [-_APART]
+        elif se == math.inf:
+            self.x, self.r = [math.log1p(missed) - 1e-9, math.log1p(missed)], [-_APART, 0]
+        else:
+            spread, r = _core.lognormal([missed], [se], 1)[2].item(), np.linspace(-9, 9, 3601)
+            self.x, self.r = np.log1p(missed * np.exp(max(spread, 1e-9) * r)).tolist(), r.tolist()
+
+
+class _Profile(_SignedRoot):
+    """It passes through the model's own limits at the normal quantile `z`, which were found with fresh starts.
+
+    A peak of the profile holds |r| down all the way in, as it widens the model's interval. The peaks are the
+    rival maxima, and perhaps the two ends.
+    """
+
+    def __init__(self, estimate: Estimate, far: float, z: float) -> None:
+        self.estimate, self.far, self.z, solution = estimate, far, z, estimate.solution
+        self.centre = far if math.isinf(estimate.N) else math.log1p(solution.missed)
+        self.lower, self.upper = map(math.log1p, estimate.missed_interval(z)[:2])
+        self.deviances = {
+            min(math.log1p(missed), far): 2 * max(solution.loglik - loglik, 0)
+            for loglik, missed, _, converged in solution.maxima[1:].tolist()
+            if converged and not estimate.at_edge
+        }
+        searched = estimate.design.spec.classes > 1 and not (solution.firm or estimate.engine.is_large)
+        self.ends = [0, math.log1p(_core.FAR_OUT_RATIO * estimate.n)] * searched
+        self._join()
+
+    def _side(self, limit: float, sign: int) -> list[tuple[float, float]]:
+        """The points on one side of the estimate, from the outermost in."""
+        roots = {x: math.sqrt(min(deviance, 1e4)) for x, deviance in self.deviances.items()}
+        for x, root in roots.items():
+            is_outside = sign * x > sign * limit
+            roots[x] = max(root, self.z + _APART) if is_outside else min(root, self.z - _APART)
+        if 0 < limit < math.inf:
+            roots[limit] = self.z
+        points, least = [], math.inf
+        for x in sorted((x for x in roots if sign * x > sign * self.centre), key=lambda x: -sign * x):
+            least = min(least, roots[x])
+            points.append((x, sign * max(least, _APART)))
+        return points
+
+    def _join(self) -> None:
+        top = self.centre, -_APART if math.isinf(self.estimate.N) else 0
+        points = [*self._side(self.lower, -1), top, *reversed(self._side(self.upper, 1))]
+        self.x, self.r = map(list, zip(*points, strict=True))
+
+    def wanted_for(self, x: float, doubt: float) -> list[float]:
+        k, sign = bisect_right(self.x, x), 1 if x > self.centre else -1
+        if 0 < k < len(self.x):  # r rises, so its neighbours bound the area
+            nearest = min(x - self.x[k - 1], self.x[k] - x) / (self.x[k] - self.x[k - 1])
+            wanted = [x] * ((_area(self.r[k]) - _area(self.r[k - 1])) * nearest > doubt)
+        else:
+            last, distance = self.x[k and -1], abs(self.x[k and -1] - self.centre)
+            reach = self.centre + sign * (_REACH * distance or math.inf)
+            wanted = [min(x, reach) if sign > 0 else max(x, reach)]
+            wanted *= x != last and _area(-abs(self.r[k and -1])) > doubt
+        least = self.z if 0 < (self.upper if sign > 0 else self.lower) < math.inf else 0  # of |r| at the end
+        if sign * (self.area(x) - _area(sign * least)) > doubt:
+            wanted += [end for end in self.ends if sign * end > sign * x and end not in self.deviances]
+        return wanted
+
+    def add(self, points: list[float]) -> None:
+        _, deviances = self.estimate.profile(np.expm1(points))
+        self.deviances.update(zip(points, deviances.tolist(), strict=True))
+        self._join()
+
+
+def _solve(curves: Sequence[_SignedRoot], weights: Sequence[float], r: float, far: float) -> float:
+    """The x at which the mean tail area is Φ(r). Of a flat stretch, it is the outer end."""
     target = (_area(r) + (_TIE if r > 0 else -_TIE)) * sum(weights)
 
     def reached(x: float) -> bool:
-        return (
-            sum(w * _area(np.interp(x, *curve)) for curve, w in zip(curves, weights, strict=True)) >= target
-        )
+        return sum(w * curve.area(x) for curve, w in zip(curves, weights, strict=True)) >= target
 
-    low, high = 0.0, max(float(curve.x[-1]) for curve in curves)
+    low, high = 0.0, max(far, *(curve.x[-1] for curve in curves))
     if reached(low):
         return 0.0
     if not reached(high):
         return math.inf
-    for _ in range(50):
+    while high - low > 1e-10:
         middle = (low + high) / 2
         low, high = (low, middle) if reached(middle) else (middle, high)
-    return math.expm1(high)
+    return high
 
 
 def model_average(
@@ -128,8 +151,23 @@ def model_average(
 ) -> tuple[float, ...]:
     """The lower limit, median and upper limit of N. `estimate_at` gives a model's estimate by its rank."""
     z, from_here_on = normal_quantile(level), np.cumsum(weights[::-1])[::-1]
-    kept = list(weights[from_here_on > _NEGLIGIBLE * (1 - level) / 2])
-    with Task("Averaging", total=len(kept), unit="models") as task:
-        estimates = [estimate_at(rank) for rank in range(len(kept))]
-        curves = list(task.each(in_threads(lambda each, _: _signed_root(each, z), estimates, n_threads)))
-        return tuple(estimates[0].n + _missed_at(curves, kept, r) for r in (-z, 0, z))
+    kept = weights[from_here_on > _NEGLIGIBLE * (1 - level) / 2].tolist()
+    n = estimate_at(0).n
+    far = math.log(_core.farthest_missed(n))
+
+    def curve_of(estimate: Estimate, _: int) -> _SignedRoot:
+        return _Profile(estimate, far, z) if estimate.interval_method == "profile" else _LogNormal(estimate, far)
+
+    with Task("Averaging", total=len(kept), unit="profiles") as task:
+        curves = list(task.each(in_threads(curve_of, list(map(estimate_at, range(len(kept)))), n_threads)))
+        for _ in range(_MAX_ROUNDS):
+            answers, wanted = {r: _solve(curves, kept, r, far) for r in (-z, 0, z)}, []
+            for curve, weight in zip(curves, kept, strict=True):
+                doubts = ((min(x, far), _DOUBT * _area(-abs(r)) / weight) for r, x in answers.items())
+                if points := {point for x, doubt in doubts for point in curve.wanted_for(x, doubt)}:
+                    wanted.append((curve, sorted(points)))
+            if not wanted:
+                break
+            task.expect(len(wanted))
+            list(task.each(in_threads(lambda job, _: job[0].add(job[1]), wanted, n_threads)))
+    return tuple(n + math.expm1(x) for x in answers.values())

@@ -75,7 +75,7 @@ cdef double find_root(Solver* solver, Profile* profile, int side) noexcept nogil
         if gap < -0.5 or (gap < 0 and isnan(outside)):  # a point far outside is a poor start
             hold_from(solver, profile.inside_theta, expm1(x), PROFILE_TOLERANCE)
         else:
-            slide_to(solver, expm1(x))
+            slide_to(solver, expm1(x), False)
     return inside if isnan(outside) else outside
 
 

@@ -6,8 +6,8 @@ from libc.stdint cimport int64_t
 
 from .constants cimport CHALLENGED_POINTS, CHALLENGERS_AT_ONCE, CHALLENGE_STEPS, CHALLENGE_STREAM, FINAL_TOLERANCE
 from .constants cimport HIGHER_BRANCH, HORIZON, LARGE_PROFILE_TOLERANCE, LOST_BRANCH, MAX_MAXIMA, MAX_NEWTON_STEPS
-from .constants cimport NEARLY_FLAT, NOISE, PROFILE_TOLERANCE, SAME_HEIGHT, STARTS_PER_CHALLENGER, START_TOLERANCE
-from .constants cimport WARM_UP_STEPS
+from .constants cimport NEARLY_FLAT, NOISE, PASSING_TOLERANCE, PROFILE_TOLERANCE, SAME_HEIGHT, STARTS_PER_CHALLENGER
+from .constants cimport START_TOLERANCE, WARM_UP_STEPS
 from .em cimport evaluate
 from .kernel cimport PASS_GRADIENT, STAGE_POINTS, Rows
 from .likelihood cimport CONDITIONAL, Objective, Point, last_part
@@ -71,7 +71,7 @@ cdef double profile_curvature(Solver* solver) noexcept nogil:
     return solver.point.size_term.curvature + (dot(solver.held_derivative, solver.tangent, size) - 1) / variance
 
 
-cdef void slide_to(Solver* solver, double missed) noexcept nogil:
+cdef void slide_to(Solver* solver, double missed, bint in_passing) noexcept nogil:
     """Move from one point of the profile to another, starting along the tangent that `profile_curvature` left."""
     cdef double before = solver.objective.held_missed, length = 0, reach = largest(solver.tangent, solver.size)
     cdef double tolerance = LARGE_PROFILE_TOLERANCE if is_large(solver.rows) else PROFILE_TOLERANCE
@@ -93,7 +93,7 @@ cdef void slide_to(Solver* solver, double missed) noexcept nogil:
         accept(solver, &point)
     else:
         move_to(solver, solver.theta)
-    maximise(solver, NEWTON, tolerance, MAX_NEWTON_STEPS, True)
+    maximise(solver, NEWTON, PASSING_TOLERANCE if in_passing else tolerance, MAX_NEWTON_STEPS, True)
     count_done(solver.interruption, STAGE_POINTS)
 
 
@@ -202,11 +202,12 @@ cdef void sweep(
 ) noexcept nogil:
     """Follow the solver's branch over the points from `first` on, until it falls well below the best known."""
     cdef int i = first
-    cdef double size
+    cdef double size, next_missed
     while i != end and not given_up(solver):
         size = 1 + solver.objective.held_missed
         profile_curvature(solver)
-        slide_to(solver, min(max(missed[i], size / 2 - 1), 2 * size - 1))  # a longer stride can slip off it
+        next_missed = min(max(missed[i], size / 2 - 1), 2 * size - 1)  # a longer stride can slip off it
+        slide_to(solver, next_missed, next_missed != missed[i])
         if passes_top(solver, profile):
             profile.top, profile.passed = solver.point.loglik, True
             copy(profile.highest_theta, solver.theta, solver.size)
