@@ -22,6 +22,7 @@ cdef enum Flag:
     REDUNDANT = 32
     IDENTICAL_LISTS = 64
     POOR_FIT = 128  # `judge_fit` decides it, apart from the fit
+    SPARE_CLASS = 256
 
 cdef enum Note:
     # Why a coefficient has no standard error.

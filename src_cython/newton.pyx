@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isnan
 
 from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FINAL_TOLERANCE, FIRST_RADIUS
 from .constants cimport HUGE_NEGLIGIBLE_STEP, HUGE_ROWS, LEAST_DAMPING, MAX_CREEPING_STEPS, NEARLY_FLAT
-from .constants cimport NEGLIGIBLE_STEP, PART_OF_DIRECTION, REUSE_WORK, SHORT_STEP, SMALL_SPREAD
+from .constants cimport NEGLIGIBLE_STEP, PART_OF_DIRECTION, REUSE_WORK, SHORT_STEP, SMALL_SPREAD, START_TOLERANCE
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
 from .likelihood cimport Point, free_response, set_theta
 from .linalg cimport Pivoted, add_outer, add_scaled, dot, factor_definite, flat_direction, inverse_form, largest

@@ -140,6 +140,12 @@ cdef void unscale_derivatives(const IndexedTable* table, double* derivatives) no
 cdef void map_to_users(const IndexedTable* table, double* matrix, double* origin, double* work) noexcept nogil
 cdef int broken_constraint(const IndexedTable* table, const double* values) noexcept nogil
 
+cdef Status open_with_classes(IndexedTable* table, const IndexedTable* like, int n_classes) noexcept nogil
+cdef void copy_classes(
+    const IndexedTable* source, const double* b, int parent, const IndexedTable* target, double* out
+) noexcept nogil
+cdef int count_filled_classes(const IndexedTable* table, const double* b) noexcept nogil
+
 cdef bint is_symmetry(const IndexedTable* table, const Symmetry* symmetry, double* work) noexcept nogil
 cdef void apply_symmetry(
     const IndexedTable* table, const Symmetry* symmetry, double* theta, bint is_direction, double* work
@@ -163,6 +169,10 @@ cdef inline int kernel_columns(const IndexedTable* table) noexcept nogil:
 
 cdef inline Shape shape_in_theta(const IndexedTable* table) noexcept nogil:
     return table.levels if table.basis == NULL else table.free_levels
+
+
+cdef inline bint is_weight_intercept(const Label* label) noexcept nogil:
+    return label.block == WEIGHT and label.term == SHARED
 
 
 cdef inline double summary_value(const PastSummary* summary, double state, int occasion) noexcept nogil:

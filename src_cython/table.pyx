@@ -13,6 +13,7 @@ include "table/coordinates.pxi"
 include "table/constraints.pxi"
 include "table/symmetries.pxi"
 include "table/indexing.pxi"
+include "table/classes.pxi"
 include "table/folding.pxi"
 
 

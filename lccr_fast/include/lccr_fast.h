@@ -49,7 +49,8 @@ enum { /* flags: reasons for care with an estimate. Later releases may set furth
     LCCR_NOT_CONVERGED = 16,
     LCCR_REDUNDANT = 32,    /* N is determined, but some coefficients are not */
     LCCR_IDENTICAL_LISTS = 64,
-    LCCR_POOR_FIT = 128     /* the data reject the model */
+    LCCR_POOR_FIT = 128,    /* the data reject the model */
+    LCCR_SPARE_CLASS = 256  /* one class fewer fits as well */
 };
 
 /* A model with its own copy of the data. It never changes, so any number of threads may use it at once. */

@@ -112,6 +112,15 @@ def _rival_optimum(estimate: Estimate, table: Coefficients, flags: frozenset[str
     )
 
 
+def _spare_class(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    fewer = suggest(classes=estimate.design.spec.classes - 1)
+    return (
+        "One class gains no more than chance would give it. The likelihood then has countless maxima that fit "
+        "noise, and this one may not be the highest; the lower limit is that of the model without the class. "
+        "Fit " + fewer + ", or set " + option_name("n_init") + " for the full search, which can take very long."
+    )
+
+
 def _not_converged(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
     if not estimate.solution.nodes_settled:
         return (
@@ -180,6 +189,7 @@ _SENTENCES = {
     "identical_lists": _identical_lists,
     "not_converged": _not_converged,
     "poor_fit": _poor_fit,
+    "spare_class": _spare_class,
     "unidentified": _unidentified,
     "unbounded": _unbounded,
     "rival_optimum": _rival_optimum,

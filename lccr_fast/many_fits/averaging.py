@@ -79,10 +79,11 @@ class _Profile(_SignedRoot):
         self.estimate, self.far, self.z, solution = estimate, far, z, estimate.solution
         self.centre = far if math.isinf(estimate.N) else math.log1p(solution.missed)
         self.lower, self.upper = map(math.log1p, estimate.missed_interval(z)[:2])
-        self.deviances = {
+        self.deviances: dict[float, float] = {}
+        self.rivals = {  # the profile is at least this high there
             min(math.log1p(missed), far): 2 * max(solution.loglik - loglik, 0)
             for loglik, missed, _, converged in solution.maxima[1:].tolist()
-            if converged and not estimate.at_edge
+            if converged and not (estimate.at_edge or "spare_class" in solution.flags)
         }
         searched = estimate.design.spec.classes > 1 and not (solution.firm or estimate.engine.is_large)
         self.ends = [0, math.log1p(_core.FAR_OUT_RATIO * estimate.n)] * searched
@@ -90,7 +91,7 @@ class _Profile(_SignedRoot):
 
     def _side(self, limit: float, sign: int) -> list[tuple[float, float]]:
         """The points on one side of the estimate, from the outermost in."""
-        roots = {x: math.sqrt(min(deviance, 1e4)) for x, deviance in self.deviances.items()}
+        roots = {x: math.sqrt(min(deviance, 1e4)) for x, deviance in (self.rivals | self.deviances).items()}
         for x, root in roots.items():
             is_outside = sign * x > sign * limit
             roots[x] = max(root, self.z + _APART) if is_outside else min(root, self.z - _APART)
@@ -99,7 +100,7 @@ class _Profile(_SignedRoot):
         points, least = [], math.inf
         for x in sorted((x for x in roots if sign * x > sign * self.centre), key=lambda x: -sign * x):
             least = min(least, roots[x])
-            points.append((x, sign * max(least, _APART)))
+            points += [(x, sign * max(least, _APART))] * (x == limit or x in self.deviances)
         return points
 
     def _join(self) -> None:

@@ -48,6 +48,8 @@ cdef void raise_flags(Solver* solver, Estimate* estimate, bint size_drifts) noex
     cdef Ridge* ridge = &estimate.ridge
     cdef int number
     estimate.flags = NOT_CONVERGED if not converged else BOUNDARY if is_on_boundary(solver, estimate) else 0
+    if estimate.maxima.spare:
+        estimate.flags |= SPARE_CLASS
     if is_unidentified(solver, estimate, size_drifts):
         estimate.flags |= UNIDENTIFIED
     elif not held and is_unbounded(solver, estimate, size_drifts):

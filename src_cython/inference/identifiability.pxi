@@ -197,7 +197,7 @@ cdef void mark_ridge_of_data(Solver* solver, Estimate* estimate) noexcept nogil:
     cdef int i
     if solver.objective.likelihood == CLASS_CONDITIONAL:
         return
-    cdef bint found = lies_on_ridge(solver, estimate.theta)
+    cdef bint found = not estimate.flags & SPARE_CLASS and lies_on_ridge(solver, estimate.theta)
     for i in range(solver.size):
         estimate.ridge.involved[i] = not found or fabs(solver.theta[i] - solver.tangent[i]) > DRIFT
 
@@ -217,6 +217,6 @@ cdef bint is_unidentified(Solver* solver, Estimate* estimate, bint size_drifts) 
         return True
     if is_unbounded(solver, estimate, size_drifts):
         return False
-    if by_class:  # which has no profile to probe
+    if by_class or estimate.flags & SPARE_CLASS:  # there is no profile to probe
         return size_drifts
     return estimate.flags & BOUNDARY and lies_on_ridge(solver, estimate.theta)

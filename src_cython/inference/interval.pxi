@@ -185,6 +185,8 @@ cdef Status find_limits(
         return OK
     if solver.objective.likelihood == CLASS_CONDITIONAL or vast:
         lognormal_limits(estimate.missed, estimate.missed_se, z, limits)
+    elif estimate.flags & SPARE_CLASS:
+        limits_with_spare_class(solver, options, estimate, z, limits)
     else:
         profile_limits(solver, options, estimate, z, False, limits)
         widen_at_edge(solver, options, estimate, z, limits)

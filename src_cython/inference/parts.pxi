@@ -261,7 +261,7 @@ cdef bint has_one_branch(Solver* solver, const Options* options, const Estimate*
     cdef Profile profile
     if options.likelihood == CLASS_CONDITIONAL:
         return True
-    if estimate.flags & (UNIDENTIFIED | NOT_CONVERGED) or estimate.missed < LEAST_MISSED_OUTSIDE:
+    if estimate.flags & (UNIDENTIFIED | NOT_CONVERGED | SPARE_CLASS) or estimate.missed < LEAST_MISSED_OUTSIDE:
         return False
     if not open_profile(&profile, solver, options, estimate, z, False) or profile.n_challengers:
         return False

@@ -244,6 +244,8 @@ cdef Maximum trace_profile(
     cdef int n_challenged = min(n_points, CHALLENGED_POINTS), number, end, turn, i
     cdef Profile profile
     cdef Maxima* maxima = &profile.maxima
+    if estimate.flags & SPARE_CLASS:
+        return trace_with_spare_class(solver, options, estimate, missed, n_points, logliks)
     if not open_profile(&profile, solver, options, estimate, z, is_at_edge(options, estimate.maxima.of[0].missed)):
         return Maximum(NAN, NAN, 0, False)
     for i in range(n_points):

@@ -1,7 +1,6 @@
 # Starts at m = 0 and far out. Free starts seldom stray to either, and maxima that they miss often lie there.
 
-from .constants cimport CHALLENGE_STEPS, EXTREMES_STREAM, FAR_OUT, HIGHER_BRANCH, STARTS_PER_CHALLENGER
-from .constants cimport START_TOLERANCE, WARM_UP_STEPS
+from .constants cimport CHALLENGE_STEPS, EXTREMES_STREAM, FAR_OUT, HIGHER_BRANCH, STARTS_PER_CHALLENGER, WARM_UP_STEPS
 from .likelihood cimport CLASS_CONDITIONAL, Objective
 from .solver cimport NEWTON, Options, Solver, given_up, is_large
 
@@ -10,7 +9,6 @@ cdef void start_at_extremes(Solver* solver, const Options* options, int n_starts
     """Each start climbs with m held, and is then let go."""
     cdef Objective objective = solver.objective
     cdef Route held = Route(NEWTON, WARM_UP_STEPS, CHALLENGE_STEPS, HIGHER_BRANCH)
-    cdef Route freed = route_for(options, START_TOLERANCE, False)
     cdef StartValues values
     cdef Maxima ends
     cdef int far, size, number
@@ -26,7 +24,7 @@ cdef void start_at_extremes(Solver* solver, const Options* options, int n_starts
         climb_all(solver, &held, ends.of + ends.count, theta_of(&ends, ends.count), size)
         ends.count += size
     solver.objective = objective
-    climb_all(solver, &freed, ends.of, ends.thetas, n_starts)
+    climb_all(solver, &FINISHING, ends.of, ends.thetas, n_starts)
     for number in range(0 if given_up(solver) else n_starts):
         if ends.of[number].converged:
             add_maximum(maxima, ends.of[number], theta_of(&ends, number))

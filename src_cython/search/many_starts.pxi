@@ -12,7 +12,7 @@ from .linalg cimport largest, solve_pivoted
 from .solver cimport NEWTON, Options, Solver, close_solver, differentiate, factor_system, flat_threshold, move_to
 from .solver cimport open_solver_for, status_of
 from .support cimport NO_MEMORY, OK, Status, clear, count_done, run_jobs
-from .table cimport IndexedTable
+from .table cimport IndexedTable, is_weight_intercept
 
 
 cdef struct Batch:
@@ -130,13 +130,14 @@ cdef Status run_batches(Solver* first, Batch* batch, int n_workers, bint one_bat
     return OK
 
 
-cdef Status run_starts(Solver* first, const Options* options, Maxima* ends, bint one_batch) noexcept nogil:
+cdef Status run_starts(Solver* first, const Options* options, Maxima* ends, bint one_batch, int max_steps) noexcept nogil:
     """Fill `ends` on the rows of the solver `first`. Batches do not depend on the number of threads."""
     cdef int n_workers = min(options.n_threads, ends.capacity, first_batch(first.table)), worker
     cdef Status status = OK
     cdef Batch batch
     batch.options, batch.ends, batch.solvers = options, ends, first
     batch.route = route_for(options, START_TOLERANCE, first.table.spec.n_classes > 1)
+    batch.route.max_steps = min(batch.route.max_steps, max_steps)
     ends.count, ends.units, ends.firm = 0, first.rows.n_units, False
     open_start_values(&batch.values, first, options.seed)
     if n_workers == 1 or climbs_in_lanes(first, options.method) or (

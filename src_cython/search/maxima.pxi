@@ -10,7 +10,7 @@ from .support cimport Arena, copy, take, take_doubles
 
 
 cdef void open_maxima(Maxima* maxima, Arena* arena, int capacity, int size) noexcept nogil:
-    maxima.count, maxima.capacity, maxima.size = 0, capacity, size
+    maxima.count, maxima.capacity, maxima.size, maxima.spare = 0, capacity, size, False
     maxima.of = <Maximum*>take(arena, capacity, sizeof(Maximum))
     maxima.thetas = take_doubles(arena, <size_t>capacity * size)
 

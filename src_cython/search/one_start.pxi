@@ -2,13 +2,17 @@
 
 from libc.string cimport memset
 
-from .constants cimport EM_CHECK_EVERY, FINAL_TOLERANCE, FIRST_RADIUS, MAX_EM_STEPS, MAX_NEWTON_STEPS, WARM_UP_STEPS
+from .constants cimport EM_CHECK_EVERY, FINAL_TOLERANCE, FIRST_RADIUS, MAX_EM_STEPS, MAX_NEWTON_STEPS, START_TOLERANCE
+from .constants cimport WARM_UP_STEPS
 from .em cimport CompleteData, em_iteration, open_complete_data
 from .kernel cimport Exports
 from .newton cimport Step, is_held_back, maximise, propose
-from .solver cimport EM, Options, Solver, aim_evaluator, differentiate, flat_threshold, form_system, given_up, move_to
-from .solver cimport tolerance_for
+from .solver cimport EM, NEWTON, Options, Solver, aim_evaluator, differentiate, flat_threshold, form_system, given_up
+from .solver cimport move_to, tolerance_for
 from .support cimport copy, take
+
+
+cdef Route FINISHING = Route(NEWTON, 0, MAX_NEWTON_STEPS, START_TOLERANCE)
 
 
 cdef bint at_maximum(Solver* solver, double tolerance) noexcept nogil:

@@ -7,11 +7,8 @@ from .constants cimport FAR
 from .rows cimport count_on_list
 from .solver cimport Solver
 from .support cimport Random, normal, random_stream, uniform
-from .table cimport MAIN, SHARED, SHIFT, SPREAD, WEIGHT, IndexedTable, Label, expand_theta, level_of, nearest_theta
-
-
-cdef inline bint is_weight_intercept(const Label* label) noexcept nogil:
-    return label.block == WEIGHT and label.term == SHARED
+from .table cimport MAIN, SHARED, SHIFT, SPREAD, IndexedTable, Label, expand_theta, is_weight_intercept, level_of
+from .table cimport nearest_theta
 
 
 cdef void open_start_values(StartValues* starts, Solver* solver, uint64_t seed) noexcept nogil:

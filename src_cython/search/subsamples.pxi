@@ -2,18 +2,24 @@
 
 from libc.math cimport exp, log
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memset
 
-from .constants cimport FIRST_SUBSAMPLE, LEVEL_SHRINKAGE, SAMPLING_NOISE, START_TOLERANCE, SUBSAMPLE_GROWTH
-from .constants cimport SUBSAMPLE_TOLERANCE, UNITS_PER_COEFFICIENT, UNITS_PER_LEVEL_COEFFICIENT
-from .kernel cimport PASS_GRADIENT, PASS_HESSIAN, Rows
+from .constants cimport DEAR_STEPS, FIRST_SUBSAMPLE, LEVEL_SHRINKAGE, LOST_BRANCH, MAX_STEPS, SAMPLING_NOISE
+from .constants cimport START_TOLERANCE, SUBSAMPLE_GROWTH, SUBSAMPLE_TOLERANCE, UNITS_PER_COEFFICIENT
+from .constants cimport UNITS_PER_LEVEL_COEFFICIENT
+from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
 from .likelihood cimport Objective
 from .linalg cimport Shape, scale
 from .rows cimport OwnedRows, open_subsample
-from .solver cimport Options, Solver, close_solver, given_up, is_large, move_to, open_solver_for, status_of
-from .support cimport OK, Random, Status, copy, random_stream, release
+from .solver cimport NEWTON, Options, Solver, close_solver, given_up, is_large, move_to, open_solver_for, status_of
+from .support cimport NO_MEMORY, OK, Random, Status, copy, random_stream, release
 from .table cimport IndexedTable, is_coded
 
+
+cdef struct Sample:
+    OwnedRows owned
+    IndexedTable table
+    Solver solver
 
 cdef struct Subsamples:
     const Options* options
@@ -21,6 +27,7 @@ cdef struct Subsamples:
     Maxima* maxima
     Maxima before  # the maxima of the last subsample, while they are carried to the next
     bint searched  # the starts need not run again on more rows
+    int max_steps  # for all but the best
 
 
 cdef void carry_maxima(Solver* solver, Subsamples* subsamples, double tolerance, double margin) noexcept nogil:
@@ -34,6 +41,9 @@ cdef void carry_maxima(Solver* solver, Subsamples* subsamples, double tolerance,
     for number in range(before.count):
         if before.of[number].loglik < before.of[0].loglik - margin or given_up(solver):
             break
+        if number and not before.of[number].converged and subsamples.max_steps == DEAR_STEPS:
+            if before.of[number].loglik < before.of[0].loglik - LOST_BRANCH:  # it has had its steps
+                continue
         solver.iterations = before.of[number].iterations
         warm = number == 0 and solver.inherited
         solver.evaluator.alongside = PASS_GRADIENT if warm else PASS_HESSIAN
@@ -41,6 +51,7 @@ cdef void carry_maxima(Solver* solver, Subsamples* subsamples, double tolerance,
             converged = follow(solver, &route, warm)
             converged |= before.of[number].converged and same_height(solver.point.loglik, before.of[number].loglik)
             note_maximum(subsamples.maxima, solver, converged)
+        route.max_steps = min(route.max_steps, subsamples.max_steps)
 
 
 cdef Status search_rows(Solver* solver, Subsamples* subsamples, bint is_smallest, double lone_tolerance) noexcept nogil:
@@ -53,7 +64,7 @@ cdef Status search_rows(Solver* solver, Subsamples* subsamples, bint is_smallest
         return status_of(solver)
     if is_smallest and subsamples.options.n_starts > 1:
         return OK
-    cdef Status status = run_starts(solver, subsamples.options, starts, is_smallest)
+    cdef Status status = run_starts(solver, subsamples.options, starts, is_smallest, subsamples.max_steps)
     subsamples.searched = starts.firm or starts.capacity == 1 or not is_smallest
     subsamples.maxima.units = starts.units
     for number in range(starts.count if status == OK and subsamples.searched else 0):
@@ -76,6 +87,11 @@ cdef void inherit(Solver* whole, const Solver* part, const Maxima* maxima) noexc
     scale(whole.cross_derivative, factor, size)
 
 
+cdef inline bint is_default_search(const Solver* solver, const Options* options) noexcept nogil:
+    """Whoever sets the starts, the steps or the method gets no short cuts."""
+    return solver.table.spec.n_classes > 1 and options.method == NEWTON and not (options.n_starts or options.max_steps)
+
+
 cdef double size_of_first(const Solver* whole) noexcept nogil:
     cdef const Shape* levels = &whole.table.levels
     cdef int n_shrunk = levels.n_levels * levels.n_slots if is_large(whole.rows) else 0
@@ -83,35 +99,45 @@ cdef double size_of_first(const Solver* whole) noexcept nogil:
     return max(FIRST_SUBSAMPLE, UNITS_PER_COEFFICIENT * n_others + UNITS_PER_LEVEL_COEFFICIENT * n_shrunk)
 
 
-cdef Status search_subsamples(Solver* whole, Subsamples* subsamples) noexcept nogil:
-    cdef const Rows* rows = whole.rows
+cdef Status open_sample(Sample* sample, const Solver* whole, int64_t size, int n_threads, Random* random) noexcept nogil:
+    cdef Objective objective = whole.objective
+    memset(sample, 0, sizeof(Sample))
+    objective.penalty, objective.held_missed = 0, objective.held_missed * size / whole.rows.n_units
+    sample.table = whole.table[0]
+    # With few units in a level its coefficients would run off, and the starts would never agree.
+    sample.table.shrinkage = LEVEL_SHRINKAGE if is_coded(whole.table) else 0
+    if open_subsample(&sample.owned, whole.table, whole.rows, size, random) != OK:
+        return NO_MEMORY
+    return open_solver_for(&sample.solver, &sample.table, &sample.owned.rows, &objective, n_threads, whole.interruption)
+
+
+cdef void close_sample(Sample* sample) noexcept nogil:
+    close_solver(&sample.solver)
+    release(&sample.owned.arena)
+
+
+cdef Status search_subsamples(Solver* whole, Subsamples* subsamples, Maxima* on_all_rows) noexcept nogil:
+    """It stops if the trial of the last class settles the search, and so leaves maxima in `on_all_rows`."""
     cdef const Options* options = subsamples.options
     cdef Random random = random_stream(options.seed, <uint64_t>-1)
-    cdef double first = size_of_first(whole), span = log(rows.n_rows / first)
+    cdef double first = size_of_first(whole), span = log(whole.rows.n_rows / first)
     cdef int count = <int>(span / log(SUBSAMPLE_GROWTH) + 0.4), number
-    cdef int64_t size
-    cdef Objective objective = whole.objective
     cdef Status status = OK
-    cdef OwnedRows sample
-    cdef Solver solver
+    cdef Sample sample
     cdef bint carried
-    cdef IndexedTable table = whole.table[0]
-    # With few units in a level its coefficients would run off, and the starts would never agree.
-    objective.penalty, table.shrinkage = 0, LEVEL_SHRINKAGE if is_coded(&table) else 0
-    if table.shrinkage and is_large(rows) and span > 0:  # so that a second search is shrunk too
+    if is_coded(whole.table) and is_large(whole.rows) and span > 0:  # so that a second search is shrunk too
         count = max(count, 2)
+    subsamples.max_steps = DEAR_STEPS if count > 0 and is_default_search(whole, options) else MAX_STEPS
     for number in range(count):
-        size = <int64_t>(first * exp(span * number / count))
-        objective.held_missed, carried = whole.objective.held_missed * size / rows.n_units, subsamples.searched
-        status = open_subsample(&sample, whole.table, rows, size, &random)
+        carried = subsamples.searched
+        status = open_sample(&sample, whole, <int64_t>(first * exp(span * number / count)), options.n_threads, &random)
         if status == OK:
-            status = open_solver_for(&solver, &table, &sample.rows, &objective, options.n_threads, whole.interruption)
-            if status == OK:
-                status = search_rows(&solver, subsamples, number == 0, SUBSAMPLE_TOLERANCE)
-            if status == OK and carried and number == count - 1:
-                inherit(whole, &solver, subsamples.maxima)
-            close_solver(&solver)
-        release(&sample.arena)
-        if status != OK:
+            status = search_rows(&sample.solver, subsamples, number == 0, SUBSAMPLE_TOLERANCE)
+        if status == OK and carried and number == count - 1:
+            inherit(whole, &sample.solver, subsamples.maxima)
+        close_sample(&sample)
+        if status == OK and number == 0 and not subsamples.searched and may_have_spare_class(whole, options):
+            status = look_for_spare_class(whole, options, on_all_rows)
+        if status != OK or on_all_rows.count:
             break
     return status
