@@ -199,6 +199,7 @@ cdef enum:
     CHALLENGE_STEPS = 200
     CHALLENGERS_AT_ONCE = 16  # in the vector lanes; those after one that succeeds run again
     CHALLENGED_POINTS = 12  # of a traced curve
+    FEW_POINTS = 3
 
 cdef extern from *:
     const double Z_95 "1.9599639845400536"

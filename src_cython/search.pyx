@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY
 
-from .constants cimport DEAR_STEPS, FINAL_TOLERANCE, LONE_TOLERANCE, START_TOLERANCE
+from .constants cimport DEAR_STEPS, FINAL_TOLERANCE, LONE_TOLERANCE, MAX_STEPS, START_TOLERANCE
 from .solver cimport NEWTON, Options, Solver, move_to, status_of
 from .support cimport BAD_START, NO_MEMORY, OK, Status
 
@@ -30,6 +30,7 @@ cdef Status search(Solver* solver, const Options* options, Maxima* starts, Maxim
         note_maximum(maxima, solver, converged)
         return status_of(solver)
     subsamples.options, subsamples.starts, subsamples.maxima, subsamples.searched = options, starts, maxima, False
+    subsamples.max_steps = MAX_STEPS
     open_maxima(&subsamples.before, &solver.arena, maxima.capacity, solver.size)
     open_maxima(&of_trial, &solver.arena, maxima.capacity, solver.size)
     cdef Status status = NO_MEMORY if solver.arena.failed else search_subsamples(solver, &subsamples, &of_trial)

@@ -12,7 +12,6 @@ INFORMATIONS: tuple[str, ...]
 FLAGS: tuple[str, ...]  # in a replicate's record, bit k is FLAGS[k]
 BLOCKS: tuple[str, ...]  # by a label's "block"
 BY: tuple[str | None, ...]
-FAR_OUT_RATIO: float  # with this many missed for each unit seen, a profile that never falls is level
 EDGE_MISSED: float  # an estimate with fewer units missed is at the edge
 LIMITS: dict[str, int]
 

@@ -28,6 +28,7 @@ _DOUBT = 5e-4  # of a tail's area: the most that one model's guess may leave in 
 _APART = 1e-6  # keeps r strictly to one side of 0 or z, where a flat profile would tie with it
 _TIE = 1e-12  # the same for a mean of areas, which rounding could put on either side of its target
 _REACH = 2.5  # times the distance of a curve's outermost point: far points are slow, and seldom matter
+_STRAIGHT = 1.0  # in x: over a longer stretch, a line says little of r
 _MAX_ROUNDS = 40  # a guard only: it takes three to eight
 
 
@@ -71,8 +72,7 @@ class _LogNormal(_SignedRoot):
 class _Profile(_SignedRoot):
     """It passes through the model's own limits at the normal quantile `z`, which were found with fresh starts.
 
-    A peak of the profile holds |r| down all the way in, as it widens the model's interval. The peaks are the
-    rival maxima, and perhaps the two ends.
+    A rival maximum holds |r| down all the way in, as it widens the model's interval.
     """
 
     def __init__(self, estimate: Estimate, far: float, z: float) -> None:
@@ -85,8 +85,6 @@ class _Profile(_SignedRoot):
             for loglik, missed, _, converged in solution.maxima[1:].tolist()
             if converged and not (estimate.at_edge or "spare_class" in solution.flags)
         }
-        searched = estimate.design.spec.classes > 1 and not (solution.firm or estimate.engine.is_large)
-        self.ends = [0, math.log1p(_core.FAR_OUT_RATIO * estimate.n)] * searched
         self._join()
 
     def _side(self, limit: float, sign: int) -> list[tuple[float, float]]:
@@ -109,19 +107,13 @@ class _Profile(_SignedRoot):
         self.x, self.r = map(list, zip(*points, strict=True))
 
     def wanted_for(self, x: float, doubt: float) -> list[float]:
-        k, sign = bisect_right(self.x, x), 1 if x > self.centre else -1
+        k = bisect_right(self.x, x)
         if 0 < k < len(self.x):  # r rises, so its neighbours bound the area
-            nearest = min(x - self.x[k - 1], self.x[k] - x) / (self.x[k] - self.x[k - 1])
-            wanted = [x] * ((_area(self.r[k]) - _area(self.r[k - 1])) * nearest > doubt)
-        else:
-            last, distance = self.x[k and -1], abs(self.x[k and -1] - self.centre)
-            reach = self.centre + sign * (_REACH * distance or math.inf)
-            wanted = [min(x, reach) if sign > 0 else max(x, reach)]
-            wanted *= x != last and _area(-abs(self.r[k and -1])) > doubt
-        least = self.z if 0 < (self.upper if sign > 0 else self.lower) < math.inf else 0  # of |r| at the end
-        if sign * (self.area(x) - _area(sign * least)) > doubt:
-            wanted += [end for end in self.ends if sign * end > sign * x and end not in self.deviances]
-        return wanted
+            share = min(x - self.x[k - 1], self.x[k] - x) / min(self.x[k] - self.x[k - 1], _STRAIGHT)
+            return [x] * ((_area(self.r[k]) - _area(self.r[k - 1])) * min(share, 1) > doubt)
+        last, reach = self.x[k and -1], _REACH * abs(self.x[k and -1] - self.centre) or _STRAIGHT
+        point = min(max(x, self.centre - reach), self.centre + reach)
+        return [point] * (point != last and _area(-abs(self.r[k and -1])) > doubt)
 
     def add(self, points: list[float]) -> None:
         _, deviances = self.estimate.profile(np.expm1(points))

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from .constants cimport EDGE, FAR_OUT, FEW_LISTS, FIRST_NODES, MAX_CLASSES, MAX_COEFFICIENTS, MAX_ENUMERATED_CELLS
+from .constants cimport EDGE, FEW_LISTS, FIRST_NODES, MAX_CLASSES, MAX_COEFFICIENTS, MAX_ENUMERATED_CELLS
 from .constants cimport MAX_ENUMERATED_LISTS, MAX_INTERACTING_LISTS, MAX_LISTS, MAX_NODES, MAX_STARTS, MAX_STEPS
 from .constants cimport MAX_THREADS, MAX_UNITS
 from .inference cimport Limits, horizon, lognormal_limits, lognormal_spread, normal_quantile, standard_error
@@ -17,7 +17,7 @@ import numpy as np
 from ..errors import InputError
 
 CENTRINGS = (None, "common", "list")  # in the order of the enum
-EDGE_MISSED, FAR_OUT_RATIO = EDGE, FAR_OUT
+EDGE_MISSED = EDGE
 LIMITS = {
     "lists": MAX_LISTS, "interacting lists": MAX_INTERACTING_LISTS, "classes": MAX_CLASSES, "nodes": MAX_NODES,
     "coefficients": MAX_COEFFICIENTS, "units": int(MAX_UNITS), "enumerated lists": MAX_ENUMERATED_LISTS,

@@ -4,10 +4,10 @@
 from libc.math cimport INFINITY, NAN, copysign, fabs, log
 from libc.stdint cimport int64_t
 
-from .constants cimport CHALLENGED_POINTS, CHALLENGERS_AT_ONCE, CHALLENGE_STEPS, CHALLENGE_STREAM, FINAL_TOLERANCE
-from .constants cimport HIGHER_BRANCH, HORIZON, LARGE_PROFILE_TOLERANCE, LOST_BRANCH, MAX_MAXIMA, MAX_NEWTON_STEPS
-from .constants cimport NEARLY_FLAT, NOISE, PASSING_TOLERANCE, PROFILE_TOLERANCE, SAME_HEIGHT, STARTS_PER_CHALLENGER
-from .constants cimport START_TOLERANCE, WARM_UP_STEPS
+from .constants cimport CHALLENGED_POINTS, CHALLENGERS_AT_ONCE, CHALLENGE_STEPS, CHALLENGE_STREAM, FEW_POINTS
+from .constants cimport FINAL_TOLERANCE, HIGHER_BRANCH, HORIZON, LARGE_PROFILE_TOLERANCE, LOST_BRANCH, MAX_MAXIMA
+from .constants cimport MAX_NEWTON_STEPS, NEARLY_FLAT, NOISE, PASSING_TOLERANCE, PROFILE_TOLERANCE, SAME_HEIGHT
+from .constants cimport STARTS_PER_CHALLENGER, START_TOLERANCE, WARM_UP_STEPS
 from .em cimport evaluate
 from .kernel cimport PASS_GRADIENT, STAGE_POINTS, Rows
 from .likelihood cimport CONDITIONAL, Objective, Point, last_part
@@ -112,28 +112,45 @@ cdef bint write_challenger(const Profile* profile, int number, double loglik, do
     return maxima.of[number].loglik > loglik - LOST_BRANCH
 
 
-cdef int challenge(Solver* solver, Profile* profile, int first, int end, double missed, double loglik) noexcept nogil:
-    """The first of these challengers to climb above `loglik` at a held m, or `end`. The solver is left on its branch."""
+cdef int climb_challengers(Solver* solver, Profile* profile, int first, int end, double loglik) noexcept nogil:
+    """As many as can climb together at the held m, into `profile.challengers`. Returns the number of the next."""
     cdef Maxima* ends = &profile.challengers
+    cdef bint are_fresh = first >= profile.maxima.count
     cdef Route route = Route(NEWTON, 0, CHALLENGE_STEPS, START_TOLERANCE)
-    cdef int n_known = profile.maxima.count, stop, i
+    route.warm_up = WARM_UP_STEPS if are_fresh and solver.rows.inside == NULL else 0
+    end = min(end if are_fresh else profile.maxima.count, end, first + climbs_at_once(solver))
+    ends.count = 0
+    while first + ends.count < end and write_challenger(profile, first + ends.count, loglik, theta_of(ends, ends.count)):
+        ends.of[ends.count].iterations, ends.count = 0, ends.count + 1
+    climb_all(solver, &route, ends.of, ends.thetas, ends.count)
+    count_done(solver.interruption, STAGE_POINTS)
+    return end
+
+
+cdef inline int climbs_at_once(const Solver* solver) noexcept nogil:
+    return CHALLENGERS_AT_ONCE if climbs_in_lanes(solver, NEWTON) else 1
+
+
+cdef bint moves_to_branch(Solver* solver, const Profile* profile, int number, double loglik) noexcept nogil:
+    """Move to one of the challengers that have just climbed, if it ended above `loglik`."""
+    cdef const Maxima* ends = &profile.challengers
+    cdef double margin = HIGHER_BRANCH + 10 * NOISE * (solver.rows.n_units + fabs(loglik))
+    if solver.interruption.stopped or solver.arena.failed or not ends.of[number].loglik > loglik + margin:
+        return False
+    hold_from(solver, theta_of(ends, number), solver.objective.held_missed, PROFILE_TOLERANCE)
+    return True
+
+
+cdef int challenge(Solver* solver, Profile* profile, int first, int end, double missed, double loglik) noexcept nogil:
+    """The first of these challengers to climb above `loglik` at a held m, or `end`. The solver stays on its branch."""
+    cdef int following, i
     solver.objective.held, solver.objective.held_missed = True, missed
     while first < end and not given_up(solver):
-        route.warm_up = WARM_UP_STEPS if first >= n_known and solver.rows.inside == NULL else 0
-        stop = min(end, n_known) if first < n_known else end
-        stop = min(stop, first + (ends.capacity if climbs_in_lanes(solver, NEWTON) else 1))
-        ends.count = 0
-        while first + ends.count < stop and write_challenger(
-            profile, first + ends.count, loglik, theta_of(ends, ends.count)
-        ):
-            ends.of[ends.count].iterations, ends.count = 0, ends.count + 1
-        climb_all(solver, &route, ends.of, ends.thetas, ends.count)
-        count_done(solver.interruption, STAGE_POINTS)
-        for i in range(0 if given_up(solver) else ends.count):
-            if ends.of[i].loglik > loglik + HIGHER_BRANCH + 10 * NOISE * (solver.rows.n_units + fabs(loglik)):
-                hold_from(solver, theta_of(ends, i), missed, PROFILE_TOLERANCE)
+        following = climb_challengers(solver, profile, first, end, loglik)
+        for i in range(profile.challengers.count):
+            if moves_to_branch(solver, profile, i, loglik):
                 return first + i
-        first = stop
+        first = following
     return end
 
 
@@ -232,6 +249,22 @@ cdef void sweep_both_ways(
         sweep(solver, profile, missed, logliks, first - 1, -1, -1)
 
 
+cdef void challenge_point(
+    Solver* solver, Profile* profile, int first, int end, const double* missed, double* logliks, int n_points, int point
+) noexcept nogil:
+    """Follow any higher branch that these challengers find at one of the points."""
+    cdef int i
+    hold_from(solver, profile.maxima.thetas, missed[point], PASSING_TOLERANCE)
+    copy(profile.inside_theta, solver.theta, solver.size)
+    while first < end and not given_up(solver):
+        solver.objective.held_missed = missed[point]
+        first = climb_challengers(solver, profile, first, end, logliks[point])
+        for i in range(profile.challengers.count):
+            solver.objective.held_missed = missed[point]
+            if moves_to_branch(solver, profile, i, logliks[point]):
+                sweep_both_ways(solver, profile, missed, logliks, n_points)
+
+
 cdef Maximum trace_profile(
     Solver* solver, const Options* options, const Estimate* estimate, double z, const double* missed, int n_points,
     double* logliks,
@@ -241,7 +274,7 @@ cdef Maximum trace_profile(
     A point that is well inside the interval of the normal quantile `z` gets no fresh starts.
     """
     cdef Objective objective = solver.objective
-    cdef int n_challenged = min(n_points, CHALLENGED_POINTS), number, end, turn, i
+    cdef int n_challenged = min(n_points, CHALLENGED_POINTS), n_followed, last, number, turn, i
     cdef Profile profile
     cdef Maxima* maxima = &profile.maxima
     if estimate.flags & SPARE_CLASS:
@@ -250,7 +283,9 @@ cdef Maximum trace_profile(
         return Maximum(NAN, NAN, 0, False)
     for i in range(n_points):
         logliks[i] = -INFINITY
-    for number in range(maxima.count):
+    # For a few points it is cheaper to let the rivals climb there than to follow each all the way.
+    n_followed = 1 if n_points <= FEW_POINTS and profile.n_challengers else maxima.count
+    for number in range(n_followed):
         if maxima.of[number].loglik < profile.top - LOST_BRANCH or given_up(solver):
             break
         solver.objective.held = False
@@ -259,15 +294,9 @@ cdef Maximum trace_profile(
         sweep_both_ways(solver, &profile, missed, logliks, n_points)
     for turn in range(n_challenged if profile.n_challengers else 0):
         i = <int>(<int64_t>turn * (n_points - 1) // max(n_challenged - 1, 1))
-        if profile.top - logliks[i] < 0.25 * z * z:
-            continue
-        hold_from(solver, maxima.thetas, missed[i], START_TOLERANCE)
-        copy(profile.inside_theta, solver.theta, solver.size)
-        end = maxima.count + profile.n_challengers
-        number = challenge(solver, &profile, maxima.count, end, missed[i], logliks[i])
-        while number < end:
-            sweep_both_ways(solver, &profile, missed, logliks, n_points)
-            number = challenge(solver, &profile, number + 1, end, missed[i], logliks[i])
+        last = maxima.count + (profile.n_challengers if profile.top - logliks[i] >= 0.25 * z * z else 0)
+        if n_followed < last:
+            challenge_point(solver, &profile, n_followed, last, missed, logliks, n_points, i)
     if profile.passed:
         let_go(solver, profile.highest_theta, maxima)
     solver.objective = objective

@@ -4,9 +4,8 @@ from libc.math cimport exp, log
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memset
 
-from .constants cimport DEAR_STEPS, FIRST_SUBSAMPLE, LEVEL_SHRINKAGE, LOST_BRANCH, MAX_STEPS, SAMPLING_NOISE
-from .constants cimport START_TOLERANCE, SUBSAMPLE_GROWTH, SUBSAMPLE_TOLERANCE, UNITS_PER_COEFFICIENT
-from .constants cimport UNITS_PER_LEVEL_COEFFICIENT
+from .constants cimport DEAR_STEPS, FIRST_SUBSAMPLE, LEVEL_SHRINKAGE, LOST_BRANCH, SAMPLING_NOISE, START_TOLERANCE
+from .constants cimport SUBSAMPLE_GROWTH, SUBSAMPLE_TOLERANCE, UNITS_PER_COEFFICIENT, UNITS_PER_LEVEL_COEFFICIENT
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
 from .likelihood cimport Objective
 from .linalg cimport Shape, scale
@@ -127,7 +126,8 @@ cdef Status search_subsamples(Solver* whole, Subsamples* subsamples, Maxima* on_
     cdef bint carried
     if is_coded(whole.table) and is_large(whole.rows) and span > 0:  # so that a second search is shrunk too
         count = max(count, 2)
-    subsamples.max_steps = DEAR_STEPS if count > 0 and is_default_search(whole, options) else MAX_STEPS
+    if count > 0 and is_default_search(whole, options):
+        subsamples.max_steps = DEAR_STEPS
     for number in range(count):
         carried = subsamples.searched
         status = open_sample(&sample, whole, <int64_t>(first * exp(span * number / count)), options.n_threads, &random)
