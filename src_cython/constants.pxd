@@ -149,6 +149,7 @@ cdef enum:
     UNITS_PER_COEFFICIENT = 25  # and at least this many for each coefficient
     SUBSAMPLE_GROWTH = 6
     DEAR_STEPS = 80  # on rows enough to sample, the most for a start or a rival; the best alone goes on
+    BRIEF_STEPS = 24  # within these, a climb shows whether it leads anywhere
     SAMPLING_NOISE = 10  # plus half the coefficients: a maximum further behind on a subsample is dropped
 
 cdef extern from *:
@@ -160,15 +161,13 @@ cdef extern from *:
 
 # The trial of a class that may be one too many.
 cdef enum:
-    BRIEF_STEPS = 24  # on the subsample, and twice as many on all the rows: a real class shows sooner
-    STEPS_BETWEEN_LOOKS = 12  # for slopes that run away
     SPLIT_STREAM = 3_000_000  # numbers of the splits, apart from all other starts
 
 cdef extern from *:
     const double NOISE_GAIN "5.0"  # a spare class gains less log-likelihood than this,
     const double NOISE_GAIN_EACH "1.5"  # plus this for each of its coefficients: three times the mean of χ² / 2
-    const double TRIAL_WORK "3e6"  # rows × steps on all the rows, unless that would be too few for two climbs
-    const double RUNAWAY "40.0"  # a coefficient this large, and still climbing, is fitting single records
+    const double TRIAL_WORK "3e6"  # rows × steps on all the rows, or else enough for two climbs
+    const double RUNAWAY "200.0"  # a coefficient this large, and still climbing, is fitting single records
     const double SPLIT_SCATTER "0.4"  # logits
     const double EMPTY_CLASS "50.0"  # minus the log-weight of a class that changes no sum
 

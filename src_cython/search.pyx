@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY
 
-from .constants cimport DEAR_STEPS, FINAL_TOLERANCE, LONE_TOLERANCE, MAX_STEPS, START_TOLERANCE
+from .constants cimport FINAL_TOLERANCE, LONE_TOLERANCE, START_TOLERANCE
 from .solver cimport NEWTON, Options, Solver, move_to, status_of
 from .support cimport BAD_START, NO_MEMORY, OK, Status
 
@@ -30,7 +30,7 @@ cdef Status search(Solver* solver, const Options* options, Maxima* starts, Maxim
         note_maximum(maxima, solver, converged)
         return status_of(solver)
     subsamples.options, subsamples.starts, subsamples.maxima, subsamples.searched = options, starts, maxima, False
-    subsamples.max_steps = MAX_STEPS
+    subsamples.sparing = False
     open_maxima(&subsamples.before, &solver.arena, maxima.capacity, solver.size)
     open_maxima(&of_trial, &solver.arena, maxima.capacity, solver.size)
     cdef Status status = NO_MEMORY if solver.arena.failed else search_subsamples(solver, &subsamples, &of_trial)
@@ -43,7 +43,7 @@ cdef Status search(Solver* solver, const Options* options, Maxima* starts, Maxim
     if status == OK and maxima.count:
         start_at_extremes(solver, options, count_extreme_starts(solver, options, starts), maxima)
         status = status_of(solver)
-    cdef bint unfinished = maxima.count > 1 or (subsamples.max_steps == DEAR_STEPS and not maxima.of[0].converged)
+    cdef bint unfinished = maxima.count > 1 or (subsamples.sparing and not maxima.of[0].converged)
     if status == OK and unfinished and options.method == NEWTON and not options.max_steps:
         solver.inherited = False
         carry_maxima(solver, &subsamples, FINAL_TOLERANCE, INFINITY)  # rivals are reported, so they are finished too

@@ -7,12 +7,10 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
-from .constants cimport BATCH, BRIEF_STEPS, DEAR_STEPS, EMPTY_CLASS, FAR, HIGHER_BRANCH, MAX_MAXIMA, NOISE_GAIN
-from .constants cimport NOISE_GAIN_EACH, PASSING_TOLERANCE, RUNAWAY, SPLIT_SCATTER, SPLIT_STREAM, START_TOLERANCE
-from .constants cimport STEPS_BETWEEN_LOOKS, SUBSAMPLE_GROWTH, TRIAL_WORK, WARM_UP_STEPS
+from .constants cimport BATCH, BRIEF_STEPS, EMPTY_CLASS, FAR, HIGHER_BRANCH, MAX_MAXIMA, MAX_NEWTON_STEPS, NOISE_GAIN
+from .constants cimport NOISE_GAIN_EACH, PASSING_TOLERANCE, SPLIT_SCATTER, SPLIT_STREAM, START_TOLERANCE
+from .constants cimport SUBSAMPLE_GROWTH, TRIAL_WORK, WARM_UP_STEPS
 from .kernel cimport STAGE_STARTS
-from .linalg cimport largest
-from .newton cimport maximise
 from .solver cimport NEWTON, Options, Solver, close_solver, given_up, move_to, open_solver_for, status_of
 from .support cimport BAD_START, NO_MEMORY, OK, Random, Status, count_done, normal, random_stream, release, take_doubles
 from .table cimport IndexedTable, Label, ModelSpec, copy_classes, is_weight_intercept, open_with_classes
@@ -89,39 +87,22 @@ cdef double try_on_subsample(Solver* solver, const Fewer* fewer, uint64_t seed, 
     return candidates.of[0].loglik - solver.point.loglik
 
 
-cdef inline bint has_run_away(const Solver* solver) noexcept nogil:
-    return largest(solver.theta, solver.size) > RUNAWAY
-
-
-cdef bint climb_briefly(Solver* solver, const double* theta, int max_steps) noexcept nogil:
-    """False if the steps run out, or the slopes run away."""
-    cdef int i
-    for i in range(solver.size):  # what ran off on the subsample starts where it can still come back
-        solver.step[i] = max(-FAR, min(theta[i], FAR))
-    solver.iterations = 0
-    if not move_to(solver, solver.step):
-        return False
-    while solver.iterations < max_steps and not (has_run_away(solver) or given_up(solver)):
-        i = solver.iterations
-        if maximise(solver, NEWTON, START_TOLERANCE, STEPS_BETWEEN_LOOKS, False):
-            return True
-        solver.iterations = max(solver.iterations, i + STEPS_BETWEEN_LOOKS)
-    return False
-
-
 cdef bint gains_only_noise(Solver* whole, const Fewer* fewer, const Maxima* candidates, Maxima* maxima) noexcept nogil:
     """Climb on all the rows while the steps last, and note the maxima."""
-    cdef int steps_left = <int>max(4 * BRIEF_STEPS, TRIAL_WORK / whole.rows.n_rows), number
+    cdef int steps_left = <int>max(4 * BRIEF_STEPS, TRIAL_WORK / whole.rows.n_rows), number, i
     cdef bint converged, is_real, only_noise = True
     cdef double gain
     for number in range(candidates.count):
-        if steps_left < STEPS_BETWEEN_LOOKS or given_up(whole):
+        for i in range(whole.size):  # what ran off on the subsample starts where it can still come back
+            whole.step[i] = max(-FAR, min(theta_of(candidates, number)[i], FAR))
+        if steps_left <= 0 or given_up(whole) or not move_to(whole, whole.step):
             break
-        converged = climb_briefly(whole, theta_of(candidates, number), min(steps_left, 2 * BRIEF_STEPS))
+        whole.iterations = 0
+        converged = climb_while_promising(whole, START_TOLERANCE, min(steps_left, 2 * BRIEF_STEPS), -INFINITY, False)
         gain, steps_left = whole.point.loglik - fewer.maxima.of[0].loglik, steps_left - whole.iterations
         is_real = gain > fewer.noise * (2 if has_run_away(whole) else 1)  # single records add to such a gain
         if is_real and only_noise and not converged:
-            converged = maximise(whole, NEWTON, START_TOLERANCE, DEAR_STEPS, False)
+            converged = climb_while_promising(whole, START_TOLERANCE, MAX_NEWTON_STEPS, -INFINITY, False)
         if is_real or (converged and gain > HIGHER_BRANCH):
             note_maximum(maxima, whole, converged)
         only_noise &= not is_real

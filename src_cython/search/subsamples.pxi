@@ -1,14 +1,16 @@
 # Many rows: run the starts on a subsample, and carry their maxima up through larger ones.
 
-from libc.math cimport exp, log
+from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memset
 
-from .constants cimport DEAR_STEPS, FIRST_SUBSAMPLE, LEVEL_SHRINKAGE, LOST_BRANCH, SAMPLING_NOISE, START_TOLERANCE
-from .constants cimport SUBSAMPLE_GROWTH, SUBSAMPLE_TOLERANCE, UNITS_PER_COEFFICIENT, UNITS_PER_LEVEL_COEFFICIENT
+from .constants cimport BRIEF_STEPS, DEAR_STEPS, FIRST_SUBSAMPLE, LEVEL_SHRINKAGE, LOST_BRANCH, MAX_STEPS, RUNAWAY
+from .constants cimport SAMPLING_NOISE, START_TOLERANCE, SUBSAMPLE_GROWTH, SUBSAMPLE_TOLERANCE, UNITS_PER_COEFFICIENT
+from .constants cimport UNITS_PER_LEVEL_COEFFICIENT
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
 from .likelihood cimport Objective
-from .linalg cimport Shape, scale
+from .linalg cimport Shape, largest, scale
+from .newton cimport maximise
 from .rows cimport OwnedRows, open_subsample
 from .solver cimport NEWTON, Options, Solver, close_solver, given_up, is_large, move_to, open_solver_for, status_of
 from .support cimport NO_MEMORY, OK, Random, Status, copy, random_stream, release
@@ -26,7 +28,21 @@ cdef struct Subsamples:
     Maxima* maxima
     Maxima before  # the maxima of the last subsample, while they are carried to the next
     bint searched  # the starts need not run again on more rows
-    int max_steps  # for all but the best
+    bint sparing  # climbs that are slow, and lead nowhere, are cut short
+
+
+cdef inline bint has_run_away(const Solver* solver) noexcept nogil:
+    return largest(solver.theta, solver.size) > RUNAWAY
+
+
+cdef bint climb_while_promising(Solver* solver, double tolerance, int max_steps, double least, bint warm) noexcept nogil:
+    """`maximise`, but give up on a climb that stays below `least`, or whose slopes run away."""
+    cdef int n_steps = 0
+    while not maximise(solver, NEWTON, tolerance, BRIEF_STEPS, warm and n_steps == 0):
+        n_steps += BRIEF_STEPS
+        if n_steps >= max_steps or solver.point.loglik < least or has_run_away(solver) or given_up(solver):
+            return False
+    return True
 
 
 cdef void carry_maxima(Solver* solver, Subsamples* subsamples, double tolerance, double margin) noexcept nogil:
@@ -35,35 +51,38 @@ cdef void carry_maxima(Solver* solver, Subsamples* subsamples, double tolerance,
     cdef Route route = route_for(subsamples.options, tolerance, False)
     cdef int number
     cdef bint converged, warm
+    cdef double least
     copy_maxima(before, subsamples.maxima)
     subsamples.maxima.count = 0
     for number in range(before.count):
         if before.of[number].loglik < before.of[0].loglik - margin or given_up(solver):
             break
-        if number and not before.of[number].converged and subsamples.max_steps == DEAR_STEPS:
-            if before.of[number].loglik < before.of[0].loglik - LOST_BRANCH:  # it has had its steps
-                continue
         solver.iterations = before.of[number].iterations
         warm = number == 0 and solver.inherited
         solver.evaluator.alongside = PASS_GRADIENT if warm else PASS_HESSIAN
-        if move_to(solver, theta_of(before, number)):
+        if not move_to(solver, theta_of(before, number)):
+            continue
+        least = subsamples.maxima.of[0].loglik - LOST_BRANCH if subsamples.maxima.count else -INFINITY
+        if subsamples.sparing:
+            converged = climb_while_promising(solver, tolerance, DEAR_STEPS if number else route.max_steps, least, warm)
+        else:
             converged = follow(solver, &route, warm)
-            converged |= before.of[number].converged and same_height(solver.point.loglik, before.of[number].loglik)
+        converged |= before.of[number].converged and same_height(solver.point.loglik, before.of[number].loglik)
+        if converged or solver.point.loglik >= least or not subsamples.sparing:
             note_maximum(subsamples.maxima, solver, converged)
-        route.max_steps = min(route.max_steps, subsamples.max_steps)
 
 
 cdef Status search_rows(Solver* solver, Subsamples* subsamples, bint is_smallest, double lone_tolerance) noexcept nogil:
     """The smallest subsample settles the search only if its maximum is firm. Otherwise the next is searched."""
     cdef Maxima* starts = subsamples.starts
     cdef double tolerance = lone_tolerance if subsamples.maxima.count == 1 else START_TOLERANCE
-    cdef int number
+    cdef int max_steps = DEAR_STEPS if subsamples.sparing else MAX_STEPS, number
     if subsamples.searched:
         carry_maxima(solver, subsamples, tolerance, SAMPLING_NOISE + solver.size / 2.0)
         return status_of(solver)
     if is_smallest and subsamples.options.n_starts > 1:
         return OK
-    cdef Status status = run_starts(solver, subsamples.options, starts, is_smallest, subsamples.max_steps)
+    cdef Status status = run_starts(solver, subsamples.options, starts, is_smallest, max_steps)
     subsamples.searched = starts.firm or starts.capacity == 1 or not is_smallest
     subsamples.maxima.units = starts.units
     for number in range(starts.count if status == OK and subsamples.searched else 0):
@@ -126,8 +145,7 @@ cdef Status search_subsamples(Solver* whole, Subsamples* subsamples, Maxima* on_
     cdef bint carried
     if is_coded(whole.table) and is_large(whole.rows) and span > 0:  # so that a second search is shrunk too
         count = max(count, 2)
-    if count > 0 and is_default_search(whole, options):
-        subsamples.max_steps = DEAR_STEPS
+    subsamples.sparing = count > 0 and is_default_search(whole, options)
     for number in range(count):
         carried = subsamples.searched
         status = open_sample(&sample, whole, <int64_t>(first * exp(span * number / count)), options.n_threads, &random)

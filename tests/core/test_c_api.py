@@ -36,6 +36,7 @@ FLAGS = (
     "redundant",
     "identical_lists",
     "poor_fit",
+    "spare_class",
 )
 MENINGITIS = lf.datasets.meningitis()
 
