@@ -41,6 +41,12 @@ def regional_call(formula, classes, by, histories, x, region):
     return fit
 
 
+def averaged_search(data):
+    """The default models on one thread. The likelihood is named since the default has not always been this."""
+    selection = lf.select(data, likelihood="conditional", n_threads=1, progress=False)
+    return selection.N, *selection.confint()
+
+
 def meningitis_study(replicates, **options):
     return lf.study(
         two_class_model().fit(lf.datasets.meningitis()), replicates=replicates, progress=False, **options

@@ -132,6 +132,19 @@ def goodness_of_fit(inputs):
 
 
 @row()
+def class_too_many(inputs):
+    def three_classes():
+        return individuals_model().replace(classes=3)
+
+    return Timed(whole_call, three_classes, *workloads.individuals(inputs.scaled(125_000)), interval=True)
+
+
+@row()
+def search_of_uk_models(inputs):
+    return Timed(calls.averaged_search, lf.datasets.uk_trafficking())
+
+
+@row()
 def thousand_records(inputs):
     return Timed(whole_call, individuals_model, *workloads.individuals(1250), interval=True)
 

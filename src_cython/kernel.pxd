@@ -56,7 +56,7 @@ cdef extern from "kernel/kernel.h" nogil:
 
     ctypedef struct Model:
         int n_lists, n_classes, n_predictors, n_coefficients, n_columns, n_groups, n_pairs
-        int max_locals, max_terms, max_lists, n_products, block_rows
+        int max_locals, max_terms, max_lists, n_products, block_rows, runs_by_level
         Entry* entries
         int* first_entry
         int* first_local

@@ -47,6 +47,7 @@ typedef struct Model {
     int max_locals, max_terms, max_lists;  /* of one class, and of one group */
     int n_products;                           /* of columns, padded to PAIR_WIDTH; 0 unless pairs.h is in use */
     int block_rows;
+    int runs_by_level;                        /* of a coded factor: a pass has other coefficients for each run of rows */
     Entry *entries;
     int *first_entry;       /* [class * (n_predictors + 1) + predictor + 1]; predictor -1 is the class weight */
     int *first_local;       /* [class] */

@@ -22,7 +22,7 @@ cdef void open_evaluator(
     memset(evaluator, 0, sizeof(Evaluator))
     evaluator.table = table
     model[0] = table.model
-    model.n_columns = kernel_columns(table)
+    model.n_columns, model.runs_by_level = kernel_columns(table), is_coded(table)
     model.block_rows = <int>max(min(model.block_rows, rows.pitch), WIDEST_VECTOR)
     evaluator.sums_size = round_up(SCALAR_SUMS + size * (3 + width), WIDEST_VECTOR)
     cdef double n_chunks = min(rows.pitch * work_per_row(model) / CHUNK_WORK, SUMS_MEMORY // evaluator.sums_size)

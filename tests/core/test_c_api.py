@@ -388,7 +388,7 @@ def test_the_numbers_and_order_of_version_1_never_change(api):
         *("new_problem", "n_coefficients", "coefficient_name", "evaluate", "fit"),
         *("summary", "coefficients", "interval", "free_fit", "free_problem"),
     ]
-    assert [C[name.upper()] for name in FLAGS] == [1, 2, 4, 8, 16, 32, 64, 128]
+    assert [C[name.upper()] for name in FLAGS] == [1, 2, 4, 8, 16, 32, 64, 128, 256]
 
 
 def test_whole_lives_of_problems_leak_nothing(built):

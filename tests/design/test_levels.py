@@ -82,6 +82,11 @@ def test_the_fit_is_that_of_the_columns(model, options):
     assert_same_fit(*both_fits(model, data, **options), 1e-4 if "method" in options else 1e-5)
 
 
+def test_a_table_of_one_block_whose_only_covariate_is_coded():
+    data = regional_data(size=1500, n_regions=13, n_lists=3)
+    assert_same_fit(*both_fits(lf.LogLinear(covariates="C(region)"), data))
+
+
 def test_slopes_by_class_and_list_from_a_search_of_subsamples():
     data = regional_data(size=16_000, n_regions=13, classes=2, n_lists=4)
     model = TWO.replace(covariates_by="both")

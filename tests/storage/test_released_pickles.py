@@ -35,6 +35,8 @@ needs_their_libraries = pytest.mark.skipif(
 
 def differences(now, then, place=""):
     """Later releases may add keys. Numbers that are worked out on demand vary with the instruction set."""
+    if place.endswith("fit()/instruction_set"):  # a new fit's is this machine's
+        return []
     if isinstance(then, dict) and isinstance(now, dict):
         return [found for key in then for found in differences(now.get(key), then[key], f"{place}/{key}")]
     if isinstance(then, list) and isinstance(now, list) and len(now) == len(then):
