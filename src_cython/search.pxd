@@ -20,7 +20,7 @@ cdef struct Maxima:
     # Where each start ended, or else the distinct maxima among those, highest first.
     int count, capacity, size
     bint firm  # the first starts agreed on a well-determined maximum, so no more were run
-    bint spare  # a class gains no more than noise, so the last of the maxima have it empty
+    bint spare  # a class gains no more than noise
     double units  # in the rows that they were found on
     Maximum* of
     double* thetas

@@ -144,7 +144,6 @@ cdef Status open_with_classes(IndexedTable* table, const IndexedTable* like, int
 cdef void copy_classes(
     const IndexedTable* source, const double* b, int parent, const IndexedTable* target, double* out
 ) noexcept nogil
-cdef int count_filled_classes(const IndexedTable* table, const double* b) noexcept nogil
 
 cdef bint is_symmetry(const IndexedTable* table, const Symmetry* symmetry, double* work) noexcept nogil
 cdef void apply_symmetry(

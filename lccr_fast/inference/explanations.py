@@ -89,8 +89,10 @@ def _unbounded(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -
         else "No N is too large to fit the data"
     )
     can_penalise = allows_penalty(estimate.engine) and not (
-        "unidentified" in flags or estimate.truncates_by_class or estimate.settings.penalty
+        flags & {"unidentified", "spare_class"} or estimate.truncates_by_class or estimate.settings.penalty
     )
+    if "spare_class" in flags:
+        cause = "A spare class could hide any number of units"
     return (
         f"{cause}, so only the lower limit of {_size(estimate.interval()[0])} can be reported; "
         "try a simpler model" + (", or " + suggest(penalty=True) if can_penalise else "") + "."
@@ -114,9 +116,15 @@ def _rival_optimum(estimate: Estimate, table: Coefficients, flags: frozenset[str
 
 def _spare_class(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
     fewer = suggest(classes=estimate.design.spec.classes - 1)
+    if estimate.settings.fixed_N is not None:
+        interval = ""
+    elif estimate.truncates_by_class:
+        interval = "; the interval allows neither for the others nor for the units that the class could hide"
+    else:
+        interval = "; the lower limit comes from the model without the class"
     return (
-        "One class gains no more than chance would give it. The likelihood then has countless maxima that fit "
-        "noise, and this one may not be the highest; the lower limit is that of the model without the class. "
+        "One class gains no more than chance could give it. The likelihood then has countless maxima that fit "
+        f"noise, and this one may not be the highest{interval}. "
         "Fit " + fewer + ", or set " + option_name("n_init") + " for the full search, which can take very long."
     )
 

@@ -185,7 +185,7 @@ cdef Status find_limits(
         return OK
     if solver.objective.likelihood == CLASS_CONDITIONAL or vast:
         lognormal_limits(estimate.missed, estimate.missed_se, z, limits)
-    elif estimate.flags & SPARE_CLASS:
+    elif profiles_fewer_classes(solver, estimate):
         limits_with_spare_class(solver, options, estimate, z, limits)
     else:
         profile_limits(solver, options, estimate, z, False, limits)

@@ -38,11 +38,15 @@ cdef bint has_narrow_interval(const Estimate* estimate) noexcept nogil:
 cdef bint refine_maxima(
     Solver* solver, const Options* options, const Estimate* coarser, Estimate* estimate
 ) noexcept nogil:
-    """Take over the coarser rule's search, if the two rules agree at all its maxima. Otherwise leave no maximum."""
+    """Take over the coarser rule's search, if the two rules agree at all its maxima. Otherwise leave no maximum.
+
+    With a spare class another search would only end at other noise, and the results would never seem to settle.
+    """
     cdef const Maxima* maxima = &coarser.maxima
     cdef Point point
     cdef int number
-    if not is_regular(coarser) or options.method == EM or options.max_steps:
+    cdef bint converged
+    if not (is_regular(coarser) or maxima.spare and coarser.ridge.count == 0) or options.method == EM or options.max_steps:
         return False
     for number in range(maxima.count):
         copy(solver.trial, theta_of(maxima, number), solver.size)
@@ -53,12 +57,15 @@ cdef bint refine_maxima(
             estimate.maxima.count = 0
             return False
         accept(solver, &point)
-        note_maximum(&estimate.maxima, solver, maximise(solver, NEWTON, FINAL_TOLERANCE, MAX_NEWTON_STEPS, False))
+        converged = maxima.of[number].converged
+        if not maxima.spare:  # or else only the best is finished, later
+            converged = maximise(solver, NEWTON, FINAL_TOLERANCE, MAX_NEWTON_STEPS, False)
+        note_maximum(&estimate.maxima, solver, converged)
     open_maxima(&estimate.starts, &estimate.arena, coarser.starts.count, solver.size)
     solver.arena.failed |= estimate.arena.failed
     if not estimate.arena.failed:
         copy_maxima(&estimate.starts, &coarser.starts)
-    estimate.starts.firm = coarser.starts.firm
+    estimate.starts.firm, estimate.maxima.spare = coarser.starts.firm, maxima.spare
     return True
 
 

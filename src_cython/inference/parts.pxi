@@ -27,7 +27,7 @@ cdef struct Sizing:
     const Options* options
     const Estimate* estimate
     const Parts* parts
-    double z
+    double z  # 0 where no limits are wanted
     PartSize* sizes
 
 cdef struct Expanded:
@@ -47,12 +47,18 @@ cdef struct Reach:
     bint checked  # that came from an exact pass
 
 
+cdef inline bint needs_profile(const Sizing* sizing) noexcept nogil:
+    """An estimate and a log-normal interval need only the derivatives at the centre, which are exact."""
+    return sizing.z > 0 and sizing.options.likelihood != CLASS_CONDITIONAL
+
+
 cdef void size_part(
     Solver* solver, const Options* options, const Estimate* whole, double z, PartSize* size
 ) noexcept nogil:
     cdef Estimate part = estimate_part(solver, options, whole)
     cdef Limits limits
-    size.status = find_limits(solver, options, &part, z, &limits)
+    limits.lower = limits.upper = NAN
+    size.status = find_limits(solver, options, &part, z, &limits) if z > 0 else status_of(solver)
     size.missed, size.se, size.lower, size.upper = population_size(&part, 0), part.missed_se, limits.lower, limits.upper
 
 
@@ -100,7 +106,8 @@ cdef void size_exactly(void* context, int64_t number, int worker) noexcept nogil
             size_part(&solver, sizing.options, sizing.estimate, sizing.z, size)
         close_solver(&solver)
     release(&marked.arena)
-    count_done(whole.interruption, STAGE_PARTS)
+    if sizing.z > 0:
+        count_done(whole.interruption, STAGE_PARTS)
 
 
 cdef double expansion_error(Expanded* part, const double* theta, double log_t) noexcept nogil:
@@ -245,23 +252,20 @@ cdef void size_by_expansion(void* context, int64_t number, int worker) noexcept 
     cdef Expanded part
     if open_expanded(&part, sizing, <int>number):
         size_part(&part.solver, sizing.options, sizing.estimate, sizing.z, size)
-        # A log-normal interval needs only the derivatives at the centre, which are exact.
         size.expanded = size.status == OK and (
-            sizing.options.likelihood == CLASS_CONDITIONAL or (size.upper < INFINITY and check_limits(&part, size))
+            not needs_profile(sizing) or (size.upper < INFINITY and check_limits(&part, size))
         )
         size.expanded &= status_of(&part.solver) == OK
     close_solver(&part.solver)
     release(&part.rows.arena)
-    if size.expanded:
+    if size.expanded and sizing.z > 0:
         count_done(sizing.whole.interruption, STAGE_PARTS)
 
 
 cdef bint has_one_branch(Solver* solver, const Options* options, const Estimate* estimate, double z) noexcept nogil:
     """Whether the interval's search would follow the estimate's maximum alone, under the fit's own likelihood."""
     cdef Profile profile
-    if options.likelihood == CLASS_CONDITIONAL:
-        return True
-    if estimate.flags & (UNIDENTIFIED | NOT_CONVERGED | SPARE_CLASS) or estimate.missed < LEAST_MISSED_OUTSIDE:
+    if estimate.flags & (UNIDENTIFIED | NOT_CONVERGED) or estimate.missed < LEAST_MISSED_OUTSIDE:
         return False
     if not open_profile(&profile, solver, options, estimate, z, False) or profile.n_challengers:
         return False
@@ -277,9 +281,11 @@ cdef Status size_parts(
     """`sizes` are zeros on entry. Each part's result is its own, so it does not depend on the number of threads."""
     cdef Options local = options[0], each = options[0]
     cdef Estimate lone = estimate[0]
-    cdef Sizing sizing = Sizing(solver, &local, &lone, parts, z, sizes)
+    cdef bint limits_apart = profiles_fewer_classes(solver, estimate)
+    cdef Sizing sizing = Sizing(solver, &local, &lone, parts, 0 if limits_apart else z, sizes)
     cdef int number
-    if may_expand and solver.rows.n_rows > FEW_ROWS and has_one_branch(solver, options, estimate, z):
+    may_expand &= solver.rows.n_rows > FEW_ROWS
+    if may_expand and (not needs_profile(&sizing) or has_one_branch(solver, options, estimate, z)):
         lone.maxima.count, lone.starts.firm, local.start = 1, True, NULL  # a part's few rows invite no search
         pass_at(&solver.evaluator, estimate.theta, estimate.log_t, PASS_HESSIAN)
         run_jobs(size_by_expansion, &sizing, parts.count, options.n_threads, solver.interruption)
@@ -290,4 +296,6 @@ cdef Status size_parts(
     for number in range(parts.count):
         if sizes[number].status != OK:
             return sizes[number].status
+    if limits_apart:
+        return limit_parts_with_spare_class(solver, options, z, parts, may_expand, sizes)
     return status_of(solver)

@@ -41,12 +41,3 @@ cdef void copy_classes(
         out[i] = value_like(source, b, label, parent if is_new else h)
         if is_new and is_weight_intercept(label):
             out[i] -= 2 * EMPTY_CLASS
-
-
-cdef int count_filled_classes(const IndexedTable* table, const double* b) noexcept nogil:
-    """All but those that `copy_classes` added."""
-    cdef Label weight = Label(WEIGHT, 0, SHARED, SHARED, 0)
-    cdef int n_filled = n_capturing_classes(&table.spec)
-    while n_filled > 1 and value_like(table, b, &weight, n_filled - 1) < -EMPTY_CLASS:
-        n_filled -= 1
-    return n_filled + table.spec.zero_class
