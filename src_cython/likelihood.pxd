@@ -51,6 +51,7 @@ cdef struct Evaluator:
     int ready  # which of those the sums now hold
     double ready_log_t[2]
     double ready_variance[2]
+    double information_variance  # the last part's V when the information was last read
     int kept  # what the scratch still holds, if the rows are one block
     double* coefficients  # b
     double* scratch

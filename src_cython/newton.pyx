@@ -1,12 +1,12 @@
 """Trust-region Newton, and Fisher scoring, which takes the same steps with another matrix."""
 
-from libc.math cimport INFINITY, NAN, copysign, fabs, isnan
+from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, log
 
 from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FINAL_TOLERANCE, FIRST_RADIUS
 from .constants cimport HUGE_NEGLIGIBLE_STEP, HUGE_ROWS, LEAST_DAMPING, MAX_CREEPING_STEPS, NEARLY_FLAT
 from .constants cimport NEGLIGIBLE_STEP, PART_OF_DIRECTION, REUSE_WORK, SHORT_STEP, SMALL_SPREAD, START_TOLERANCE
 from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
-from .likelihood cimport Point, free_response, set_theta
+from .likelihood cimport Point, free_response, last_part, set_theta
 from .linalg cimport Pivoted, add_outer, add_scaled, dot, factor_definite, flat_direction, inverse_form, largest
 from .linalg cimport largest_diagonal, norm, scale, solve_definite
 from .solver cimport FISHER, NEWTON, Method, Solver, accept, bulk_information, differentiate, expected_information
@@ -84,6 +84,12 @@ cdef bint hessian_is_dear(const Solver* solver) noexcept nogil:
     return (solver.size > 10 or table.n_nodes > 0) and solver.rows.n_rows * solver.size > REUSE_WORK
 
 
+cdef bint information_is_stale(const Solver* solver) noexcept nogil:
+    """With m held the system has a term c c' / V. An old c over a much smaller V would hide any gain."""
+    cdef double variance = solver.point.variance[last_part(&solver.evaluator)]
+    return solver.objective.held and not fabs(log(variance / solver.evaluator.information_variance)) < SHORT_STEP
+
+
 cdef void update_information(Solver* solver, double* gradient_before) noexcept nogil:
     """The BFGS update, by which a reused Hessian learns from the step just taken. Overwrites its argument."""
     cdef int size = solver.size, i
@@ -109,7 +115,7 @@ cdef bint take_steps(Solver* solver, Method method, double tolerance, int max_st
     cdef Point point
     cdef int n_steps = 0, n_creeping = 0
     tolerance = tolerance_for(solver, tolerance)
-    differentiate(solver, not (reuse and warm))
+    differentiate(solver, not (reuse and warm) or information_is_stale(solver))
     while not given_up(solver):
         form_system(solver, solver.information)
         step = propose(solver, radius)

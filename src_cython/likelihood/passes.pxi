@@ -128,6 +128,7 @@ cdef void read_information(Evaluator* evaluator, double* out) noexcept nogil:
     cdef int size = table.n_coefficients, n_free = table.n_free, i, j
     cdef const double* half = evaluator.sums + SCALAR_SUMS + 3 * size
     cdef double* column = evaluator.half_projected
+    evaluator.information_variance = evaluator.sums[last_part(evaluator) * PART_SUMS + SUM_VARIANCE]
     if is_coded(table) and table.basis == NULL:
         copy(out, half, cells_in(&table.levels))
         scale(out, -1, cells_in(&table.levels))
