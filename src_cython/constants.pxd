@@ -173,6 +173,7 @@ cdef extern from *:
 
 # Climbs in the vector lanes.
 cdef enum:
+    BATCH_IN_LANES = 24  # the most starts that all vary the same best point
     LONG_STRIDE = 4  # steps at once for a coefficient that is bound for infinity
     ROUNDS_BETWEEN_LOOKS = 64  # for Ctrl-C: a round takes microseconds
 
@@ -196,7 +197,7 @@ cdef enum:
     CHALLENGE_STREAM = 1_000_000  # numbers of the fresh starts at the ends, apart from those of the search
     STARTS_PER_CHALLENGER = 3  # so a likelihood that needed many starts gets many at its ends too
     CHALLENGE_STEPS = 200
-    CHALLENGERS_AT_ONCE = 16  # in the vector lanes; those after one that succeeds run again
+    CHALLENGERS_AT_ONCE = 48  # in the vector lanes; those after one that succeeds run again
     CHALLENGED_POINTS = 12  # of a traced curve
     FEW_POINTS = 3
 

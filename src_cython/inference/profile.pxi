@@ -26,6 +26,7 @@ cdef struct Profile:
     Maxima maxima  # the estimate's, and any that the profile leads to
     int n_challengers
     Maxima challengers  # room for those that climb together
+    int[CHALLENGERS_AT_ONCE] challenger_numbers
     StartValues start_values
     double* inside_theta  # the last point inside the interval, which the challengers also vary
     bint passed  # a traced curve rose above the top, at this θ
@@ -101,34 +102,33 @@ cdef inline bint passes_top(const Solver* solver, const Profile* profile) noexce
     return solver.point.loglik > profile.top + SAME_HEIGHT + 10 * solver.point.noise
 
 
-cdef bint write_challenger(const Profile* profile, int number, double loglik, double* theta) noexcept nogil:
-    """Challengers are the maxima, and then fresh starts. False for a maximum too far below `loglik`."""
+cdef void add_challenger(Profile* profile, int number, double loglik) noexcept nogil:
+    """Challengers are the maxima, unless they are too far below `loglik`, and then fresh starts."""
     cdef const Maxima* maxima = &profile.maxima
+    cdef Maxima* ends = &profile.challengers
+    cdef double* theta = theta_of(ends, ends.count)
     cdef int fresh = number - maxima.count
     if fresh >= 0:
         write_start(&profile.start_values, CHALLENGE_STREAM + fresh if fresh else 0, profile.inside_theta, theta)
-        return True
-    copy(theta, theta_of(maxima, number), maxima.size)
-    return maxima.of[number].loglik > loglik - LOST_BRANCH
+    elif maxima.of[number].loglik > loglik - LOST_BRANCH:
+        copy(theta, theta_of(maxima, number), maxima.size)
+    else:
+        return
+    ends.of[ends.count], profile.challenger_numbers[ends.count] = Maximum(NAN, NAN, 0, fresh < 0), number
+    ends.count += 1
 
 
 cdef int climb_challengers(Solver* solver, Profile* profile, int first, int end, double loglik) noexcept nogil:
     """As many as can climb together at the held m, into `profile.challengers`. Returns the number of the next."""
     cdef Maxima* ends = &profile.challengers
-    cdef bint are_fresh = first >= profile.maxima.count
-    cdef Route route = Route(NEWTON, 0, CHALLENGE_STEPS, START_TOLERANCE)
-    route.warm_up = WARM_UP_STEPS if are_fresh and solver.rows.inside == NULL else 0
-    end = min(end if are_fresh else profile.maxima.count, end, first + climbs_at_once(solver))
-    ends.count = 0
-    while first + ends.count < end and write_challenger(profile, first + ends.count, loglik, theta_of(ends, ends.count)):
-        ends.of[ends.count].iterations, ends.count = 0, ends.count + 1
+    cdef Route route = Route(NEWTON, WARM_UP_STEPS if solver.rows.inside == NULL else 0, CHALLENGE_STEPS, START_TOLERANCE)
+    cdef int number
+    ends.count, end = 0, min(end, first + (CHALLENGERS_AT_ONCE if climbs_in_lanes(solver, NEWTON) else 1))
+    for number in range(first, end):
+        add_challenger(profile, number, loglik)
     climb_all(solver, &route, ends.of, ends.thetas, ends.count)
     count_done(solver.interruption, STAGE_POINTS)
     return end
-
-
-cdef inline int climbs_at_once(const Solver* solver) noexcept nogil:
-    return CHALLENGERS_AT_ONCE if climbs_in_lanes(solver, NEWTON) else 1
 
 
 cdef bint moves_to_branch(Solver* solver, const Profile* profile, int number, double loglik) noexcept nogil:
@@ -149,7 +149,7 @@ cdef int challenge(Solver* solver, Profile* profile, int first, int end, double 
         following = climb_challengers(solver, profile, first, end, loglik)
         for i in range(profile.challengers.count):
             if moves_to_branch(solver, profile, i, loglik):
-                return first + i
+                return profile.challenger_numbers[i]
         first = following
     return end
 

@@ -1,10 +1,10 @@
 # Climbs on a small table, one in each vector lane. A lane that finishes takes the next, and none reads another.
-# Lanes take only the plain steps of em.pyx and newton.pyx. At a saddle or a boundary, `maximise` itself goes on.
+# Lanes take only the plain steps of em.pyx and newton.pyx. A saddle or a boundary is left to `maximise`.
 
 from libc.math cimport INFINITY, fabs, isfinite, isnan, log, log1p
 
-from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, FAR, FIRST_RADIUS, LEAST_DAMPING, LONG_STRIDE
-from .constants cimport MAX_M_STEP, MAX_ROOT_STEPS, MENDABLE, NOBODY_MISSED, NOISE, ROUNDS_BETWEEN_LOOKS
+from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FIRST_RADIUS, LEAST_DAMPING
+from .constants cimport LONG_STRIDE, MAX_M_STEP, MAX_ROOT_STEPS, MENDABLE, NOBODY_MISSED, NOISE, ROUNDS_BETWEEN_LOOKS
 from .em cimport CompleteData, nobody_is_missed
 from .kernel cimport WIDEST_VECTOR, Lanes
 from .likelihood cimport CLASS_CONDITIONAL, CONDITIONAL, Derivatives, Objective, size_term
@@ -21,7 +21,7 @@ cdef struct Stratum:
 
 cdef struct Lane:
     int number  # of its climb, or -1
-    int n_steps
+    Route rest  # what is left of its route
     bint placed  # its start has been evaluated
     double loglik, noise, missed
     double stride  # the trial is this many times the proposed step away
@@ -80,7 +80,15 @@ cdef inline Step step_of(const Lanes* lanes, int k) noexcept nogil:
     return Step(lanes.gain[k], lanes.length[k], lanes.negative_curvature[k], lanes.cut_short[k] != 0)
 
 
-cdef void judge_trial(const Solver* solver, const Route* route, Lanes* lanes, int k, Lane* lane) noexcept nogil:
+cdef inline int steps_in(const Route* route) noexcept nogil:
+    return route.warm_up + route.max_steps
+
+
+cdef inline bint is_level(const Solver* solver, const Lanes* lanes, int k, const Lane* lane) noexcept nogil:
+    return lane.placed and lanes.observed[k] and lanes.gain[k] < tolerance_for(solver, lane.rest.tolerance)
+
+
+cdef void judge_trial(const Solver* solver, Lanes* lanes, int k, Lane* lane) noexcept nogil:
     """Accept the lane's trial or not, and set the length of its next."""
     cdef Stratum stratum = solve_stratum(&solver.objective, solver.rows.n_units, lanes.phi[k], lanes.seen[k])
     cdef double loglik = lanes.log_p[k] + stratum.value, gain = loglik - lane.loglik, ratio
@@ -91,19 +99,19 @@ cdef void judge_trial(const Solver* solver, const Route* route, Lanes* lanes, in
     elif not lanes.observed[k]:
         accepted = gain >= -lane.noise
         lane.stride = 1 if accepted else 0.5 * lane.stride
-        lane.n_steps += accepted
+        lane.rest.warm_up -= accepted
     elif lane.stride > 1:
         accepted, lane.stride = gain > 0, 1
     else:
         ratio = (gain + 4 * lane.noise) / (step.gain + 4 * lane.noise)
         accepted, lanes.radius[k] = ratio > ACCEPTED_RATIO, next_radius(&step, ratio, lanes.radius[k])
         lane.stride = LONG_STRIDE if is_bound_for_infinity(&step, ratio) else 1
-        lane.n_steps += 1
+        lane.rest.max_steps -= 1
     lanes.accepted[k] = accepted
     if accepted:
         lane.loglik, lane.missed, lane.noise = loglik, stratum.missed, NOISE * (solver.rows.n_units + fabs(loglik))
         lanes.missed[k], lanes.response[k] = stratum.missed, stratum.response
-        if not lanes.observed[k] and lane.n_steps >= route.warm_up:
+        if not lanes.observed[k] and lane.rest.warm_up == 0:
             lanes.observed[k], lanes.radius[k] = True, FIRST_RADIUS
 
 
@@ -119,12 +127,10 @@ cdef void limit_m_step(const CompleteData* complete, int size, double* step) noe
             step[complete.order[i] * kernel.n_lanes] *= MAX_M_STEP / longest
 
 
-cdef bint aim_lane(const Solver* solver, const Route* route, Lanes* lanes, int k, const Lane* lane) noexcept nogil:
+cdef bint aim_lane(const Solver* solver, Lanes* lanes, int k, const Lane* lane) noexcept nogil:
     """Set the lane's next trial. False if it has none."""
     cdef int width = kernel.n_lanes, i
-    if not lane.placed or lane.n_steps >= route.warm_up + route.max_steps or isnan(lanes.gain[k]):
-        return False
-    if lanes.observed[k] and lanes.gain[k] < tolerance_for(solver, route.tolerance):
+    if not lane.placed or steps_in(&lane.rest) == 0 or isnan(lanes.gain[k]) or is_level(solver, lanes, k, lane):
         return False
     if min(lanes.radius[k], lane.stride) < COLLAPSED_RADIUS:
         return False
@@ -135,32 +141,38 @@ cdef bint aim_lane(const Solver* solver, const Route* route, Lanes* lanes, int k
     return True
 
 
-cdef void end_lane(
-    Solver* solver, const Route* route, const Lanes* lanes, int k, const Lane* lane, Maximum* end, double* theta
-) noexcept nogil:
-    cdef Route rest = route[0]
-    cdef Step step = step_of(lanes, k)
+cdef void begin_lane(Lanes* lanes, int k, Lane* lane, const double* theta, int size) noexcept nogil:
     cdef int i
-    for i in range(solver.size if lane.placed else 0):
-        theta[i] = lanes.theta[i * kernel.n_lanes + k]
-    end[0] = Maximum(lane.loglik, lane.missed, end.iterations + lane.n_steps, True)
-    if (
-        lane.placed and lanes.observed[k] and step.gain < tolerance_for(solver, route.tolerance)
-        and not step.cut_short and step.negative_curvature <= flat_threshold(solver)
-        and largest(theta, solver.size) < FAR
-    ):
-        return
-    rest.warm_up = max(route.warm_up - lane.n_steps, 0)
-    rest.max_steps -= max(lane.n_steps - route.warm_up, 0)
-    climb(solver, &rest, end, theta)
-
-
-cdef void begin_lane(const Route* route, Lanes* lanes, int k, Lane* lane, const double* theta, int size) noexcept nogil:
-    cdef int i
-    lane.n_steps, lane.placed, lane.stride = 0, False, 1
+    lane.placed, lane.stride = False, 1
     lanes.observed[k], lanes.radius[k], lanes.last_damping[k] = False, INFINITY, 0
     for i in range(size):
         lanes.trial[i * kernel.n_lanes + k] = theta[i]
+
+
+cdef bint end_lane(Solver* solver, Lanes* lanes, int k, Lane* lane, Maximum* end, double* theta) noexcept nogil:
+    """False if its boundary was a false one, and the lane sets out again from further in."""
+    cdef Route no_steps = Route(NEWTON, 0, 0, lane.rest.tolerance)
+    cdef bint at_saddle = lanes.negative_curvature[k] > flat_threshold(solver)
+    cdef int i
+    for i in range(solver.size if lane.placed else 0):
+        theta[i] = lanes.theta[i * kernel.n_lanes + k]
+    end[0] = Maximum(lane.loglik, lane.missed, end.iterations - steps_in(&lane.rest), True)
+    if is_level(solver, lanes, k, lane) and not at_saddle:
+        if lanes.cut_short[k] or largest(theta, solver.size) >= FAR:
+            climb(solver, &no_steps, end, theta)
+        if end.converged:
+            return True
+        if end.loglik > lane.loglik + EXACTLY_LEVEL + lane.noise:
+            end.iterations += steps_in(&lane.rest)
+            begin_lane(lanes, k, lane, theta, solver.size)
+            return False
+    climb(solver, &lane.rest, end, theta)
+    return True
+
+
+cdef inline Route route_from(const Route* route, const Maximum* start) noexcept nogil:
+    """A maximum at another m has its classes filled already."""
+    return Route(route.method, 0 if start.converged else route.warm_up, route.max_steps, route.tolerance)
 
 
 cdef void climb_in_lanes(Solver* solver, const Route* route, Maximum* ends, double* thetas, int count) noexcept nogil:
@@ -174,30 +186,35 @@ cdef void climb_in_lanes(Solver* solver, const Route* route, Maximum* ends, doub
         all_lanes[k].number = -1
     while n_ended < count and not (n_rounds % ROUNDS_BETWEEN_LOOKS == 0 and given_up(solver)):
         for k in range(kernel.n_lanes):
-            if all_lanes[k].number < 0 and n_begun < count:
-                begin_lane(route, lanes, k, all_lanes + k, thetas + n_begun * size, size)
-                all_lanes[k].number, n_begun = n_begun, n_begun + 1
+            lane = all_lanes + k
+            if lane.number < 0 and n_begun < count:
+                lane.number, lane.rest, n_begun = n_begun, route_from(route, ends + n_begun), n_begun + 1
+                ends[lane.number].iterations += steps_in(&lane.rest)  # less those that are left at the end
+                begin_lane(lanes, k, lane, thetas + lane.number * size, size)
         kernel.evaluate_lanes(lanes)
         for k in range(kernel.n_lanes):
             if all_lanes[k].number >= 0:
-                judge_trial(solver, route, lanes, k, all_lanes + k)
+                judge_trial(solver, lanes, k, all_lanes + k)
             else:
                 lanes.accepted[k], lanes.radius[k] = False, INFINITY
         kernel.propose_in_lanes(lanes)
         for k in range(kernel.n_lanes):
             lane = all_lanes + k
-            if lane.number >= 0 and not aim_lane(solver, route, lanes, k, lane):
-                end_lane(solver, route, lanes, k, lane, ends + lane.number, thetas + lane.number * size)
+            if lane.number < 0 or aim_lane(solver, lanes, k, lane):
+                continue
+            if end_lane(solver, lanes, k, lane, ends + lane.number, thetas + lane.number * size):
                 lane.number, n_ended = -1, n_ended + 1
         n_rounds += 1
 
 
 cdef void climb_all(Solver* solver, const Route* route, Maximum* ends, double* thetas, int count) noexcept nogil:
-    """`climb` from each θ. It leaves the solver anywhere."""
+    """`climb` from each θ, whose end comes in as what is known of it. It leaves the solver anywhere."""
+    cdef Route own
     cdef int number
     if climbs_in_lanes(solver, route.method):
         climb_in_lanes(solver, route, ends, thetas, count)
         return
     for number in range(count):
+        own = route_from(route, ends + number)
         if not given_up(solver):
-            climb(solver, route, ends + number, thetas + <size_t>number * solver.size)
+            climb(solver, &own, ends + number, thetas + <size_t>number * solver.size)

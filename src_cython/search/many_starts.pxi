@@ -1,17 +1,18 @@
 # Batches of starts on one set of rows. There are as many as the maxima found call for.
 
+from libc.math cimport NAN, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 
 from .constants cimport BATCH, FAR, FIRM_WEIGHT, LARGE_ROWS, LEAST_BATCHES, MAX_DEFAULT_STARTS, MAX_FIRST_BATCHES
 from .constants cimport NEARLY_FLAT, RIDGE_SEARCH_WORK, SAME_HEIGHT, SEARCH_WORK, START_TOLERANCE, THREADED_START_WORK
-from .constants cimport UNSEEN_MAXIMA
+from .constants cimport BATCH_IN_LANES, UNSEEN_MAXIMA
 from .kernel cimport STAGE_STARTS, Rows
 from .likelihood cimport work_per_row
 from .linalg cimport largest, solve_pivoted
 from .solver cimport NEWTON, Options, Solver, close_solver, differentiate, factor_system, flat_threshold, move_to
 from .solver cimport open_solver_for, status_of
-from .support cimport NO_MEMORY, OK, Status, clear, count_done, run_jobs
+from .support cimport NO_MEMORY, OK, Status, clear, count_done, round_up, run_jobs
 from .table cimport IndexedTable, is_weight_intercept
 
 
@@ -54,11 +55,21 @@ cdef inline int first_batch(const IndexedTable* table) noexcept nogil:
     return BATCH * min(max(1, table.spec.n_classes - 1), MAX_FIRST_BATCHES)
 
 
-cdef bint seen_enough(const IndexedTable* table, const Maxima* ends) noexcept nogil:
+cdef int starts_wanted(const IndexedTable* table, const Maxima* ends) noexcept nogil:
     """After n starts found w maxima, the share of starts that would find another is about w(w+1) / n(n-1)."""
-    cdef double n = ends.count, distinct = count_heights(ends)
+    cdef double distinct = count_heights(ends)
     cdef int least = LEAST_BATCHES * first_batch(table) * (2 if table.spec.n_summaries else 1)
-    return n >= least and distinct * (distinct + 1) < UNSEEN_MAXIMA * n * (n - 1)
+    return max(least, <int>(1.5 + sqrt(0.25 + distinct * (distinct + 1) / UNSEEN_MAXIMA)))
+
+
+cdef int next_batch(const Solver* solver, const Options* options, const Maxima* ends) noexcept nogil:
+    """Lanes wait for the slowest of a batch, so they take at once more of the starts that must run in any case."""
+    if ends.count == 0:
+        return first_batch(solver.table)
+    if not climbs_in_lanes(solver, options.method):
+        return BATCH
+    cdef int wanted = options.n_starts or starts_wanted(solver.table, ends)
+    return min(round_up(wanted - ends.count, BATCH), BATCH_IN_LANES)
 
 
 cdef bint is_firm(Solver* solver, const Maxima* ends) noexcept nogil:
@@ -106,10 +117,10 @@ cdef Status run_batches(Solver* first, Batch* batch, int n_workers, bint one_bat
     cdef const double* best = NULL  # θ of the highest end of the earlier batches
     cdef int size, number, worker
     while ends.count < ends.capacity:
-        size = min(BATCH if ends.count else first_batch(table), ends.capacity - ends.count)
+        size = min(next_batch(first, batch.options, ends), ends.capacity - ends.count)
         for number in range(ends.count, ends.count + size):
             write_start(&batch.values, number, best, theta_of(ends, number))
-            ends.of[number].iterations = 0
+            ends.of[number] = Maximum(NAN, NAN, 0, False)
         if n_workers == 1 and size > 1:
             climb_all(first, &batch.route, ends.of + ends.count, theta_of(ends, ends.count), size)
         else:
@@ -125,7 +136,7 @@ cdef Status run_batches(Solver* first, Batch* batch, int n_workers, bint one_bat
         best = theta_of(ends, highest(ends))
         if not batch.options.n_starts:
             ends.firm = ends.count == first_batch(table) and is_firm(first, ends)
-            if ends.firm or one_batch or seen_enough(table, ends):
+            if ends.firm or one_batch or ends.count >= starts_wanted(table, ends):
                 break
     return OK
 
