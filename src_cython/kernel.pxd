@@ -120,7 +120,7 @@ cdef extern from "kernel/kernel.h" nogil:
         double* step
         double damping, least_damping
         double[WIDEST_VECTOR] log_p, phi, seen, missed, response, accepted, observed, radius
-        double[WIDEST_VECTOR] gain, length, negative_curvature, cut_short, last_damping
+        double[WIDEST_VECTOR] gain, length, cut_short, last_damping
 
     ctypedef struct Kernel:
         const char* name

@@ -12,6 +12,7 @@ cdef struct Step:
 cdef Step propose(Solver* solver, double radius) noexcept nogil
 cdef bint is_held_back(const Solver* solver, double gain) noexcept nogil
 cdef bint hessian_is_dear(const Solver* solver) noexcept nogil
+cdef bint leave_false_boundary(Solver* solver) noexcept nogil
 cdef bint maximise(Solver* solver, Method method, double tolerance, int max_steps, bint warm) noexcept nogil
 cdef bint polish(Solver* solver) noexcept nogil
 

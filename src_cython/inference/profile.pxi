@@ -254,8 +254,10 @@ cdef void challenge_point(
 ) noexcept nogil:
     """Follow any higher branch that these challengers find at one of the points."""
     cdef int i
-    hold_from(solver, profile.maxima.thetas, missed[point], PASSING_TOLERANCE)
-    copy(profile.inside_theta, solver.theta, solver.size)
+    solver.objective.held = True
+    if end > profile.maxima.count:
+        hold_from(solver, profile.maxima.thetas, missed[point], PASSING_TOLERANCE)
+        copy(profile.inside_theta, solver.theta, solver.size)
     while first < end and not given_up(solver):
         solver.objective.held_missed = missed[point]
         first = climb_challengers(solver, profile, first, end, logliks[point])

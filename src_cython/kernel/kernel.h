@@ -132,9 +132,8 @@ typedef struct {
     /* propose_in_lanes takes these: m at the trial, and its response to log φ. The next two are 1 or 0. */
     double missed[WIDEST_VECTOR], response[WIDEST_VECTOR];
     double accepted[WIDEST_VECTOR], observed[WIDEST_VECTOR], radius[WIDEST_VECTOR];
-    /* It gives the fields of a Step. */
-    double gain[WIDEST_VECTOR], length[WIDEST_VECTOR], negative_curvature[WIDEST_VECTOR], cut_short[WIDEST_VECTOR];
-    double last_damping[WIDEST_VECTOR];
+    /* It gives these of the step. */
+    double gain[WIDEST_VECTOR], length[WIDEST_VECTOR], cut_short[WIDEST_VECTOR], last_damping[WIDEST_VECTOR];
 } Lanes;
 
 typedef struct {

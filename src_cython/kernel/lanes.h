@@ -102,7 +102,7 @@ static vd inverse_form(const LaneSystem *space, int size, const vd *x) {
 static void propose_in_lanes(Lanes *lanes) {
     const int size = lanes->model->n_coefficients;
     const vd radius = *in_lanes(lanes->radius), zero = splat(0), one = splat(1);
-    vd *step = in_lanes(lanes->step), largest = zero, negative = zero, cut_short = zero, share = one;
+    vd *step = in_lanes(lanes->step), largest = zero, cut_short = zero, share = one;
     LaneSystem space;
     lay_out_lanes(&space, size, lanes->scratch);
     move_lanes(lanes, &space);
@@ -116,13 +116,12 @@ static void propose_in_lanes(Lanes *lanes) {
         share = choose(radii > 1.2, radius / length, one), cut_short = choose(radii > 1.2, one, cut_short);
         const vd gain = share * (slope - 0.5 * share * (slope - damping * squared));
         *in_lanes(lanes->gain) = choose(failed > 0, gain, splat(NAN)), *in_lanes(lanes->length) = share * length;
-        negative = choose(failed <= 0, damping - failed / squared, negative);
-        damping = choose(failed <= 0, vmax(2 * negative, DAMPING_KEPT * *in_lanes(lanes->last_damping)), damping);
+        const vd negative_curvature = damping - failed / squared;
+        damping = choose(failed <= 0, vmax(2 * negative_curvature, DAMPING_KEPT * *in_lanes(lanes->last_damping)), damping);
         if (max_lanes(radii) > MAX_SHORTENING)
             damping += choose(radii > MAX_SHORTENING, (radii - 1) * squared / inverse_form(&space, size, step), zero);
         if (max_lanes(choose(damping > before, one, zero)) == 0) break;
     }
     for (int i = 0; i < size; i++) step[i] *= share;
-    *in_lanes(lanes->negative_curvature) = negative, *in_lanes(lanes->cut_short) = cut_short;
-    *in_lanes(lanes->last_damping) = damping;
+    *in_lanes(lanes->cut_short) = cut_short, *in_lanes(lanes->last_damping) = damping;
 }

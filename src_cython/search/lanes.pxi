@@ -1,17 +1,17 @@
 # Climbs on a small table, one in each vector lane. A lane that finishes takes the next, and none reads another.
-# Lanes take only the plain steps of em.pyx and newton.pyx. A saddle or a boundary is left to `maximise`.
+# Lanes take only the plain steps of em.pyx and newton.pyx. Wherever those end in doubt, `maximise` goes on.
 
 from libc.math cimport INFINITY, fabs, isfinite, isnan, log, log1p
 
-from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, EXACTLY_LEVEL, FAR, FIRST_RADIUS, LEAST_DAMPING
-from .constants cimport LONG_STRIDE, MAX_M_STEP, MAX_ROOT_STEPS, MENDABLE, NOBODY_MISSED, NOISE, ROUNDS_BETWEEN_LOOKS
+from .constants cimport ACCEPTED_RATIO, COLLAPSED_RADIUS, DAMPING, FAR, FIRST_RADIUS, LEAST_DAMPING, LONG_STRIDE
+from .constants cimport MAX_M_STEP, MAX_ROOT_STEPS, MENDABLE, NOBODY_MISSED, NOISE, ROUNDS_BETWEEN_LOOKS
 from .em cimport CompleteData, nobody_is_missed
 from .kernel cimport WIDEST_VECTOR, Lanes
 from .likelihood cimport CLASS_CONDITIONAL, CONDITIONAL, Derivatives, Objective, size_term
 from .linalg cimport largest
-from .newton cimport Step, is_bound_for_infinity, next_radius
-from .solver cimport NEWTON, Method, Solver, flat_threshold, given_up, tolerance_for
-from .support cimport Arena, kernel, take, take_doubles
+from .newton cimport Step, is_bound_for_infinity, leave_false_boundary, next_radius
+from .solver cimport NEWTON, Method, Solver, differentiate, flat_threshold, given_up, move_to, tolerance_for
+from .support cimport Arena, copy, kernel, take, take_doubles
 
 
 cdef struct Stratum:
@@ -76,10 +76,6 @@ cdef Lanes* open_lanes(Solver* solver) noexcept nogil:
     return NULL if arena.failed else lanes
 
 
-cdef inline Step step_of(const Lanes* lanes, int k) noexcept nogil:
-    return Step(lanes.gain[k], lanes.length[k], lanes.negative_curvature[k], lanes.cut_short[k] != 0)
-
-
 cdef inline int steps_in(const Route* route) noexcept nogil:
     return route.warm_up + route.max_steps
 
@@ -92,7 +88,7 @@ cdef void judge_trial(const Solver* solver, Lanes* lanes, int k, Lane* lane) noe
     """Accept the lane's trial or not, and set the length of its next."""
     cdef Stratum stratum = solve_stratum(&solver.objective, solver.rows.n_units, lanes.phi[k], lanes.seen[k])
     cdef double loglik = lanes.log_p[k] + stratum.value, gain = loglik - lane.loglik, ratio
-    cdef Step step = step_of(lanes, k)
+    cdef Step step = Step(lanes.gain[k], lanes.length[k], 0, lanes.cut_short[k] != 0)
     cdef bint accepted
     if not lane.placed:
         accepted = lane.placed = isfinite(loglik)
@@ -151,22 +147,19 @@ cdef void begin_lane(Lanes* lanes, int k, Lane* lane, const double* theta, int s
 
 cdef bint end_lane(Solver* solver, Lanes* lanes, int k, Lane* lane, Maximum* end, double* theta) noexcept nogil:
     """False if its boundary was a false one, and the lane sets out again from further in."""
-    cdef Route no_steps = Route(NEWTON, 0, 0, lane.rest.tolerance)
-    cdef bint at_saddle = lanes.negative_curvature[k] > flat_threshold(solver)
     cdef int i
     for i in range(solver.size if lane.placed else 0):
         theta[i] = lanes.theta[i * kernel.n_lanes + k]
     end[0] = Maximum(lane.loglik, lane.missed, end.iterations - steps_in(&lane.rest), True)
-    if is_level(solver, lanes, k, lane) and not at_saddle:
-        if lanes.cut_short[k] or largest(theta, solver.size) >= FAR:
-            climb(solver, &no_steps, end, theta)
-        if end.converged:
-            return True
-        if end.loglik > lane.loglik + EXACTLY_LEVEL + lane.noise:
+    if not is_level(solver, lanes, k, lane) or lanes.cut_short[k] or lanes.last_damping[k] > 2 * flat_threshold(solver):
+        climb(solver, &lane.rest, end, theta)
+    elif largest(theta, solver.size) >= FAR and move_to(solver, theta):
+        differentiate(solver, True)
+        if leave_false_boundary(solver):
             end.iterations += steps_in(&lane.rest)
-            begin_lane(lanes, k, lane, theta, solver.size)
+            begin_lane(lanes, k, lane, solver.theta, solver.size)
+            copy(theta, solver.theta, solver.size)
             return False
-    climb(solver, &lane.rest, end, theta)
     return True
 
 
