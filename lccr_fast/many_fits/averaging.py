@@ -25,6 +25,8 @@ from .model_search import in_threads
 
 _NEGLIGIBLE = 1e-3  # of a tail's area: the total weight of the models that are left out
 _DOUBT = 5e-4  # of a tail's area: the most that one model's guess may leave in doubt
+_SHIFT = 5e-4  # in x: the most that it may move an answer where the mean area is flat
+_FINEST = 1e-5  # of a tail's area: a doubt that is small enough however flat the mean is
 _APART = 1e-6  # keeps r strictly to one side of 0 or z, where a flat profile would tie with it
 _TIE = 1e-12  # the same for a mean of areas, which rounding could put on either side of its target
 _REACH = 2.5  # times the distance of a curve's outermost point: far points are slow, and seldom matter
@@ -70,7 +72,7 @@ class _LogNormal(_SignedRoot):
 
 
 class _Profile(_SignedRoot):
-    """It passes through the model's own limits at the normal quantile `z`, which were found with fresh starts.
+    """It passes through the model's own limits at the normal quantile `z`, found with fresh starts.
 
     A rival maximum holds |r| down all the way in, as it widens the model's interval.
     """
@@ -107,6 +109,9 @@ class _Profile(_SignedRoot):
         self.x, self.r = map(list, zip(*points, strict=True))
 
     def wanted_for(self, x: float, doubt: float) -> list[float]:
+        end, is_open = (0.0, self.lower == 0) if x < self.centre else (self.far, self.upper == math.inf)
+        if is_open and end not in self.deviances and abs(self.area(x) - 0.5) > doubt:
+            return [end]  # an open profile may rise again towards its end, which would hold |r| down
         k = bisect_right(self.x, x)
         if 0 < k < len(self.x):  # r rises, so its neighbours bound the area
             share = min(x - self.x[k - 1], self.x[k] - x) / min(self.x[k] - self.x[k - 1], _STRAIGHT)
@@ -121,12 +126,16 @@ class _Profile(_SignedRoot):
         self._join()
 
 
+def _mean_area(curves: Sequence[_SignedRoot], weights: Sequence[float], x: float) -> float:
+    return sum(w * curve.area(x) for curve, w in zip(curves, weights, strict=True)) / sum(weights)
+
+
 def _solve(curves: Sequence[_SignedRoot], weights: Sequence[float], r: float, far: float) -> float:
     """The x at which the mean tail area is Φ(r). Of a flat stretch, it is the outer end."""
-    target = (_area(r) + (_TIE if r > 0 else -_TIE)) * sum(weights)
+    target = _area(r) + (_TIE if r > 0 else -_TIE)
 
     def reached(x: float) -> bool:
-        return sum(w * curve.area(x) for curve, w in zip(curves, weights, strict=True)) >= target
+        return _mean_area(curves, weights, x) >= target
 
     low, high = 0.0, max(far, *(curve.x[-1] for curve in curves))
     if reached(low):
@@ -139,6 +148,15 @@ def _solve(curves: Sequence[_SignedRoot], weights: Sequence[float], r: float, fa
     return high
 
 
+def _allowed_doubt(curves: Sequence[_SignedRoot], weights: Sequence[float], r: float, x: float) -> float:
+    """The error in the mean area that the answer x can bear."""
+    tail = _area(-abs(r))
+    if not 0 < x < math.inf:
+        return _DOUBT * tail
+    rise = np.diff([_mean_area(curves, weights, x + step) for step in (-_SHIFT, 0, _SHIFT)]).min()
+    return float(np.clip(rise, _FINEST * tail, _DOUBT * tail))
+
+
 def model_average(
     estimate_at: Callable[[int], Estimate], weights: Doubles, level: float, n_threads: int
 ) -> tuple[float, ...]:
@@ -149,15 +167,16 @@ def model_average(
     far = math.log(_core.farthest_missed(n))
 
     def curve_of(estimate: Estimate, _: int) -> _SignedRoot:
-        return _Profile(estimate, far, z) if estimate.interval_method == "profile" else _LogNormal(estimate, far)
+        has_profile = estimate.interval_method == "profile"
+        return _Profile(estimate, far, z) if has_profile else _LogNormal(estimate, far)
 
     with Task("Averaging", total=len(kept), unit="profiles") as task:
         curves = list(task.each(in_threads(curve_of, list(map(estimate_at, range(len(kept)))), n_threads)))
         for _ in range(_MAX_ROUNDS):
             answers, wanted = {r: _solve(curves, kept, r, far) for r in (-z, 0, z)}, []
+            doubts = [(min(x, far), _allowed_doubt(curves, kept, r, x)) for r, x in answers.items()]
             for curve, weight in zip(curves, kept, strict=True):
-                doubts = ((min(x, far), _DOUBT * _area(-abs(r)) / weight) for r, x in answers.items())
-                if points := {point for x, doubt in doubts for point in curve.wanted_for(x, doubt)}:
+                if points := {point for x, doubt in doubts for point in curve.wanted_for(x, doubt / weight)}:
                     wanted.append((curve, sorted(points)))
             if not wanted:
                 break
