@@ -42,8 +42,8 @@ def regional_call(formula, classes, by, histories, x, region):
 
 
 def averaged_search(data):
-    """The default models on one thread. The likelihood is named since the default has not always been this."""
-    selection = lf.select(data, likelihood="conditional", n_threads=1, progress=False)
+    """The likelihood is named so that every build does the same work. It is b0f56c3's default."""
+    selection = lf.select(data, likelihood="unconditional", n_threads=1, progress=False)
     return selection.N, *selection.confint()
 
 

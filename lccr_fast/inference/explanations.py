@@ -123,9 +123,9 @@ def _spare_class(estimate: Estimate, table: Coefficients, flags: frozenset[str])
     else:
         interval = "; the lower limit comes from the model without the class"
     return (
-        "One class gains no more than chance could give it. The likelihood then has countless maxima that fit "
-        f"noise, and this one may not be the highest{interval}. "
-        "Fit " + fewer + ", or set " + option_name("n_init") + " for the full search, which can take very long."
+        "One class gains no more than chance could give it. The likelihood then has countless maxima that "
+        f"fit noise, and this one may not be the highest{interval}. "
+        "Fit " + fewer + ", or set " + option_name("n_init") + " for the full search, which can be very slow."
     )
 
 

@@ -46,7 +46,8 @@ cdef bint refine_maxima(
     cdef Point point
     cdef int number
     cdef bint converged
-    if not (is_regular(coarser) or maxima.spare and coarser.ridge.count == 0) or options.method == EM or options.max_steps:
+    cdef bint can_refine = is_regular(coarser) or maxima.spare and coarser.ridge.count == 0
+    if not can_refine or options.method == EM or options.max_steps:
         return False
     for number in range(maxima.count):
         copy(solver.trial, theta_of(maxima, number), solver.size)

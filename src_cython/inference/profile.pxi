@@ -121,7 +121,8 @@ cdef void add_challenger(Profile* profile, int number, double loglik) noexcept n
 cdef int climb_challengers(Solver* solver, Profile* profile, int first, int end, double loglik) noexcept nogil:
     """As many as can climb together at the held m, into `profile.challengers`. Returns the number of the next."""
     cdef Maxima* ends = &profile.challengers
-    cdef Route route = Route(NEWTON, WARM_UP_STEPS if solver.rows.inside == NULL else 0, CHALLENGE_STEPS, START_TOLERANCE)
+    cdef int em_steps = WARM_UP_STEPS if solver.rows.inside == NULL else 0
+    cdef Route route = Route(NEWTON, em_steps, CHALLENGE_STEPS, START_TOLERANCE)
     cdef int number
     ends.count, end = 0, min(end, first + (CHALLENGERS_AT_ONCE if climbs_in_lanes(solver, NEWTON) else 1))
     for number in range(first, end):

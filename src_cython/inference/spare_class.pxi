@@ -28,16 +28,17 @@ cdef bint fit_reduced(Reduced* reduced, Solver* whole, const Options* options) n
     cdef Solver* solver = &reduced.solver
     cdef Rows unmarked = whole.rows[0]
     cdef Limits unused
+    cdef int n_threads = options.n_threads
     memset(reduced, 0, sizeof(Reduced))
     unmarked.inside = NULL
     cdef Status status = open_with_classes(&reduced.table, whole.table, whole.table.spec.n_classes - 1)
     if status == OK:
-        status = open_solver_for(solver, &reduced.table, &unmarked, &whole.objective, options.n_threads, whole.interruption)
+        status = open_solver_for(solver, &reduced.table, &unmarked, &whole.objective, n_threads, whole.interruption)
     if status == OK:
         status = fit(solver, options, 0, &reduced.estimate, &unused)
     if status == OK:
         close_solver(solver)
-        status = open_solver_for(solver, &reduced.table, whole.rows, &whole.objective, options.n_threads, whole.interruption)
+        status = open_solver_for(solver, &reduced.table, whole.rows, &whole.objective, n_threads, whole.interruption)
     if status == OK and whole.rows.inside != NULL:
         reduced.estimate = estimate_part(solver, options, &reduced.estimate)
     whole.arena.failed |= status == NO_MEMORY
@@ -68,7 +69,8 @@ cdef void limits_with_spare_class(
 
 
 cdef Maximum trace_with_spare_class(
-    Solver* solver, const Options* options, const Estimate* estimate, const double* missed, int n_points, double* logliks
+    Solver* solver, const Options* options, const Estimate* estimate, const double* missed, int n_points,
+    double* logliks
 ) noexcept nogil:
     """It is level from the lower of the two estimates on."""
     cdef Maximum top = Maximum(NAN, NAN, 0, False)

@@ -4,9 +4,9 @@ from libc.math cimport NAN, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 
-from .constants cimport BATCH, FAR, FIRM_WEIGHT, LARGE_ROWS, LEAST_BATCHES, MAX_DEFAULT_STARTS, MAX_FIRST_BATCHES
-from .constants cimport NEARLY_FLAT, RIDGE_SEARCH_WORK, SAME_HEIGHT, SEARCH_WORK, START_TOLERANCE, THREADED_START_WORK
-from .constants cimport BATCH_IN_LANES, UNSEEN_MAXIMA
+from .constants cimport BATCH, BATCH_IN_LANES, FAR, FIRM_WEIGHT, LARGE_ROWS, LEAST_BATCHES, MAX_DEFAULT_STARTS
+from .constants cimport MAX_FIRST_BATCHES, NEARLY_FLAT, RIDGE_SEARCH_WORK, SAME_HEIGHT, SEARCH_WORK, START_TOLERANCE
+from .constants cimport THREADED_START_WORK, UNSEEN_MAXIMA
 from .kernel cimport STAGE_STARTS, Rows
 from .likelihood cimport work_per_row
 from .linalg cimport largest, solve_pivoted
@@ -141,7 +141,9 @@ cdef Status run_batches(Solver* first, Batch* batch, int n_workers, bint one_bat
     return OK
 
 
-cdef Status run_starts(Solver* first, const Options* options, Maxima* ends, bint one_batch, int max_steps) noexcept nogil:
+cdef Status run_starts(
+    Solver* first, const Options* options, Maxima* ends, bint one_batch, int max_steps
+) noexcept nogil:
     """Fill `ends` on the rows of the solver `first`. Batches do not depend on the number of threads."""
     cdef int n_workers = min(options.n_threads, ends.capacity, first_batch(first.table)), worker
     cdef Status status = OK

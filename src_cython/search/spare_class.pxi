@@ -133,7 +133,7 @@ cdef Status try_last_class(Solver* whole, const Options* options, const Fewer* f
 
 
 cdef Status look_for_spare_class(Solver* whole, const Options* options, Maxima* maxima) noexcept nogil:
-    """`maxima` stays empty if the class shows on a subsample. If it is spare, they end with those that have it empty."""
+    """`maxima` stays empty if the class shows on a subsample. If it is spare, some of them have it empty."""
     cdef Fewer fewer
     cdef Status status = fit_fewer(&fewer, whole, options)
     if status == OK and fewer.maxima.of[0].converged:

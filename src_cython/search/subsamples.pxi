@@ -35,7 +35,9 @@ cdef inline bint has_run_away(const Solver* solver) noexcept nogil:
     return largest(solver.theta, solver.size) > RUNAWAY
 
 
-cdef bint climb_while_promising(Solver* solver, double tolerance, int max_steps, double least, bint warm) noexcept nogil:
+cdef bint climb_while_promising(
+    Solver* solver, double tolerance, int max_steps, double least, bint warm
+) noexcept nogil:
     """`maximise`, but give up on a climb that stays below `least`, or whose slopes run away."""
     cdef int n_steps = 0
     while not maximise(solver, NEWTON, tolerance, BRIEF_STEPS, warm and n_steps == 0):
@@ -117,7 +119,9 @@ cdef double size_of_first(const Solver* whole) noexcept nogil:
     return max(FIRST_SUBSAMPLE, UNITS_PER_COEFFICIENT * n_others + UNITS_PER_LEVEL_COEFFICIENT * n_shrunk)
 
 
-cdef Status open_sample(Sample* sample, const Solver* whole, int64_t size, int n_threads, Random* random) noexcept nogil:
+cdef Status open_sample(
+    Sample* sample, const Solver* whole, int64_t size, int n_threads, Random* random
+) noexcept nogil:
     cdef Objective objective = whole.objective
     memset(sample, 0, sizeof(Sample))
     objective.penalty, objective.held_missed = 0, objective.held_missed * size / whole.rows.n_units

@@ -272,9 +272,9 @@ def test_the_callback_stops_a_fit_and_an_interval(api):
     with pytest.raises(api.Refused) as refusal:
         problem.fit(n_init=100_000, questions=2)
     assert refusal.value.args[0] == C["INTERRUPTED"]
-    large = api.Problem(
-        np.tile(DATA.histories, (100, 1)), classes=2, main=C["MAIN_SAME"], interactions=[[1] * 6]
-    )
+    histories = np.tile(DATA.histories, (100, 1))  # with a covariate, so that no rows are merged
+    x = np.random.default_rng(0).normal(size=(len(histories), 1))
+    large = api.Problem(histories, None, x, classes=2, main=C["MAIN_SAME"], interactions=[[1] * 6])
     fit = large.fit(n_init=1)
     with pytest.raises(api.Refused):
         for level in np.linspace(0.5, 0.9, 50):
