@@ -41,9 +41,8 @@ def regional_call(formula, classes, by, histories, x, region):
     return fit
 
 
-def averaged_search(data):
-    """The likelihood is named so that every build does the same work. It is b0f56c3's default."""
-    selection = lf.select(data, likelihood="unconditional", n_threads=1, progress=False)
+def averaged_search(data, likelihood):
+    selection = lf.select(data, likelihood=likelihood, n_threads=1, progress=False)
     return selection.N, *selection.confint()
 
 

@@ -82,6 +82,9 @@ class Worker:
 
 def measure(name, builds, scale, folder):
     """The workers of the two builds, each with its best figure."""
+    # They start in `folder`, where they find the benchmarks but not the package beside them.
+    if not (link := Path(folder, "benchmarks")).exists():
+        link.symlink_to(HERE, target_is_directory=True)
     with ExitStack() as stack:
         ours, other = turns = [Worker(stack, build, name, scale, folder) for build in builds]
         # The first round also pays for imports, so the clock starts after it.
@@ -123,8 +126,6 @@ def main():
     slower = []
     print("| Row | This checkout | The other | Ratio |\n| --- | --- | --- | --- |", flush=True)
     with tempfile.TemporaryDirectory() as folder:
-        # The workers start here, where they find the benchmarks but not the package beside them.
-        Path(folder, "benchmarks").symlink_to(HERE, target_is_directory=True)
         for name in names:
             try:
                 ours, other = measure(name, (HERE.parent, other_build), scale, folder)

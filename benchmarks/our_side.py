@@ -20,6 +20,7 @@ GREAT_COPPER = Path(__file__).resolve().parents[2] / "shared/data/outside/greatc
 POPULATIONS = (130_000, 1_300_000, 13_000_000)  # the last has ten million records
 CSV_ROWS = 10_000_000
 REPLICATES = 10_000
+LIKELIHOODS = ("conditional", "unconditional")  # the default of `select`, and the first release's
 MIN_SCALE = 0.01  # below it the large workloads are too small for their models
 # By name: the regions at full size, the classes and `covariates_by`.
 REGIONAL = {"one-class": (1000, 1, None), "two-classes": (100, 2, None), "by-both": (100, 2, "both")}
@@ -139,9 +140,9 @@ def class_too_many(inputs):
     return Timed(whole_call, three_classes, *workloads.individuals(inputs.scaled(125_000)), interval=True)
 
 
-@row()
-def search_of_uk_models(inputs):
-    return Timed(calls.averaged_search, lf.datasets.uk_trafficking())
+@row(*LIKELIHOODS)
+def search_of_uk_models(inputs, likelihood):
+    return Timed(calls.averaged_search, lf.datasets.uk_trafficking(), likelihood)
 
 
 @row()

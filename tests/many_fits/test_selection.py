@@ -6,7 +6,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 import pytest
-from paths import ROOT
+from paths import ROOT, SHARED
 from scipy import optimize, special, stats
 
 import lccr_fast as lf
@@ -103,6 +103,21 @@ def test_the_average_solves_the_tail_area_equation(likelihood, level):
 
     assert choice.confint(level) == pytest.approx((root(0.5 - level / 2), root(0.5 + level / 2)), rel=2e-3)
     assert choice.N == pytest.approx(root(0.5), rel=1e-3)
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="needs ../shared")
+def test_a_profile_that_rises_again_at_its_open_end_lowers_the_limit():
+    frame = pd.read_csv(SHARED / "data/outside/ned.csv")
+    data = lf.CaptureData.from_arrays(frame.iloc[:, :-1], frame["frequency"])
+    choice = lf.select(data, [Logit(3, behaviour="ever"), LogLinear(3)], likelihood="conditional")
+    best, weight = choice.best, choice.table["weight"][0]
+
+    def share_of_tail(N):
+        held = best.model.fit(data, "conditional", N=N)
+        return weight * stats.norm.cdf(-((2 * (best.loglik - held.loglik)) ** 0.5))
+
+    assert share_of_tail(10_000) < 0.025 < share_of_tail(data.n + 1)
+    assert choice.confint()[0] == data.n
 
 
 def test_an_infinite_estimate_opens_the_interval_only_with_enough_weight():
