@@ -77,11 +77,9 @@ def test_lanes_end_where_em_does(each_instruction_set, model, likelihood):
     assert in_lanes.N == pytest.approx(by_em.N, abs=0.02 * in_lanes.N_se)
 
 
-@pytest.mark.parametrize("n_init", [None, 50])
-def test_a_start_ends_on_the_same_bits_in_any_lane(each_instruction_set, n_init):
-    """Threads share out the starts, so each start has other neighbours and another lane."""
+def test_a_start_ends_on_the_same_bits_whatever_the_other_lanes_hold(each_instruction_set):
     model, data = lf.LogLinear(4), simulated_table(1, n_lists=7)
-    one, *others = (model.fit(data, n_init=n_init, n_threads=n_threads) for n_threads in (1, 2, 3))
-    for other in others:
-        assert other.params.tolist() == one.params.tolist()
-        assert other.maxima.equals(one.maxima) and other.confint() == one.confint()
+    batch = model.fit(data, n_init=18).starts
+    assert batch["loglik"].nunique() > 9
+    for n_init in (2, 3, 5, 9):  # the last starts climb beside idle lanes
+        assert model.fit(data, n_init=n_init).starts.equals(batch[:n_init])
