@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -71,6 +72,14 @@ class _LogNormal(_SignedRoot):
             self.x, self.r = np.log1p(missed * np.exp(max(spread, 1e-9) * r)).tolist(), r.tolist()
 
 
+def _owner_of_profile(estimate: Estimate) -> Estimate:
+    """At the edge the profile is the conditional likelihood's, and so are the maxima that shape it."""
+    if not estimate.at_edge or "unidentified" in estimate.solution.flags:
+        return estimate
+    settings = estimate.settings._replace(likelihood="conditional")
+    return replace(estimate, settings=settings, solution=estimate.engine.fit(settings)[0], intervals={})
+
+
 class _Profile(_SignedRoot):
     """It passes through the model's own limits at the normal quantile `z`, found with fresh starts.
 
@@ -78,14 +87,15 @@ class _Profile(_SignedRoot):
     """
 
     def __init__(self, estimate: Estimate, far: float, z: float) -> None:
-        self.estimate, self.far, self.z, solution = estimate, far, z, estimate.solution
-        self.centre = far if math.isinf(estimate.N) else math.log1p(solution.missed)
+        self.owner, self.far, self.z = _owner_of_profile(estimate), far, z
+        self.top = (far, -_APART) if math.isinf(estimate.N) else (math.log1p(estimate.solution.missed), 0)
+        self.centre, solution = self.top[0], self.owner.solution
         self.lower, self.upper = map(math.log1p, estimate.missed_interval(z)[:2])
         self.deviances: dict[float, float] = {}
         self.rivals = {  # the profile is at least this high there
             min(math.log1p(missed), far): 2 * max(solution.loglik - loglik, 0)
-            for loglik, missed, _, converged in solution.maxima[1:].tolist()
-            if converged and not (estimate.at_edge or "spare_class" in solution.flags)
+            for loglik, missed, _, converged in solution.maxima.tolist()
+            if converged and not (self.owner.at_edge or "spare_class" in solution.flags)
         }
         self._join()
 
@@ -104,8 +114,7 @@ class _Profile(_SignedRoot):
         return points
 
     def _join(self) -> None:
-        top = self.centre, -_APART if math.isinf(self.estimate.N) else 0
-        points = [*self._side(self.lower, -1), top, *reversed(self._side(self.upper, 1))]
+        points = [*self._side(self.lower, -1), self.top, *reversed(self._side(self.upper, 1))]
         self.x, self.r = map(list, zip(*points, strict=True))
 
     def wanted_for(self, x: float, doubt: float) -> list[float]:
@@ -121,7 +130,7 @@ class _Profile(_SignedRoot):
         return [point] * (point != last and _area(-abs(self.r[k and -1])) > doubt)
 
     def add(self, points: list[float]) -> None:
-        _, deviances = self.estimate.profile(np.expm1(points))
+        _, deviances = self.owner.profile(np.expm1(points))
         self.deviances.update(zip(points, deviances.tolist(), strict=True))
         self._join()
 

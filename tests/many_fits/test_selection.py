@@ -120,6 +120,15 @@ def test_a_profile_that_rises_again_at_its_open_end_lowers_the_limit():
     assert choice.confint()[0] == data.n
 
 
+def test_a_model_at_the_edge_has_a_level_area_up_to_its_conditional_estimate():
+    uk, terms = lf.datasets.uk_trafficking(), ["LA:PFNCA", "NG:GO", "GO:GP"]
+    models = [LogLinear(2, interactions=["NG:PFNCA", "PFNCA:GO"]), LogLinear(3, interactions=terms)]
+    choice = lf.select(uk, models, likelihood="unconditional")
+    regular, at_edge = choice.fit(0), choice.fit(1)
+    assert uk.n == at_edge.N < regular.N < at_edge.model.fit(uk, "conditional").N
+    assert choice.N == pytest.approx(regular.N, rel=1e-3)
+
+
 def test_an_infinite_estimate_opens_the_interval_only_with_enough_weight():
     # y3 never meets the others, so N is infinite once y1:y2 is free.
     choice = lf.select(table([1, 40, 0, 40, 0, 20, 0]), [LogLinear(), LogLinear(interactions=["y1:y2"])])
