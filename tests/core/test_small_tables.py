@@ -24,7 +24,7 @@ MODELS = [
 
 def simulated_table(seed, n_lists=5):
     rng = np.random.default_rng(seed)
-    chances = expit(rng.normal(-1, 0.5, (2, n_lists)) + [[-0.6], [1.2]])
+    chances = expit(rng.normal([[-1.6], [0.2]], 0.5, (2, n_lists)))
     histories = rng.random((3000, n_lists)) < chances[rng.integers(2, size=3000)]
     return lf.CaptureData.from_arrays(histories[histories.any(axis=1)])
 
