@@ -72,6 +72,9 @@ cdef void carry_maxima(Solver* solver, Subsamples* subsamples, double tolerance,
         converged |= before.of[number].converged and same_height(solver.point.loglik, before.of[number].loglik)
         if converged or solver.point.loglik >= least or not subsamples.sparing:
             note_maximum(subsamples.maxima, solver, converged)
+        # Finishing moves small levels to their higher maxima, but the one that it left is still a rival.
+        if is_coded(solver.table) and before.units == solver.rows.n_units and before.of[number].converged:
+            add_maximum(subsamples.maxima, before.of[number], theta_of(before, number))
 
 
 cdef Status search_rows(Solver* solver, Subsamples* subsamples, bint is_smallest, double lone_tolerance) noexcept nogil:
