@@ -62,6 +62,7 @@ cdef extern from *:
     const double SETTLED_N "1e-3"  # the relative change that doubling the nodes may leave in N and its limits
     const double SETTLED_LOGLIK "1e-4"  # the same for the log-likelihood, for each thousand units
     const double SMALL_SPREAD "0.25"  # below this "sd", the likelihood is far from quadratic in it
+    const double NO_SPREAD "0.01"  # and below this it is zero, as far as a search can tell
     const double NARROW_INTERVAL "0.05"  # up to this relative error of m, its limits follow from m and its error
 
 # Sharing a pass among threads.

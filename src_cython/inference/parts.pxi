@@ -9,11 +9,11 @@ from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
 from .constants cimport CURVATURE_GROWTH, EXACTLY_LEVEL, FAR, FEW_ROWS, LARGE_PART, LARGE_PROFILE_TOLERANCE
-from .constants cimport LEAST_MISSED_OUTSIDE, MENDABLE_GAP, SAME_HEIGHT, SHORT_STEP, SMALL_GAP
+from .constants cimport LEAST_MISSED_OUTSIDE, MENDABLE_GAP, NO_SPREAD, SAME_HEIGHT, SHORT_STEP, SMALL_GAP
 from .kernel cimport PART_SUMS, PASS_HESSIAN, PASS_VALUE, STAGE_PARTS, SUM_LOG_P, SUM_LOG_REST, SUM_MISSED
 from .kernel cimport SUM_VARIANCE, Interruption, Rows
 from .likelihood cimport CLASS_CONDITIONAL, Evaluator, Expansion, distance_from_centre, expand_outside, open_evaluator
-from .likelihood cimport pass_at
+from .likelihood cimport pass_at, set_theta
 from .linalg cimport add_scaled, dot
 from .rows cimport OwnedRows, count_of, finish_rows, gather_row, open_rows
 from .search cimport same_height
@@ -267,6 +267,9 @@ cdef bint has_one_branch(Solver* solver, const Options* options, const Estimate*
     cdef Profile profile
     if estimate.flags & (UNIDENTIFIED | NOT_CONVERGED) or estimate.missed < LEAST_MISSED_OUTSIDE:
         return False
+    set_theta(&solver.evaluator, estimate.theta)
+    if solver.table.n_nodes and fabs(solver.evaluator.coefficients[solver.table.n_coefficients - 1]) < NO_SPREAD:
+        return False  # at a limit it may be a saddle, which a quadratic about zero cannot show
     if not open_profile(&profile, solver, options, estimate, z, False) or profile.n_challengers:
         return False
     return same_height(profile.top, estimate.loglik) and (
