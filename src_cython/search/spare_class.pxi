@@ -3,7 +3,7 @@
 # So the model is first fitted with one class fewer. A few short climbs then settle whether the last class gains more
 # than noise would give it. If it does so even on a subsample, the usual search follows.
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
@@ -61,8 +61,8 @@ cdef void write_split(const Fewer* fewer, const StartValues* values, int parent,
             theta[i] += 2 * EMPTY_CLASS - 1 if is_weight_intercept(label) else SPLIT_SCATTER * normal(&random)
 
 
-cdef double try_on_subsample(Solver* solver, const Fewer* fewer, uint64_t seed, Maxima* candidates) noexcept nogil:
-    """Climb from each split, from a small extreme class each way, and from random starts. Returns the best gain."""
+cdef void try_on_subsample(Solver* solver, const Fewer* fewer, uint64_t seed, Maxima* candidates) noexcept nogil:
+    """Climb from each split, from a small extreme class each way, and from random starts."""
     cdef int n_splits = fewer.table.spec.n_classes - fewer.table.spec.zero_class, number
     cdef Route route = Route(NEWTON, WARM_UP_STEPS, BRIEF_STEPS, PASSING_TOLERANCE)
     cdef double* without = take_doubles(&solver.arena, solver.size)
@@ -70,7 +70,7 @@ cdef double try_on_subsample(Solver* solver, const Fewer* fewer, uint64_t seed, 
     cdef StartValues values
     cdef Maximum end
     if solver.arena.failed:
-        return 0
+        return
     open_start_values(&values, solver, seed)
     copy_classes(&fewer.table, fewer.maxima.thetas, 0, solver.table, without)
     candidates.units = solver.rows.n_units
@@ -83,8 +83,18 @@ cdef double try_on_subsample(Solver* solver, const Fewer* fewer, uint64_t seed, 
         climb(solver, &route, &end, theta)
         add_maximum(candidates, end, theta)
         count_done(solver.interruption, STAGE_STARTS)
-    move_to(solver, without)
-    return candidates.of[0].loglik - solver.point.loglik
+
+
+cdef double height_without(const Fewer* fewer, int64_t size, int n_threads, Random random) noexcept nogil:
+    """The other classes are fitted to the subsample too: with many levels that gains more than any spare class."""
+    cdef Sample sample
+    cdef double height = NAN
+    if open_sample(&sample, &fewer.solver, size, n_threads, &random) == OK:
+        move_to(&sample.solver, fewer.maxima.thetas)
+        climb_while_promising(&sample.solver, PASSING_TOLERANCE, BRIEF_STEPS, -INFINITY, False)
+        height = NAN if sample.solver.arena.failed else sample.solver.point.loglik
+    close_sample(&sample)
+    return height
 
 
 cdef bint gains_only_noise(Solver* whole, const Fewer* fewer, const Maxima* candidates, Maxima* maxima) noexcept nogil:
@@ -114,14 +124,14 @@ cdef Status try_last_class(Solver* whole, const Options* options, const Fewer* f
     cdef int64_t size = <int64_t>min(SUBSAMPLE_GROWTH * size_of_first(whole), 0.5 * whole.rows.n_rows)
     cdef Maxima candidates
     cdef Sample sample
-    cdef double gain = INFINITY
+    cdef double without = height_without(fewer, size, options.n_threads, random), gain = INFINITY
     cdef int number
     open_maxima(&candidates, &whole.arena, MAX_MAXIMA, whole.size)
+    whole.arena.failed |= isnan(without)
     cdef Status status = open_sample(&sample, whole, size, options.n_threads, &random)
     if status == OK and not whole.arena.failed:
-        # Fitting the other classes to the subsample gains half a point for each coefficient.
-        gain = try_on_subsample(&sample.solver, fewer, options.seed, &candidates) - 0.5 * fewer.solver.size
-        status = status_of(&sample.solver)
+        try_on_subsample(&sample.solver, fewer, options.seed, &candidates)
+        gain, status = candidates.of[0].loglik - without, status_of(&sample.solver)
     close_sample(&sample)
     maxima.units = whole.rows.n_units
     maxima.spare = status == OK and gain <= fewer.noise and gains_only_noise(whole, fewer, &candidates, maxima)
