@@ -119,6 +119,27 @@ def test_a_level_whose_units_are_each_on_one_list_leaves_N_unbounded():
     assert_same_fit(coded, columns, 1e-3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_profile_stays_level_while_such_a_level_takes_fewer_and_fewer(seed):
+    """From N = infinity the held variance falls so far that the first Hessian would hide every gain."""
+    data = regional_data(seed, 16_000, rare=(4,), n_lists=4)
+    histories = np.vstack([np.eye(4)[:3], data.histories[3:]])
+    fit = ONE.fit(lf.CaptureData.from_arrays(histories, covariates=data.covariates), "conditional")
+    # Its three units alone lose. Were the lists alike, each would lose 3p / 2, with p = 3 / 4m.
+    rest = fit.strata().query("region != 4").N.sum()
+    sizes = np.array([20_000, 32_000])
+    assert fit.N == np.inf
+    assert fit.profile(sizes).deviance.to_numpy() == approx(2 * 3 * 1.5 * 3 / 4 / (sizes - rest), rel=0.2)
+
+
+def test_a_maximum_that_differs_in_one_small_level_stays_a_rival():
+    data = regional_data(16, 800, n_regions=13, classes=2)
+    model = lf.LogLinear(2, main="rasch", covariates="C(region)", covariates_by="class")
+    fit, held = model.fit(data), with_columns(model, data).fit(data, N=880)
+    assert held.loglik > fit.loglik - 1.92
+    assert "rival_optimum" in fit.flags and fit.confint()[1] > 880
+
+
 def test_a_small_level_is_taken_to_its_highest_maximum():
     """The starts of a large fit see a subsample, where shrinkage hides a small level's other maxima."""
     data = regional_data(size=16_000, classes=2)

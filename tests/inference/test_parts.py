@@ -7,6 +7,7 @@ import oracle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from regions import regional_data
 from scipy.optimize import minimize
 from simulated import individuals, workload
 
@@ -152,6 +153,14 @@ def test_a_coefficient_that_comes_back_from_infinity_at_a_limit_is_followed():
     barely = problem.fit(weights=np.where(alone, low, 1), start=far_out, n_init=1)
     assert "boundary" in barely.flags & firmly.flags
     assert expanded_alike(firmly, parts).all() and not expanded_alike(barely, parts).all()
+
+
+@pytest.mark.parametrize("seed", [8, 11])
+def test_a_spread_that_leaves_zero_at_a_limit_is_followed(seed):
+    model = lf.LogLinear(covariates="x + C(region)", random_intercept=True, nodes=8)
+    fit = model.fit(regional_data(seed, 1500, n_regions=13))
+    assert fit.params["sd"] < 1e-3
+    expanded_alike(fit, np.arange(fit.n) % 10)
 
 
 def test_a_fit_that_needs_a_search_or_the_rule_for_the_edge_gets_the_exact_profile():
