@@ -121,7 +121,9 @@ def _spare_class(estimate: Estimate, table: Coefficients, flags: frozenset[str])
     elif estimate.truncates_by_class:
         interval = "; the interval allows neither for the others nor for the units that the class could hide"
     else:
-        interval = "; the lower limit comes from the model without the class"
+        interval = (
+            "; the lower limit comes from the model without the class, moved down if the class lowers N"
+        )
     return (
         "One class gains no more than chance could give it. The likelihood then has countless maxima that "
         f"fit noise, and this one may not be the highest{interval}. "

@@ -1,5 +1,6 @@
 # The profile of a fit with a class to spare. Such a class can hide any number of units, so there is no upper limit.
 # Its maxima fit noise and are too many to follow, so the lower limit is that of a fit with one class fewer.
+# Where the class lowers the estimate, it lowers that limit in proportion, as it does on the estimate's own branch.
 
 from libc.math cimport INFINITY, NAN
 from libc.string cimport memset
@@ -8,7 +9,7 @@ from .kernel cimport Rows
 from .likelihood cimport CLASS_CONDITIONAL
 from .search cimport Maximum
 from .solver cimport Options, Solver, close_solver, open_solver_for, status_of
-from .support cimport NO_MEMORY, OK, Status, release, take
+from .support cimport NO_MEMORY, OK, Status, release, take, take_doubles
 from .table cimport IndexedTable, open_with_classes
 
 
@@ -21,6 +22,11 @@ cdef struct Reduced:
 
 cdef inline bint profiles_fewer_classes(const Solver* solver, const Estimate* estimate) noexcept nogil:
     return estimate.flags & SPARE_CLASS and solver.objective.likelihood != CLASS_CONDITIONAL
+
+
+cdef inline double share_left(double missed, double fewer, double fewer_se) noexcept nogil:
+    """Of the number missed with a class fewer, unless that is so loose that a ratio to it means nothing."""
+    return missed / fewer if max(missed, fewer_se) < fewer else 1
 
 
 cdef bint fit_reduced(Reduced* reduced, Solver* whole, const Options* options) noexcept nogil:
@@ -61,6 +67,7 @@ cdef void limits_with_spare_class(
     limits.lower = 0
     if fit_reduced(&reduced, solver, options):
         find_limits(&reduced.solver, options, &reduced.estimate, z, limits)
+        limits.lower *= share_left(estimate.missed, reduced.estimate.missed, reduced.estimate.missed_se)
     close_reduced(&reduced, solver)
     limits.lower, limits.upper, limits.passed = min(limits.lower, estimate.missed), INFINITY, False
     for maximum in estimate.maxima.of[:estimate.maxima.count]:
@@ -75,11 +82,15 @@ cdef Maximum trace_with_spare_class(
     """It is level from the lower of the two estimates on."""
     cdef Maximum top = Maximum(NAN, NAN, 0, False)
     cdef Reduced reduced
+    cdef double* scaled = take_doubles(&solver.arena, n_points)
+    cdef double share
     cdef int n_below = 0, i
-    if fit_reduced(&reduced, solver, options):
+    if fit_reduced(&reduced, solver, options) and scaled != NULL:
+        share = share_left(estimate.missed, reduced.estimate.missed, reduced.estimate.missed_se)
         while n_below < n_points and missed[n_below] < min(estimate.missed, reduced.estimate.missed):
+            scaled[n_below] = missed[n_below] / share
             n_below += 1
-        top = trace_profile(&reduced.solver, options, &reduced.estimate, 0, missed, n_below, logliks)
+        top = trace_profile(&reduced.solver, options, &reduced.estimate, 0, scaled, n_below, logliks)
     for i in range(n_below, n_points):
         logliks[i] = top.loglik
     close_reduced(&reduced, solver)
@@ -100,6 +111,7 @@ cdef Status limit_parts_with_spare_class(
         status = size_parts(&reduced.solver, options, &reduced.estimate, z, parts, may_expand, fewer)
     close_reduced(&reduced, solver)
     for number in range(parts.count):
+        fewer[number].lower *= share_left(sizes[number].missed, fewer[number].missed, fewer[number].se)
         sizes[number].lower, sizes[number].upper = min(fewer[number].lower, sizes[number].missed), INFINITY
         sizes[number].expanded &= fewer[number].expanded
     return status if status != OK else status_of(solver)

@@ -3,7 +3,7 @@
 # So the model is first fitted with one class fewer. A few short climbs then settle whether the last class gains more
 # than noise would give it. If it does so even on a subsample, the usual search follows.
 
-from libc.math cimport INFINITY, NAN, isnan
+from libc.math cimport INFINITY, NAN, isnan, ldexp
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
@@ -13,7 +13,8 @@ from .constants cimport SUBSAMPLE_GROWTH, TRIAL_WORK, WARM_UP_STEPS
 from .kernel cimport STAGE_STARTS
 from .solver cimport NEWTON, Options, Solver, close_solver, given_up, move_to, open_solver_for, status_of
 from .support cimport BAD_START, NO_MEMORY, OK, Random, Status, count_done, normal, random_stream, release, take_doubles
-from .table cimport IndexedTable, Label, ModelSpec, copy_classes, is_weight_intercept, open_with_classes
+from .table cimport BEHAVIOUR, MAIN, SHARED, IndexedTable, Label, ModelSpec, copy_classes, is_weight_intercept
+from .table cimport open_with_classes
 
 
 cdef struct Fewer:
@@ -24,11 +25,19 @@ cdef struct Fewer:
     double noise  # the most that the last class gains by chance
 
 
+cdef bint lists_can_show_classes(const IndexedTable* table) noexcept nogil:
+    """With no histories left over, even a large class gains next to nothing, and N may be far lower with it."""
+    cdef int n_used = 0, i
+    for i in range(table.n_coefficients):
+        n_used += table.labels[i].term == SHARED or table.labels[i].block in (MAIN, BEHAVIOUR)  # all but slopes
+    return n_used < ldexp(1, table.spec.n_lists) - 2
+
+
 cdef bint may_have_spare_class(const Solver* solver, const Options* options) noexcept nogil:
     cdef const ModelSpec* spec = &solver.table.spec
     return (
         is_default_search(solver, options) and spec.n_classes > 1 + spec.zero_class
-        and solver.table.basis == NULL and solver.objective.penalty == 0
+        and solver.table.basis == NULL and solver.objective.penalty == 0 and lists_can_show_classes(solver.table)
     )
 
 

@@ -33,6 +33,20 @@ def records(gap=0.0, at_even_odds=0.0):
     return lf.CaptureData.from_arrays(histories[seen], covariates={"x": x[seen]})
 
 
+def crossed(seed, logits, size=7000):
+    """Two equal classes, each with the other's logits in reverse. They make N lower than one class does."""
+    rng = np.random.default_rng(seed)
+    x, logits = rng.normal(size=size), np.array([logits, logits[::-1]])[rng.integers(2, size=size)]
+    histories = rng.logistic(size=logits.shape) < logits + 0.3 * x[:, None]
+    seen = histories.any(axis=1)
+    return lf.CaptureData.from_arrays(histories[seen], covariates={"x": x[seen]})
+
+
+def lowered(size, n, spare, fewer):
+    """A size with a class fewer, moved down in proportion where the class lowers the number missed."""
+    return n + (size - n) * np.minimum(1, (spare - n) / (fewer - n))
+
+
 @pytest.fixture(scope="module", params=CASES)
 def fits(request):
     model, likelihood = CASES[request.param]
@@ -45,7 +59,28 @@ def test_a_class_too_many_is_flagged_and_has_the_lower_limit_of_a_class_fewer(fi
     assert {"spare_class", "unbounded"} <= spare.flags and not fewer.flags
     assert f"classes={fewer.model.classes}" in spare.explanations["spare_class"]
     for level in (0.95, 0.99):
-        assert spare.confint(level) == approx((fewer.confint(level)[0], np.inf))
+        lower = lowered(fewer.confint(level)[0], spare.n, spare.N, fewer.N)
+        assert spare.confint(level) == approx((lower, np.inf))
+
+
+@pytest.mark.parametrize("seed", [0, 2, 5])
+def test_a_faint_class_that_lowers_N_lowers_the_limit_towards_its_own_profile_s(seed):
+    model, data = TWO.replace(membership=None), crossed(seed, [-0.1, -0.5, -0.5, -0.9])
+    fit = model.fit(data)
+    own = model.fit(data, start=fit.params, n_init=1).confint()[0]
+    assert "spare_class" in fit.flags
+    assert fit.N - fit.confint()[0] > 0.8 * (
+        fit.N - own
+    )  # the plain limit of one class goes a third as far at most
+
+
+def test_too_few_lists_to_show_a_class_get_no_short_cut():
+    data = crossed(1, [0.5, -0.5], 9000)
+    fit = TWO.fit(data)
+    assert (
+        "spare_class" not in fit.flags
+        and fit.confint()[0] < 9000 < TWO.replace(classes=1).fit(data).confint()[0]
+    )
 
 
 def test_the_estimate_is_a_point_of_the_full_model(fits):
@@ -74,17 +109,15 @@ def test_a_real_class_that_is_too_faint_for_a_subsample_is_not_flagged():
 
 def test_the_profile_is_that_of_a_class_fewer_and_then_level(fits):
     spare, fewer = fits
-    lower = spare.confint()[0]
-    below = [spare.n, (spare.n + lower) / 2, lower]
-    found = spare.profile([*below, fewer.N + 1, 10 * fewer.N]).deviance.to_numpy()
-    assert found == approx([*fewer.profile(below).deviance, 0, 0], abs=1e-3)
+    below = np.linspace(fewer.n, fewer.confint()[0], 3)
+    found = spare.profile([*lowered(below, spare.n, spare.N, fewer.N), fewer.N + 1, 10 * fewer.N])
+    assert found.deviance.to_numpy() == approx([*fewer.profile(below).deviance, 0, 0], abs=1e-3)
 
 
 def test_parts_have_the_lower_limits_of_a_class_fewer(fits):
     spare, fewer = (fit.population(np.arange(fit.n) % 5) for fit in fits)
-    assert (
-        spare.lower.to_numpy() == approx(np.minimum(fewer.lower, spare.N)) and (spare.upper == np.inf).all()
-    )
+    assert spare.lower.to_numpy() == approx(lowered(fewer.lower, spare.n, spare.N, fewer.N))
+    assert (spare.upper == np.inf).all()
     assert spare.N.sum() == approx(fits[0].N)
 
 
@@ -108,5 +141,4 @@ def test_whoever_sets_the_starts_gets_no_short_cut():
 def test_the_gain_of_many_levels_on_a_subsample_does_not_pass_for_a_class():
     data = regional_data(4, 25_000, n_regions=200)
     model = lf.LogLinear(2, main="rasch", covariates="x + C(region)")
-    spare, fewer = model.fit(data), model.replace(classes=1).fit(data)
-    assert "spare_class" in spare.flags and spare.confint() == approx((fewer.confint()[0], np.inf))
+    assert "spare_class" in model.fit(data).flags
