@@ -167,6 +167,7 @@ cdef enum:
 cdef extern from *:
     const double NOISE_GAIN "5.0"  # a spare class gains less log-likelihood than this,
     const double NOISE_GAIN_EACH "1.5"  # plus this for each of its coefficients: three times the mean of χ² / 2
+    const double NOISE_SPREAD "5.0"  # with k in the dozens, k / 2 + this × √k is less: seven deviations of χ² / 2
     const double TRIAL_WORK "3e6"  # rows × steps on all the rows, or else enough for two climbs
     const double RUNAWAY "200.0"  # a coefficient this large, and still climbing, is fitting single records
     const double SPLIT_SCATTER "0.4"  # logits

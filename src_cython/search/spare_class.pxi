@@ -3,13 +3,13 @@
 # So the model is first fitted with one class fewer. A few short climbs then settle whether the last class gains more
 # than noise would give it. If it does so even on a subsample, the usual search follows.
 
-from libc.math cimport INFINITY, NAN, isnan, ldexp
+from libc.math cimport INFINITY, NAN, isnan, ldexp, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from .constants cimport BATCH, BRIEF_STEPS, EMPTY_CLASS, FAR, HIGHER_BRANCH, MAX_MAXIMA, MAX_NEWTON_STEPS, NOISE_GAIN
-from .constants cimport NOISE_GAIN_EACH, PASSING_TOLERANCE, SPLIT_SCATTER, SPLIT_STREAM, START_TOLERANCE
-from .constants cimport SUBSAMPLE_GROWTH, TRIAL_WORK, WARM_UP_STEPS
+from .constants cimport NOISE_GAIN_EACH, NOISE_SPREAD, PASSING_TOLERANCE, SPLIT_SCATTER, SPLIT_STREAM
+from .constants cimport START_TOLERANCE, SUBSAMPLE_GROWTH, TRIAL_WORK, WARM_UP_STEPS
 from .kernel cimport STAGE_STARTS
 from .solver cimport NEWTON, Options, Solver, close_solver, given_up, move_to, open_solver_for, status_of
 from .support cimport BAD_START, NO_MEMORY, OK, Random, Status, count_done, normal, random_stream, release, take_doubles
@@ -50,7 +50,8 @@ cdef Status fit_fewer(Fewer* fewer, const Solver* whole, const Options* options)
     open_solver_for(solver, &fewer.table, whole.rows, &whole.objective, options.n_threads, whole.interruption)
     open_maxima(&fewer.starts, &solver.arena, max_starts(&fewer.table, whole.rows, options, False), solver.size)
     open_maxima(&fewer.maxima, &solver.arena, MAX_MAXIMA - 1, solver.size)
-    fewer.noise = NOISE_GAIN + NOISE_GAIN_EACH * (whole.size - solver.size)
+    cdef double extra = whole.size - solver.size
+    fewer.noise = NOISE_GAIN + min(NOISE_GAIN_EACH * extra, 0.5 * extra + NOISE_SPREAD * sqrt(extra))
     status = NO_MEMORY if solver.arena.failed else search(solver, options, &fewer.starts, &fewer.maxima)
     if status == OK and fewer.maxima.count == 1:  # which the search leaves a little short
         climb(solver, &FINISHING, fewer.maxima.of, fewer.maxima.thetas)
