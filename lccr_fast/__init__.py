@@ -25,6 +25,9 @@ _HOMES = {
     "select": ".studies",
     "study": ".studies",
     "bootstrap": ".studies",
+    "by_stratum": ".studies",
+    "total": ".studies",
+    "pool": ".studies",
 }
 
 __all__ = [
@@ -39,13 +42,16 @@ __all__ = [
     "Problem",
     "behaviour",
     "bootstrap",
+    "by_stratum",
     "datasets",
     "get_include",
     "instruction_set",
     "load",
+    "pool",
     "read",
     "select",
     "study",
+    "total",
 ]
 
 

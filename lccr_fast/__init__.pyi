@@ -18,5 +18,8 @@ from .models import load as load
 from .readers import read as read
 from .results import Fit as Fit
 from .studies import bootstrap as bootstrap
+from .studies import by_stratum as by_stratum
+from .studies import pool as pool
 from .studies import select as select
 from .studies import study as study
+from .studies import total as total

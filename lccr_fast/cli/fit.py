@@ -19,7 +19,7 @@ from ..report.summary import FitSummary, summarise
 from ..report.wording import listed, size
 from ..results import Fit, estimate_of
 from ..storage.files import write_whole
-from . import flags, inputs
+from . import combined, flags, inputs
 from .advice import with_flags
 from .console import tell, working
 from .flags import Arguments, flag
@@ -38,7 +38,7 @@ _REPORTED = [
 ]
 FLAGS = flags.data_flags(nargs="?") | {
     "model": flags.MODEL,
-    "fitting": [*_FITTING, *_REPORTED, flags.LOAD],
+    "fitting": [*_FITTING, *_REPORTED, *combined.BY_COLUMNS, flags.LOAD],
     "output": output_flags(
         *report_flags(),
         flag("--save", "FILE", "also save the fit with every row of its data, for --load"),
@@ -58,6 +58,10 @@ def run(arguments: Arguments) -> Output:
         raise InputError("--drop-unused needs --save FILE")
     if "by" in arguments and "interval" in arguments:
         raise InputError("--by gives the default kind of interval, so --interval has no place with it")
+    if combined.is_wanted(arguments):
+        return combined.from_columns(
+            arguments, inputs.model_from(arguments), flags.given(arguments, _FITTING)
+        )
     fit = inputs.fit_from(arguments, _FITTING, settled=_FITTING)
     level, overwrite = arguments.get("level", 0.95), "overwrite" in arguments
     with working("Finding the interval"):

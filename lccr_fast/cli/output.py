@@ -86,6 +86,7 @@ def check_outputs(arguments: Arguments) -> None:
             raise InputError(f"--plot needs a name that ends in .png, .svg or .pdf, not {path!r}")
         import_module("..report.canvas", __package__)  # says so if Matplotlib is missing
     taken = {_place(arguments[option]): "the input" for option in _INPUTS if option in arguments}
+    taken |= dict.fromkeys(map(_place, arguments.get("fits", ())), "an input")
     for option in _FILE_FLAGS:
         if option in arguments:
             name = dashed(option)

@@ -15,11 +15,19 @@ from .._core import instruction_set
 from .._progress import Task
 from .._version import __version__
 from ..errors import InputError
-from . import describe, fit, select, simulate, study
+from . import describe, fit, pool, select, simulate, study, total
 from .console import tell
 from .output import check_outputs, deliver
 
-_COMMANDS = {"describe": describe, "fit": fit, "select": select, "simulate": simulate, "study": study}
+_COMMANDS = {
+    "describe": describe,
+    "fit": fit,
+    "select": select,
+    "total": total,
+    "pool": pool,
+    "simulate": simulate,
+    "study": study,
+}
 _FAILED, _MISUSED = 1, 2
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 _EXAMPLES = """examples:
@@ -64,9 +72,8 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
     for name, module in _COMMANDS.items():
         text = module.__doc__ or ""
-        command = commands.add_parser(
-            name, help=text.partition("\n")[0], description=text, usage=f"lccr-fast {name} DATA [flags]"
-        )
+        usage = f"lccr-fast {name} {'FILE...' if 'fits' in module.FLAGS else 'DATA'} [flags]"
+        command = commands.add_parser(name, help=text.partition("\n")[0], description=text, usage=usage)
         for title, flags in module.FLAGS.items():
             group = command.add_argument_group(title)
             for flag in flags:

@@ -10,9 +10,10 @@ from __future__ import annotations
 
 import math
 
+from ..report.exports import share_records
 from ..report.summary import columns_used, labelled
 from ..report.wording import IGNORES_SEARCH
-from . import flags, inputs
+from . import combined, flags, inputs
 from .advice import with_flags
 from .console import working
 from .flags import SEVERAL, SWITCH, Arguments, flag
@@ -36,19 +37,21 @@ _SEARCH = [
 _TOP = flag("--top", "K", "the number of models in the text and the plot (default 10)", type=flags.count)
 FLAGS = flags.data_flags() | {
     "search": _SEARCH,
-    "fitting": flags.FITTING,
+    "fitting": flags.FITTING + combined.BY_COLUMNS,
     "output": output_flags(_TOP, *report_flags(), plot_flag("N across the models")),
 }
 
 
 def run(arguments: Arguments) -> Output:
     from ..report import plots
-    from ..results.selection import errors_of
+    from ..results.selection import errors_of, shares_of_average
     from ..studies import select
 
     options, top = flags.given(arguments, _SEARCH + flags.FITTING), arguments.get("top", 10)
     for name in options.keys() & {"main", "behaviour"}:
         options[name] = [inputs.term(word) for word in options[name]]
+    if combined.is_wanted(arguments):
+        return combined.from_columns(arguments, options.pop("models", None), options)
     data = inputs.data_from(arguments)
     with working("Fitting"):
         selection = select(data, **options)
@@ -80,6 +83,7 @@ def run(arguments: Arguments) -> Output:
             "n": data.n,
             "best": {key: models[0][key] for key in ("model", "N", "lower", "upper", "flags")}
             | {"note": IGNORES_SEARCH},
+            "completeness": share_records(shares_of_average(selection)),
             "criterion": selection.criterion,
             "lists": data.lists,
             "models": models,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._pickling import Record, Versioned
-from ..errors import InputError, mention, suggest
+from ..errors import InputError
 from . import checks
 from .contents import Contents, checked_contents
 from .description import describe_contents
@@ -173,32 +173,20 @@ class CaptureData(Versioned):
             raise InputError(f"mask must have one True or False for each of the {len(self.histories):,} rows")
         return self._of(self._contents.subset(mask))
 
+    def split(self, by: Any) -> dict[Any, CaptureData]:
+        """The data of each part, by its label. `by` is a covariate's name, a list of names, or row labels."""
+        return dict(zip(*labelled_parts(self, by), strict=True))
+
     def require_complete(self, names: Iterable[str]) -> None:
         """Raise an InputError unless these covariates exist and have a finite value in every row."""
-        for name in self._covariate_names(names):
-            values = self.covariates[name]
-            missing = checks.gaps(values)
-            if missing is None:
-                continue
-            row = int(missing.argmax())
-            place, cell = checks.row_name(self._contents.labels, row), values[row]
-            if values.ndim == 2:
-                column = int(np.isfinite(cell).argmin())
-                place, cell = f"{place}, list {show(self.lists[column])}", cell[column]
-            raise InputError(
-                f"covariate {show(name)} is {'infinite' if cell == cell else 'missing'} in {place} "
-                f"({plural(self._contents.units(missing), 'unit')} in all). Leaving out a seen unit "
-                "lowers N, so fill the gaps, or accept that with "
-                + suggest(drop_missing=[name])
-                + mention(" in read() or with data.drop_missing()")
-            )
+        self._contents.require_complete(names)
 
     def drop_missing(self, names: Iterable[str]) -> CaptureData:
         """Leave out, with a warning, the units that lack a finite value of any of these covariates.
 
         An estimate from what remains is of the units whose values would be recorded, and so is lower than N.
         """
-        names = self._covariate_names(names)
+        names = self._contents.covariate_names(names)
         found = {name: mask for name in names if (mask := checks.gaps(self.covariates[name])) is not None}
         if not found:
             return self
@@ -207,13 +195,6 @@ class CaptureData(Versioned):
         data = self._of(self._contents.subset(~missing).noting(note))
         warn(f"{note}; N will not count them, nor the unseen units like them")
         return data
-
-    def _covariate_names(self, names: Iterable[str]) -> list[str]:
-        names = [names] if isinstance(names, str) else list(names)
-        for name in names:
-            if name not in self.covariates:
-                raise InputError(f"{show(name)} is not a covariate; the data has {show_all(self.covariates)}")
-        return names
 
     def to_frame(self) -> pd.DataFrame:
         """A new pandas frame of lists, counts and covariates. One by list gives columns ``name[list]``."""
@@ -256,6 +237,13 @@ def require_data(data: Any) -> None:
 def contents_of(data: CaptureData) -> Contents:
     """All that the data holds, with what has no public name: row labels, the column of counts and notes."""
     return data._contents
+
+
+def labelled_parts(data: CaptureData, by: Any) -> tuple[pd.Index, list[CaptureData]]:
+    from .parts import split
+
+    labels, parts = split(data._contents, by)
+    return labels, list(map(data._of, parts))
 
 
 def from_contents(contents: Contents) -> CaptureData:

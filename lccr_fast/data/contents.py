@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, mention, suggest
 from . import checks
-from .messages import plural, show, warn
+from .messages import plural, show, show_all, warn
 
 
 class Contents(NamedTuple):
@@ -30,8 +31,42 @@ class Contents(NamedTuple):
         """The number of units in some of the rows."""
         return np.count_nonzero(mask) if self.counts is None else self.counts[mask].sum()
 
+    def list_totals(self) -> dict[str, float]:
+        """The units seen on each list."""
+        return {
+            name: self.units(on.view(bool)) for name, on in zip(self.lists, self.histories.T, strict=True)
+        }
+
+    def covariate_names(self, names: Iterable[str]) -> list[str]:
+        names = [names] if isinstance(names, str) else list(names)
+        for name in names:
+            if name not in self.covariates:
+                raise InputError(f"{show(name)} is not a covariate; the data has {show_all(self.covariates)}")
+        return names
+
+    def require_complete(self, names: Iterable[str]) -> None:
+        for name in self.covariate_names(names):
+            values = self.covariates[name]
+            missing = checks.gaps(values)
+            if missing is None:
+                continue
+            row = int(missing.argmax())
+            place, cell = checks.row_name(self.labels, row), values[row]
+            if values.ndim == 2:
+                column = int(np.isfinite(cell).argmin())
+                place, cell = f"{place}, list {show(self.lists[column])}", cell[column]
+            raise InputError(
+                f"covariate {show(name)} is {'infinite' if cell == cell else 'missing'} in {place} "
+                f"({plural(self.units(missing), 'unit')} in all). Leaving out a seen unit "
+                "lowers N, so fill the gaps, or accept that with "
+                + suggest(drop_missing=[name])
+                + mention(" in read() or with data.drop_missing()")
+            )
+
     def subset(self, mask: np.ndarray) -> Contents:
-        rows = np.flatnonzero(mask)
+        return self.take(np.flatnonzero(mask))
+
+    def take(self, rows: np.ndarray) -> Contents:
         return self._replace(
             histories=self.histories[rows],
             counts=None if self.counts is None else self.counts[rows],

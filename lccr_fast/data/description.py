@@ -22,13 +22,7 @@ def describe_contents(contents: Contents, n: int) -> str:
         lines.append(
             f"Counts: {f'column {show(contents.count_column)}' if contents.count_column else 'given'}"
         )
-    totals = [
-        np.count_nonzero(on) if contents.counts is None else contents.counts[on.view(bool)].sum()
-        for on in contents.histories.T
-    ]
-    lines += _section(
-        "Lists", {name: plural(seen, "unit") for name, seen in zip(contents.lists, totals, strict=True)}
-    )
+    lines += _section("Lists", {name: plural(seen, "unit") for name, seen in contents.list_totals().items()})
     lines += _section(
         "Covariates", {name: _covariate(values) for name, values in contents.covariates.items()}
     )

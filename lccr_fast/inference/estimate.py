@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._core import Doubles
+from .._lazy import computed_once
 from .._pickling import Record, Versioned
 from .._progress import Task
 from ..data import CaptureData
@@ -150,7 +151,7 @@ class Estimate(Versioned):
         lower, upper, *_ = self.missed_interval(z)
         return self.n + lower, self.n + upper
 
-    @cached_property
+    @computed_once
     def judgement(self) -> _core.Judgement:
         if self.from_first_release or not self.design.knows_every_past:
             return _core.Judgement()

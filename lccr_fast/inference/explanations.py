@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -204,6 +204,10 @@ _SENTENCES = {
     "boundary": _boundary,
     "redundant": _redundant,
 }
+
+
+def gravest_first(by_flag: Mapping[str, str]) -> dict[str, str]:
+    return {flag: by_flag[flag] for flag in _SENTENCES if flag in by_flag}
 
 
 def explanations(estimate: Estimate) -> dict[str, str]:

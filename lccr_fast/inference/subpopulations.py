@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from .._core import Doubles
 from .._progress import Task
-from ..data import CaptureData
+from ..data import contents_of
+from ..data.parts import numbered_parts, part_keys
 from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..errors import InputError, mention, suggest
 from .estimate import Estimate
 from .settings import normal_quantile
-
-_MAX_PARTS = 10_000  # each is a profile of its own
 
 
 class Entries(NamedTuple):
@@ -43,38 +42,18 @@ def entries_of(estimate: Estimate, part_of_record: NDArray[np.integer]) -> Entri
     return Entries(first - first[0], rows[first[0] :], None if counts is None else counts[first[0] :])
 
 
-def part_keys(data: CaptureData, by: Any) -> pd.DataFrame:
-    names = [by] if isinstance(by, str) else by
-    if isinstance(by, str) or (isinstance(names, list | tuple) and 0 < len(names) < len(data.histories)):
-        data.require_complete(names)
-        keys = {name: data.covariates[name] for name in names}
-    else:
-        keys = {getattr(by, "name", None) or "part": np.asarray(by)}
-    for name, values in keys.items():
-        if values.shape != data.histories.shape[:1]:
-            raise InputError(f"by={name!r} must have one value for each of the {len(data.histories):,} rows")
-    frame = pd.DataFrame(keys)
-    if (gaps := frame.isna().any(axis=1).to_numpy()).any():
-        raise InputError(f"by has no value in row {data.source_rows(gaps.argmax())}")
-    return frame
-
-
 def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
-    z, counts, keys = normal_quantile(level), estimate.data.counts, part_keys(estimate.data, by)
+    z, contents = normal_quantile(level), contents_of(estimate.data)
+    keys = part_keys(contents, by)
     if estimate.settings.fixed_N is not None:
         raise InputError(
             "a fit with N fixed has no intervals for its parts" + mention("; strata() gives their sizes")
         )
     if estimate.settings.estimator != "mixture":
         raise InputError("sub-populations need " + suggest(estimator="mixture"))
-    groups = (keys if counts is None else keys[counts > 0]).groupby(list(keys), observed=True)
-    if groups.ngroups > _MAX_PARTS:
-        raise InputError(
-            f"by has {groups.ngroups:,} different values; cut it into at most {_MAX_PARTS:,} bands"
-        )
-    part_of_record = groups.ngroup().reindex(keys.index, fill_value=-1).to_numpy()
-    n = np.bincount(part_of_record + 1, counts)[1:].astype(np.float64)
-    with Task("Sizing the parts", estimate.progress, total=groups.ngroups, unit="parts"):
+    part_of_record, labels = numbered_parts(contents, keys)
+    n = np.bincount(part_of_record + 1, contents.counts)[1:].astype(np.float64)
+    with Task("Sizing the parts", estimate.progress, total=len(labels), unit="parts"):
         entries = entries_of(estimate, part_of_record)
         # The row of a far value is a wall on one side and flat on the other, which no quadratic is.
         sizes, _ = estimate.engine.parts(
@@ -82,5 +61,5 @@ def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
         )
     missed, se, lower, upper = sizes.T
     columns = {"n": n, "N": n + missed, "se": se, "lower": n + lower, "upper": n + upper}
-    table = pd.DataFrame(columns, index=groups.size().index)
+    table = pd.DataFrame(columns, index=labels)
     return table.assign(n=shown_counts(table["n"]))

@@ -21,7 +21,6 @@ from .. import _core
 from .._core import Doubles
 from .._progress import Task
 from ..inference.estimate import Estimate
-from ..inference.settings import normal_quantile
 from .model_search import in_threads
 
 _NEGLIGIBLE = 1e-3  # of a tail's area: the total weight of the models that are left out
@@ -167,11 +166,11 @@ def _allowed_doubt(curves: Sequence[_SignedRoot], weights: Sequence[float], r: f
 
 
 def model_average(
-    estimate_at: Callable[[int], Estimate], weights: Doubles, level: float, n_threads: int
+    estimate_at: Callable[[int], Estimate], weights: Doubles, z: float, n_threads: int
 ) -> tuple[float, ...]:
     """The lower limit, median and upper limit of N. `estimate_at` gives a model's estimate by its rank."""
-    z, from_here_on = normal_quantile(level), np.cumsum(weights[::-1])[::-1]
-    kept = weights[from_here_on > _NEGLIGIBLE * (1 - level) / 2].tolist()
+    from_here_on = np.cumsum(weights[::-1])[::-1]
+    kept = weights[from_here_on > _NEGLIGIBLE * _area(-z)].tolist()
     n = estimate_at(0).n
     far = math.log(_core.farthest_missed(n))
 

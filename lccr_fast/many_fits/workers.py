@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection, Generator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
 from functools import partial
@@ -132,9 +132,7 @@ def _on_executor(
                     yield _Batch(*place, future.result())
         raise
     finally:
-        for future in waiting:
-            with suppress(Exception):  # a closed client must not hide the first error
-                future.cancel()
+        _cancel(waiting)
 
 
 def _ended_among(waiting: Collection[Any], ended: SimpleQueue[Any]) -> list[Any]:
@@ -164,6 +162,28 @@ def _submitter(executor: Any) -> Callable[..., Any]:
     if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")
     return executor.submit
+
+
+def on_executor(calls: Sequence[Callable[[], Any]], executor: Any) -> Iterator[Any]:
+    """Their results in order."""
+    submit = _submitter(executor)
+    futures: list[Any] = []
+    try:
+        futures.extend(submit(partial(silently, call)) for call in calls)
+        for future in futures:
+            ended: SimpleQueue[Any] = SimpleQueue()
+            future.add_done_callback(ended.put)
+            while not _ended_among([future], ended):
+                pass
+            yield future.result()
+    finally:
+        _cancel(futures)
+
+
+def _cancel(futures: Iterable[Any]) -> None:
+    for future in futures:
+        with suppress(Exception):  # a closed client must not hide the first error
+            future.cancel()
 
 
 def _collect(batches: _Batches, ledger: _Ledger, task: Task, save: Callable[[], None]) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..inference.sizes import Shares
 from .summary import FitSummary
 
 RESULTS_VERSION = 1
@@ -74,11 +75,17 @@ def headline_record(summary: FitSummary) -> dict[str, Any]:
     return numbers | {"flags": list(summary.explanations), "lists": summary.lists}
 
 
+def share_records(shares: Shares) -> list[dict[str, Any]]:
+    """The last is for all the lists together, and names none."""
+    return [{"list": name, **share._asdict()} for name, share in shares.items()]
+
+
 def full_record(summary: FitSummary) -> dict[str, Any]:
     coefficients = [
         {"name": name, "estimate": None if note == "infinite" else value, "se": se, "note": note}
         for name, value, se, _, note in zip(*summary.coefficients, strict=True)
     ]
     details = {"explanations": summary.explanations, **summary.options, "coefficients": coefficients}
+    details["completeness"] = share_records(summary.shares)
     checks = {key: getattr(summary, key) for key in ("at_edge", "deviance", "df")}
     return headline_record(summary) | checks | details

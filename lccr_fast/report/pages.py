@@ -17,19 +17,20 @@ from ..data.redaction import redacted
 from ..errors import InputError
 from ..inference.estimate import Estimate
 from ..inference.far_values import about_far_values
+from ..inference.sizes import Shares
 from ..storage.files import checked_target, write_whole
 from .markup import Sections, caution, facts, headline, page, paragraph, picture, preformatted, table
 from .overlap_plot import overlaps
 from .rare_values import RareLevels, pooled_parts
-from .small_counts import ShownCounts
-from .summary import COEFFICIENT_SIDES, Facts, FitSummary, summarise
+from .small_counts import ShownCounts, shares_to_show
+from .summary import COEFFICIENT_SIDES, SHARE_SIDES, Facts, FitSummary, share_rows, summarise
 from .wording import decimal, listed, percent, printable, size, span
 
 TITLE = "Estimate of population size"
 _NOTEBOOK_ROWS = 60
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "matplotlib")
 _UNITS_IN_NOTE = re.compile(r"(?<![\w.,])(\d[\d,]*) (unit|repeated capture|row)s?\b")
-_CAUTION = (
+ASSUMPTIONS = (
     "The estimate assumes a closed population, records that were matched without error, and unseen units "
     "that follow the same model as those seen. The data cannot test the last of these, and the interval does "
     "not allow for it."
@@ -57,7 +58,7 @@ def fragment(summary: FitSummary) -> str:
     return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 
 
-def _versions() -> Facts:
+def versions() -> Facts:
     from importlib.metadata import PackageNotFoundError, version  # slow to import
 
     found = [("lccr_fast", __version__), ("Python", platform.python_version())]
@@ -77,6 +78,11 @@ def _classes(summary: FitSummary, estimate: Estimate) -> list[str]:
         for h, share, se in inference.probabilities.class_weights(estimate, None).itertuples()
     ]
     return [table([("Class", f"share of {summary.weighed}", "se"), *rows], "<>>")]
+
+
+def completeness_section(shares: Shares, level: float, has_point: bool) -> list[str]:
+    caption = "Completeness is the share of the population that a list has seen. Its interval is that of N."
+    return [table(share_rows(shares, level, has_point), SHARE_SIDES), paragraph(caption)]
 
 
 def _chao(summary: FitSummary, estimate: Estimate, shown: ShownCounts) -> str:
@@ -171,16 +177,18 @@ def fit_sections(
         lambda: report.fit_plots.probabilities(estimate, summary.level),
         "They are averaged over any covariates.",
     )
+    shares = shares_to_show(summary.shares, [estimate.data], shown.below)
     provenance = f"{summary.provenance} The seed of the starts was {summary.seed}."
     return {
-        "Estimate": [*_verdict(summary), facts(summary.measures()), profile, paragraph(_CAUTION)],
+        "Estimate": [*_verdict(summary), facts(summary.measures()), profile, paragraph(ASSUMPTIONS)],
+        "Completeness": completeness_section(shares, summary.level, not summary.is_unidentified),
         **parts,
         "Model": [facts(summary.inputs)],
         "Data": _data(estimate, shown),
         "Chances of capture": [chances, *_classes(summary, estimate)],
         "Checks": [_chao(summary, estimate, shown), *_checks(summary, estimate, shown)],
         "Coefficients": [table(summary.coefficient_rows(), COEFFICIENT_SIDES)],
-        "Software": [paragraph(provenance), facts(_versions())],
+        "Software": [paragraph(provenance), facts(versions())],
     }
 
 

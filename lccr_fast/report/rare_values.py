@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from .. import inference
-from ..data import CaptureData, checks
+from ..data import CaptureData, checks, contents_of
 from ..inference.estimate import Estimate
-from .small_counts import large_enough
+from .small_counts import FEWEST, large_and_small
 from .wording import printable
 
-_FEWEST = 2  # a value that only one unit has is never shown
 _CODING = r"\[(?:[A-Z]\.)?"  # how a level starts in a coefficient's name, as in region[T.north]
 _NUMBER_AS_LEVEL = re.compile(rf"({_CODING})(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)(?=\])")
 
@@ -23,7 +22,7 @@ class RareLevels:
     """Puts "rare level 1", "rare level 2", ... for such levels, in text that names their covariate."""
 
     def __init__(self, data: CaptureData, covariates: Collection[str], below: int) -> None:
-        self._data, self._least = data, max(below, _FEWEST)
+        self._data, self._least = data, max(below, FEWEST)
         self._covariates = {name: data.covariates[name] for name in covariates}
         self._aliases: dict[tuple[str, str], str] = {}
 
@@ -64,12 +63,13 @@ class RareLevels:
 
 def pooled_parts(estimate: Estimate, by: Any, level: float, below: int) -> tuple[str, list[tuple[Any, ...]]]:
     """What the parts differ by, and each one's name, n, N, se and limits. The small ones become one part."""
-    keys, counts = inference.subpopulations.part_keys(estimate.data, by), estimate.data.counts
+    from ..data.parts import part_keys  # which loads pandas
+
+    keys, counts = part_keys(contents_of(estimate.data), by), estimate.data.counts
     groups = keys.groupby(list(keys), observed=True)
     part_of_row, labels = groups.ngroup().to_numpy(), groups.size().index
     units = np.bincount(part_of_row, counts)
-    order = np.argsort(-units, kind="stable")
-    shown = np.sort(order[: large_enough(units[order], max(below, _FEWEST))])
+    shown, _ = large_and_small(units, below)
     places = np.full(len(units), len(shown))
     places[shown] = range(len(shown))
     table = inference.subpopulations.population(estimate, places[part_of_row], level)

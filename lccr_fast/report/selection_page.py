@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..inference.estimate import Estimate
+from ..inference.sizes import Shares
 from . import plots
 from .markup import caution, headline, page, paragraph, picture, table
-from .pages import fit_sections
+from .pages import completeness_section, fit_sections
 from .rare_values import RareLevels
-from .small_counts import ShownCounts
+from .small_counts import ShownCounts, shares_to_show
 from .summary import summarise
 from .wording import IGNORES_SEARCH, percent, printable, size, span
 
@@ -41,6 +42,7 @@ def selection_page(
     models: pd.DataFrame,
     criterion: str,
     average: tuple[float, float, float],
+    shares: Shares,
     level: float,
     notes: Sequence[str],
     best: Estimate,
@@ -58,6 +60,7 @@ def selection_page(
     point = "N has no finite estimate" if math.isinf(N) else f"N = {size(N)}"
     of_best = fit_sections(summarise(best, level), best, shown, rare)
     data, software = of_best.pop("Data"), of_best.pop("Software")
+    del of_best["Completeness"]
     assumptions = of_best["Estimate"].pop()
     of_best["Estimate"].insert(0, caution(models["model"].iloc[0], IGNORES_SEARCH))
     sections = {
@@ -75,6 +78,7 @@ def selection_page(
             ),
             assumptions,
         ],
+        "Completeness": completeness_section(shares_to_show(shares, [best.data], hide_below), level, True),
         "Models": _models(models, criterion),
         "Data": data,
         **{f"The best model: {heading.lower()}": parts for heading, parts in of_best.items()},

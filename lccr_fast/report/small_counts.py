@@ -7,6 +7,7 @@ So a count is shown only if each group then still has at least the threshold's n
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
@@ -17,12 +18,14 @@ import numpy as np
 from .._arguments import whole_number
 from ..data.capture import CaptureData
 from ..errors import InputError, suggest
+from ..inference.sizes import Shares
 from .wording import size
 
 if TYPE_CHECKING:
     from ..inference.goodness import GoodnessOfFit
 
 HIDDEN = "hidden"
+FEWEST = 2  # a value that only one unit has is never shown
 _MAX_PAIRED_LISTS = 20  # past this, trying every pair would be slow, so all are hidden
 
 _Total = tuple[str, Any]  # ("captures", a number), ("list", a name) or ("pair", two names)
@@ -99,3 +102,21 @@ def large_enough(counts: np.ndarray, least: int) -> int:
     """How many of these falling counts can be shown, so that each has `least` and so have all the rest."""
     n_large = int(np.count_nonzero(counts >= least))
     return max(n_large - int(0 < counts[n_large:].sum() < least), 0)
+
+
+def large_and_small(units: np.ndarray, below: int) -> tuple[np.ndarray, np.ndarray]:
+    """The parts of a population that can be shown, and those that must be joined."""
+    order = np.argsort(-units, kind="stable")
+    n_large = large_enough(units[order], max(below, FEWEST))
+    return np.sort(order[:n_large]), np.sort(order[n_large:])
+
+
+def shares_to_show(shares: Shares, data_sets: Sequence[CaptureData], hide_below: int | None) -> Shares:
+    """A share times N is a list's total, so it is shown only if each data set could show its own."""
+    below, hidden = 1 if hide_below is None else whole_number(hide_below, "hide_below"), set()
+    if shares[None].n < below:
+        raise InputError(suggest(hide_below=hide_below) + " would hide even the number of units seen")
+    for data in data_sets:
+        shown = ShownCounts(data, below) if data.n >= below else None
+        hidden |= {name for name in data.lists if not (shown and shown.shows("list", name))}
+    return {name: share for name, share in shares.items() if name not in hidden}

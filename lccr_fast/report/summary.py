@@ -14,7 +14,8 @@ from ..inference.estimate import Coefficients, Estimate
 from ..inference.explanations import explanations
 from ..inference.far_values import about_far_values
 from ..inference.intervals import confint
-from .wording import Text, aligned, decimal, listed, p_value, percent, printable, size, span
+from ..inference.sizes import Shares, shares_of, size_of
+from .wording import Text, aligned, decimal, listed, p_value, percent, printable, proportion, size, span
 
 _WIDTH = 100
 _INTERVALS = {
@@ -24,7 +25,7 @@ _INTERVALS = {
     "unconditional": "the papers' profile likelihood",
 }
 _METHODS = {"newton": "Newton's method", "em": "EM", "fisher": "Fisher scoring"}
-COEFFICIENT_SIDES = "<>>>><"
+COEFFICIENT_SIDES, SHARE_SIDES = "<>>>><", "<>>>"
 
 Facts = list[tuple[str, str]]
 
@@ -48,6 +49,7 @@ class FitSummary(NamedTuple):
     n_params: int
     lists: tuple[str, ...]
     explanations: dict[str, str]  # by flag, the gravest first
+    shares: Shares
     coefficients: Coefficients
     options: dict[str, Any]  # the columns, the model and the settings, under their keys in the JSON
     inputs: Facts  # the same in words
@@ -114,10 +116,23 @@ class FitSummary(NamedTuple):
             [self.headline()],
             labelled(flags or [("Flags", "none")]),
             labelled(self.measures()),
+            aligned(share_rows(self.shares, self.level, not self.is_unidentified), SHARE_SIDES),
             aligned(self.coefficient_rows(), COEFFICIENT_SIDES),
             [self.provenance],
         ]
         return Text("\n\n".join(map("\n".join, blocks)))
+
+
+def share_rows(shares: Shares, level: float, has_point: bool) -> list[tuple[str, ...]]:
+    """The headings, then the completeness of each list and of all together."""
+    rows: list[tuple[str, ...]] = [("List", "seen", "completeness", f"{percent(level)} interval")]
+    for name, (n, share, _, lower, upper) in shares.items():
+        point, label = (
+            proportion(share) if has_point else "",
+            "all lists" if name is None else printable(name),
+        )
+        rows.append((label, size(n), point, f"{proportion(lower)} – {proportion(upper)}"))
+    return rows
 
 
 def summarise(estimate: Estimate, level: float = 0.95, method: str | None = None) -> FitSummary:
@@ -151,6 +166,7 @@ def summarise(estimate: Estimate, level: float = 0.95, method: str | None = None
         n_params=estimate.design.n_free,
         lists=estimate.data.lists,
         explanations=sentences,
+        shares=shares_of(size_of(estimate), lower, upper),
         coefficients=estimate.coefficients(),
         options=_options(estimate),
         inputs=list(_inputs(estimate)),

@@ -37,6 +37,13 @@ def percent(level: float) -> str:
     return f"{100 * level:.12g}%"
 
 
+def proportion(share: float) -> str:
+    """In per cent, with more digits where one decimal would make it look like none or all."""
+    distance = 100 * min(share, 1 - share)
+    decimals = 1 if not 0 < distance < 0.1 else min(math.ceil(-math.log10(distance)), 6)
+    return f"{100 * share:.{decimals}f}%"
+
+
 def decimal(value: float) -> str:
     """At least three significant digits, whatever a covariate's scale. NaN is blank."""
     if math.isnan(value):

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..inference.estimate import Estimate
 from ..inference.intervals import confint, profile
 from ..inference.settings import seed_from
+from ..inference.sizes import completeness, shares_of, size_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -209,6 +210,13 @@ class Fit(Versioned):
         """
         with Task(None, progress):
             return inference.subpopulations.population(self._estimate, by, level)
+
+    def completeness(self, level: float = 0.95) -> pd.DataFrame:
+        """The share of the population that each list has seen, and in the last row "all" of them together.
+
+        The columns are n, completeness, se, lower and upper. The limits are n over those of N.
+        """
+        return completeness(shares_of(size_of(self._estimate), *self.confint(level)))
 
     @property
     def starts(self) -> pd.DataFrame:

@@ -11,18 +11,24 @@ import numpy as np
 from .._arguments import unknown_name, whole_number
 from .._pickling import Record, Versioned
 from .._progress import Task
+from ..data import contents_of
 from ..data.capture import CaptureData, require_data
 from ..errors import InputError
-from ..inference.settings import normal_quantile, thread_count
+from ..inference.explanations import explanations
+from ..inference.settings import Z_95, normal_quantile, thread_count
+from ..inference.sizes import Shares, Size, completeness, shares_of
 from ..many_fits.averaging import model_average
 from ..many_fits.model_search import ModelRow, ModelSearch
 from ..many_fits.old_rule import old_rule_note, warn_of
 from ..many_fits.search_space import SearchSpace
-from ..report.wording import IGNORES_SEARCH
+from ..report.summary import SHARE_SIDES, share_rows
+from ..report.wording import IGNORES_SEARCH, aligned
 from .fit import Fit, estimate_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_UNANSWERED = ("identical_lists", "not_converged", "poor_fit")
 
 
 class Selection(Versioned):
@@ -117,13 +123,16 @@ class Selection(Versioned):
             self._fits[chosen] = Fit(self._search.fit(chosen, self.data, self._n_threads, self._progress))
         return self._fits[chosen]
 
-    def _average(self, level: float) -> tuple[float, ...]:
-        z = normal_quantile(level)
+    def _z(self, level: float | None) -> float:
+        return normal_quantile(self.level if level is None else level)
+
+    def _average(self, z: float) -> tuple[float, ...]:
+        """The lower limit at a normal quantile, the median and the upper limit."""
         if z not in self._averages:
             _, weights = self._search.deltas_and_weights(self._rows)
             with Task(None, self._progress):
                 self._averages[z] = model_average(
-                    lambda k: estimate_of(self.fit(k)), weights, level, self._n_threads
+                    lambda k: estimate_of(self.fit(k)), weights, z, self._n_threads
                 )
         return self._averages[z]
 
@@ -133,7 +142,7 @@ class Selection(Versioned):
 
         It is a median, so it is infinite only if the models that leave N open have enough weight.
         """
-        return self._average(self.level)[1]
+        return self._average(self._z(None))[1]
 
     @property
     def N_mean(self) -> float:
@@ -144,8 +153,12 @@ class Selection(Versioned):
     def confint(self, level: float | None = None, *, progress: bool | None = None) -> tuple[float, float]:
         """The model-averaged tail-area interval, by default at the table's level. It may end at inf."""
         with Task(None, progress):
-            lower, _, upper = self._average(self.level if level is None else level)
+            lower, _, upper = self._average(self._z(level))
         return lower, upper
+
+    def completeness(self, level: float | None = None) -> pd.DataFrame:
+        """As a fit's, from the model-averaged N and its interval."""
+        return completeness(shares_of_average(self, level))
 
     def repeat(
         self, data: CaptureData, *, n_threads: int | None = None, progress: bool | None = False
@@ -171,7 +184,8 @@ class Selection(Versioned):
 
         checked_target(path, overwrite)
         with Task("Writing the report", self._progress if progress is None else progress):
-            found = self.table, self.criterion, (self.N, *self.confint()), self.level, self._notes()
+            average = self.N, *self.confint()
+            found = self.table, self.criterion, average, shares_of_average(self), self.level, self._notes()
             write_whole(path, selection_page(*found, estimate_of(self.best), title, hide_below), overwrite)
 
     def plot(self, ax: Any = None) -> Any:
@@ -197,7 +211,8 @@ class Selection(Versioned):
             lines.append(f"Unidentified, and so given no weight: {unidentified:,} of the models.")
         named_rows = zip(self._names, self._rows, strict=True)
         lines += [f"Failed: {name}: {row.error}" for name, row in named_rows if row.error]
-        return "\n".join([*lines, "", *self._listing(table, rows)])
+        shares = aligned(share_rows(shares_of_average(self), self.level, True), SHARE_SIDES)
+        return "\n".join([*lines, "", *self._listing(table, rows), "", *shares])
 
     def _listing(self, table: pd.DataFrame, rows: int) -> list[str]:
         shown = table.head(rows)
@@ -231,6 +246,31 @@ class Selection(Versioned):
 def search_of(selection: Selection) -> ModelSearch:
     """The search that made a selection, for the layers above this one."""
     return selection._search
+
+
+def size_of_average(selection: Selection) -> Size:
+    """An average has no standard error, so its 95% limits give that of a log-normal N."""
+
+    def limits(z: float) -> tuple[float, float]:
+        lower, _, upper = selection._average(z)
+        return lower, upper
+
+    (lower, upper), data = limits(Z_95), selection.data
+    se = selection.N * math.log(upper / lower) / (2 * Z_95) if upper < math.inf else math.inf
+    return Size(data.n, selection.N, se, limits, contents_of(data).list_totals())
+
+
+def shares_of_average(selection: Selection, level: float | None = None) -> Shares:
+    return shares_of(size_of_average(selection), *selection.confint(level))
+
+
+def explanations_of(selection: Selection) -> dict[str, str]:
+    """The average's flags: its own interval's, and those of the best model that averaging does not answer."""
+    of_best = explanations(estimate_of(selection.best))
+    found = {flag: words for flag, words in of_best.items() if flag in _UNANSWERED}
+    if selection.confint(0.95)[1] == math.inf:
+        found["unbounded"] = "Models with no upper limit have enough weight to leave the average without one."
+    return found
 
 
 def errors_of(selection: Selection) -> list[str]:

@@ -359,3 +359,32 @@ def test_parts_of_the_population(run):
 def test_a_slip_in_a_flag_gets_a_hint(run):
     assert "is --behaviour meant?" in run("fit deermice --behavior ever", 2)
     assert "in quotes" in run("fit deermice --covariates sex + age", 2)
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates say little")
+def test_totals_and_pools(run):
+    truth = lf.LogLinear().fit(lf.datasets.meningitis())
+    tables = {(k, site): truth.simulate(random_state=10 * k + site) for k in range(3) for site in range(2)}
+    lines = [f"{','.join(truth.data.lists)},count,linkage,site"]
+    for (k, site), table in tables.items():
+        lines += [",".join(map(str, [*row, k, site])) for row in table.to_frame().to_numpy()]
+    Path("long.csv").write_text("\n".join(lines))
+    totals = [lf.total([truth.model.fit(tables[k, site]) for site in range(2)]) for k in range(3)]
+    source = f"long.csv --lists {' '.join(truth.data.lists)}"
+
+    def limits(command):
+        result = strict(run(f"{command} --json"))
+        return pytest.approx((result["lower"], result["upper"]))
+
+    assert lf.pool(totals).confint() == limits(f"fit {source} --by-stratum site --by-replicate linkage")
+    assert totals[1].confint(0.9) == limits(f"fit {source} --by-stratum site --where linkage=1 --level 0.9")
+    for site in range(2):
+        run(f"fit {source} --where linkage=0 site={site} --save {site}.json --quiet")
+    assert totals[0].confint() == limits("total 0.json 1.json")
+    rows = list(
+        csv.DictReader(io.StringIO(run(f"select {source} --models Mt M0 --by-replicate linkage --csv")))
+    )
+    assert [(row["row"], row["name"]) for row in rows] == [("pooled", ""), *(("replicate", k) for k in "012")]
+    assert "given twice" in run("total 0.json 0.json", 1)
+    assert "same file" in run("pool 0.json 1.json --output 1.json --overwrite", 1)
+    assert "--save has no place" in run(f"fit {source} --by-stratum site --save all.json", 1)

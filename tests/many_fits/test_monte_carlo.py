@@ -229,7 +229,12 @@ def test_bad_arguments_are_named(arguments, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "text"), [("coverage", "| 20,000 | conditional |"), ("thandrayen_wang", "502.91")]
+    ("name", "text"),
+    [
+        ("coverage", "| 20,000 | conditional |"),
+        ("thandrayen_wang", "502.91"),
+        ("register_coverage", "`pool`"),
+    ],
 )
 def test_the_examples_run(name, text, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, "--replicates", "4"])

@@ -124,3 +124,12 @@ def test_a_dask_cluster_outlives_a_killed_worker(monkeypatch):
         assert victim not in client.run(os.getpid).values()
     assert len(batches) > 100
     assert_same(result, study(replicates=2000))
+
+
+def test_strata_run_on_dask():
+    distributed = pytest.importorskip("distributed")
+    arguments = lf.datasets.deermice(), "sex", lf.Logit(main="same")
+    options = {"processes": False, "protocol": "tcp://", "silence_logs": 50, **LOOPBACK}
+    cluster = distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options)
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        assert lf.by_stratum(*arguments, executor=client).confint() == lf.by_stratum(*arguments).confint()

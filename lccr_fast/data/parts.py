@@ -1,0 +1,106 @@
+"""Cuts data into parts, and tells whether data sets hold some of the same units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from . import checks
+from .contents import Contents
+from .messages import plural, show_all, warn
+
+_MAX_PARTS = 10_000  # each is a fit or a profile of its own
+_LEAST_SHARED = 20  # units; fewer could agree by chance
+_COMPARED_ROWS = 200_000  # of more, those with a sample of the labels
+
+
+def part_keys(contents: Contents, by: Any) -> pd.DataFrame:
+    """Each row's labels. `by` is a covariate's name, a list of names, or an array of labels."""
+    names, n_rows = [by] if isinstance(by, str) else by, len(contents.histories)
+    if isinstance(by, str) or (isinstance(names, list | tuple) and 0 < len(names) < n_rows):
+        contents.require_complete(names)
+        keys = {name: contents.covariates[name] for name in names}
+    else:
+        keys = {getattr(by, "name", None) or "part": np.asarray(by)}
+    for name, values in keys.items():
+        if values.shape != (n_rows,):
+            raise InputError(f"by={name!r} must have one value for each of the {n_rows:,} rows")
+    frame = pd.DataFrame(keys)
+    if (gaps := frame.isna().any(axis=1).to_numpy()).any():
+        raise InputError(f"by has no value in {checks.row_name(contents.labels, gaps.argmax())}")
+    return frame
+
+
+def numbered_parts(contents: Contents, keys: pd.DataFrame) -> tuple[np.ndarray, pd.Index]:
+    """Each row's part, or -1 if it has no units; and the parts' labels in order."""
+    groups = (keys if contents.counts is None else keys[contents.counts > 0]).groupby(
+        list(keys), observed=True
+    )
+    if groups.ngroups > _MAX_PARTS:
+        raise InputError(
+            f"by has {groups.ngroups:,} different values; cut it into at most {_MAX_PARTS:,} bands"
+        )
+    return groups.ngroup().reindex(keys.index, fill_value=-1).to_numpy(), groups.size().index
+
+
+def split(contents: Contents, by: Any) -> tuple[pd.Index, list[Contents]]:
+    """The parts' labels and their rows, without those that have no units."""
+    keys = part_keys(contents, by)
+    part_of_row, labels = numbered_parts(contents, keys)
+    if contents.counts is not None:
+        empty = keys.groupby(list(keys), observed=True).size().index.difference(labels)
+        if len(empty):
+            warn(f"left out {plural(len(empty), 'part')} in which no unit was seen: {show_all(empty)}")
+    order = np.argsort(part_of_row.astype(np.int16), kind="stable")
+    rows = np.split(order, np.searchsorted(part_of_row[order], range(len(labels))))[1:]
+    return labels, [contents.take(own) for own in rows]
+
+
+def _fingerprints(contents: Contents, step: int) -> pd.DataFrame:
+    """For each label of a row, a hash of its histories and counts, and their units."""
+    labels = np.asarray(checks.labels_at(contents.labels, np.arange(len(contents.histories))))
+    labels = pd.util.hash_array(labels)
+    rows = np.flatnonzero(labels % np.uint64(step) == 0)
+    units = np.ones(len(rows)) if contents.counts is None else contents.counts[rows]
+    cells = pd.DataFrame(np.packbits(contents.histories[rows], axis=1)).assign(
+        units=units, label=labels[rows]
+    )
+    hashed = cells[["units", "label"]].assign(row=pd.util.hash_pandas_object(cells, index=False))
+    return hashed.groupby("label", as_index=False).sum()
+
+
+def _differ_in_a_covariate(first: Contents, second: Contents) -> bool:
+    def values(contents: Contents, name: str) -> set[Any]:
+        return set(pd.unique(np.ravel(contents.covariates[name])))
+
+    shared = first.covariates.keys() & second.covariates.keys()
+    return any(values(first, name).isdisjoint(values(second, name)) for name in shared)
+
+
+def sharing_units(parts: Sequence[Contents]) -> tuple[int, int] | None:
+    """Two parts in which all the rows that have the same label are the same, too many to be so by chance."""
+    from scipy.sparse import csr_array
+
+    step = sum(len(part.histories) for part in parts) // _COMPARED_ROWS + 1
+    rows = pd.concat([_fingerprints(part, step).assign(part=k) for k, part in enumerate(parts)])
+
+    def in_common(key: str, weights: Any) -> Any:
+        places = rows["part"], pd.factorize(rows[key])[0]
+        return csr_array((weights, places)) @ csr_array((np.ones(len(rows)), places)).T
+
+    same, same_label = in_common("row", rows["units"]).tocoo(), in_common("label", rows["units"])
+    whole = same_label.diagonal()
+    for j, k, units in sorted(zip(same.row.tolist(), same.col.tolist(), same.data.tolist(), strict=True)):
+        is_enough = units >= _LEAST_SHARED or units == whole[j] == whole[k]
+        if (
+            j < k
+            and is_enough
+            and units == same_label[j, k]
+            and not _differ_in_a_covariate(parts[j], parts[k])
+        ):
+            return j, k
+    return None

@@ -1,0 +1,189 @@
+"""Totals of separate populations, and pools of replicates of one, from each member's own intervals.
+
+A member's *curve* has its lower and upper limits at rising normal quantiles r. It is the signed root of the
+deviance turned on its side, with every rule of the member's interval already in it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import Doubles
+from .._progress import Task
+from ..inference.sizes import Shares, Size, share_of
+from .model_search import in_threads
+
+_STEPS = 64  # of a curve from 0 to z, with half as many beyond
+_DOUBT = 0.005  # in r: a stretch whose middle was foreseen this well needs no more points
+_SINES = np.sin(np.linspace(0, math.pi / 2, 65))  # of the angles at which two parts share a deviance
+_PAST_LIMIT = 1.6  # in r: past this a replicate's tail is under 1% of the pool's
+_MAX_QUANTILE = 30.0  # Φ(−r) underflows soon after
+_ENDLESS = 1e100  # stands for an infinite limit, which could not be interpolated
+
+
+def _quantiles(z: float, reach: float) -> Doubles:
+    beyond = np.linspace(z, reach, _STEPS // 2 + 1 if reach > z else 1)[1:]
+    return np.append(np.linspace(0, z, _STEPS + 1), beyond)
+
+
+def _finite_or_inf(size: float) -> float:
+    return float(size) if size < math.sqrt(_ENDLESS) else math.inf
+
+
+def _traced(size: Size, r: Doubles) -> Doubles:
+    """Intervals are found only where x = log(1 + N − n) strays from a smooth curve through the others."""
+    from scipy.interpolate import PchipInterpolator
+
+    def x_at(k: int) -> Doubles:
+        limits = size.limits(float(r[k])) if k else (size.N, size.N)
+        return np.log1p(np.clip(np.subtract(limits, size.n), 0, _ENDLESS))
+
+    def through_known() -> Doubles:
+        ks = sorted(known)
+        lower, upper = np.transpose([known[k] for k in ks])
+        rising = np.append(np.minimum.accumulate(lower)[:0:-1], np.maximum.accumulate(upper))
+        return PchipInterpolator(np.append(-r[ks][:0:-1], r[ks]), rising)([-r, r])
+
+    known = {k: x_at(k) for k in (0, _STEPS, len(r) - 1)}
+    stretches = list(pairwise(known))
+    while stretches:
+        guess, doubtful = through_known(), []
+        for first, last in stretches:
+            middle = (first + last) // 2
+            known[middle] = x_at(middle)
+            slopes = np.abs(known[last] - known[first]) / (r[last] - r[first])
+            if last - first > 2 and np.any(np.abs(known[middle] - guess[:, middle]) > _DOUBT * slopes + 1e-9):
+                doubtful += [(first, middle), (middle, last)]
+        stretches = doubtful
+    return size.n + np.expm1(through_known())
+
+
+def _added(curves: Sequence[Doubles], r: Doubles) -> Doubles:
+    """The extreme sums whose deviances add up to r². Every share is tried: profiles need not be concave."""
+    if len(curves) == 1:
+        return curves[0]
+    shares, halves = np.outer(r, _SINES), zip(_added(curves[::2], r), _added(curves[1::2], r), strict=True)
+    lower, upper = (np.interp(shares, r, one) + np.interp(shares[:, ::-1], r, other) for one, other in halves)
+    return np.array([lower.min(axis=1), upper.max(axis=1)])
+
+
+def _curves(sizes: Sequence[Size], r: Doubles, n_threads: int) -> list[Doubles]:
+    leaves = [part for size in sizes for part in size.parts or [size]]
+    with Task("Tracing the profiles", total=len(leaves), unit="profiles") as task:
+        traced = iter(list(task.each(in_threads(lambda leaf, _: _traced(leaf, r), leaves, n_threads))))
+    return [_added([next(traced) for _ in size.parts or [size]], r) for size in sizes]
+
+
+def summed(sizes: Sequence[Size], n_threads: int) -> Size:
+    """Of populations that have no unit in common."""
+
+    @cache
+    def limits(z: float) -> tuple[float, float]:
+        lower, upper = _curves([total], _quantiles(z, z), n_threads)[0][:, -1]
+        return _finite_or_inf(lower), _finite_or_inf(upper)
+
+    parts = tuple(part for size in sizes for part in size.parts or [size])
+    seen: dict[str, float] = {}
+    for part in parts:
+        seen |= {name: seen.get(name, 0) + units for name, units in part.seen.items()}
+    n, N, se = (sum(p.n for p in parts), sum(p.N for p in parts), math.hypot(*(p.se for p in parts)))
+    total = Size(n, N, se, limits, seen, parts)
+    return total
+
+
+def _at_risk(size: Size, name: str | None, n_threads: int) -> tuple[float, Size]:
+    """The units that a list saw, and the population of the parts that have that list."""
+    if name is None:
+        return size.n, size
+    parts = [part for part in size.parts if name in part.seen]
+    return size.seen[name], size if len(parts) == len(size.parts) else summed(parts, n_threads)
+
+
+def shares_of_total(total: Size, z: float, n_threads: int) -> Shares:
+    found = {name: _at_risk(total, name, n_threads) for name in [*total.seen, None]}
+    return {name: share_of(seen, size.N, size.se, *size.limits(z)) for name, (seen, size) in found.items()}
+
+
+class PooledSize(NamedTuple):
+    N: float
+    se: float
+    lower: float
+    upper: float
+
+
+def _rubin(sizes: Sequence[Size], scales: Doubles, z: float) -> tuple[float, float]:
+    """The standard error of log(N / scale), and the quantile that allows for the replicates being few."""
+    from scipy.special import ndtr, stdtrit
+
+    N, se, count = np.array([size.N for size in sizes]), np.array([size.se for size in sizes]), len(sizes)
+    if np.isinf([N, se]).any():
+        return math.inf, z
+    within, between = np.mean((se / N) ** 2), np.var(np.log(N / scales / (N / scales)[0]), ddof=1)
+    added = (1 + 1 / count) * between
+    if not added > 1e-20 * within:
+        return math.sqrt(within), z
+    t = -stdtrit((count - 1) * (1 + within / added) ** 2, ndtr(-z))
+    widened = t * math.sqrt((within + added) / (within + (1 - 1 / count) * between))
+    return math.sqrt(within + added), min(widened, _MAX_QUANTILE)
+
+
+def _solve(rising: Doubles, signed_r: Doubles, target: float) -> float:
+    """The least N at which the mean of Φ(r) is Φ(target). The smaller tail is the one that is compared."""
+    from scipy.special import ndtr
+
+    side = -1 if target > 0 else 1
+
+    def reached(N: float) -> bool:
+        roots = np.array([np.interp(N, sizes, signed_r, -math.inf, math.inf) for sizes in rising])
+        return bool(side * np.mean(ndtr(side * roots) - ndtr(side * target)) >= 0)
+
+    low, high = rising.min(), rising.max()
+    if reached(low):
+        return float(low)
+    while high > low * (1 + 1e-13):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if reached(middle) else (middle, high)
+    return _finite_or_inf(high)
+
+
+def _pooled(sizes: Sequence[Size], scales: Sequence[Doubles], z: float, n_threads: int) -> list[PooledSize]:
+    """Of N over each of these scales, which have a value for every replicate."""
+    spreads, quantiles = zip(*(_rubin(sizes, scale, z) for scale in scales), strict=True)
+    r = _quantiles(z, math.ceil(max(*quantiles, 2) + _PAST_LIMIT))  # whole, so that intervals serve again
+    rising = np.array([np.append(lower[:0:-1], upper) for lower, upper in _curves(sizes, r, n_threads)])
+    signed_r, found = np.append(-r[:0:-1], r), []
+    for scale, spread, quantile in zip(scales, spreads, quantiles, strict=True):
+        N, lower, upper = (_solve(rising / scale[:, None], signed_r, side * quantile) for side in (0, -1, 1))
+        found.append(PooledSize(N, N * spread, lower, upper))
+    return found
+
+
+def pooled(sizes: Sequence[Size], z: float, n_threads: int) -> PooledSize:
+    """Heinze, Ploner and Beyea's combination of profiles."""
+    return _pooled(sizes, [np.ones(len(sizes))], z, n_threads)[0]
+
+
+def shares_of_pool(sizes: Sequence[Size], z: float, n_threads: int) -> Shares:
+    """Each replicate has its own count on a list, so what is pooled is N over that count."""
+    names: list[str | None] = [*sizes[0].seen, None]
+    found = {name: [_at_risk(size, name, n_threads) for size in sizes] for name in names}
+    seen = {name: np.array([units for units, _ in pairs], float) for name, pairs in found.items()}
+    by_population: dict[tuple[int, ...], list[str | None]] = {}
+    for name, pairs in found.items():
+        by_population.setdefault(tuple(id(part) for _, size in pairs for part in size.parts), []).append(name)
+    shares = {}
+    for alike in by_population.values():
+        # A list that some replicate leaves empty has no logarithm, so its mean count stands in.
+        scales = [
+            seen[name] if seen[name].all() else np.full(len(sizes), seen[name].mean() or 1) for name in alike
+        ]
+        populations = [size for _, size in found[alike[0]]]
+        for name, ratio in zip(alike, _pooled(populations, scales, z, n_threads), strict=True):
+            shares[name] = share_of(float(seen[name].any()), *ratio)._replace(n=seen[name].mean())
+    return {name: shares[name] for name in names}

@@ -1,0 +1,149 @@
+"""Totals and pools of the fits that users hold, and the fit of every stratum."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from .._arguments import check_keywords, optional_arguments, sequence
+from .._progress import Task, checked_progress
+from ..data import contents_of
+from ..data.capture import CaptureData, labelled_parts, require_data
+from ..data.messages import show, show_all, warn
+from ..errors import FitWarning, InputError, message_of
+from ..inference.settings import seed_from, thread_count
+from ..many_fits.model_search import in_threads
+from ..many_fits.workers import on_executor
+from ..models import Logit, LogLinear
+from ..results import Fit
+from ..results.combined import ENOUGH_REPLICATES, Pooled, Total, about_few_replicates, data_of, name_of
+from ..results.selection import Selection
+from .entries import SEARCH_OPTIONS
+from .search import select
+
+
+def _labelled(fits: Any) -> dict[Any, Any]:
+    by_label = dict(fits.items() if isinstance(fits, Mapping) else enumerate(sequence(fits, "fits")))
+    for label, fit in by_label.items():
+        if isinstance(fit, Pooled):
+            raise InputError(
+                f"fits[{show(label)}] is a pool, whose replicates may be shared with the others; "
+                "take the total within each replicate, and then pool the totals"
+            )
+        if not isinstance(fit, Fit | Selection | Total):
+            raise InputError(
+                f"fits[{show(label)}] must be a Fit, a Selection or a Total, not {type(fit).__name__}"
+            )
+    return by_label
+
+
+def total(fits: Any, *, n_threads: int | None = None, progress: bool | None = None) -> Total:
+    """The population of strata that were fitted one by one, with the profile interval of their sum.
+
+    `fits` is a list, or a dict by the strata's names, of fits, selections or totals. Their models and lists
+    may differ, but no unit may be in two of them. `n_threads` and `progress` are for all that is read later.
+    """
+    from ..data.parts import sharing_units  # which loads pandas
+
+    if not (fits := _labelled(fits)):
+        raise InputError("fits is empty")
+    owned = [(label, contents_of(data)) for label, fit in fits.items() for data in data_of(fit)]
+    if pair := sharing_units([contents for _, contents in owned]):
+        first, second = (show(owned[k][0]) for k in pair)
+        raise InputError(
+            f"fits[{first}] and fits[{second}] have rows with the same labels, histories and counts, so a "
+            "total would count those units twice. Replicates of one population are to be pooled. If the "
+            "units do differ, give each data set a covariate that names its stratum"
+        )
+    return Total(fits, n_threads, progress)
+
+
+def pool(fits: Any, *, n_threads: int | None = None, progress: bool | None = None) -> Pooled:
+    """One estimate from fits to imputations or linkage replicates, with an interval that has their spread.
+
+    `fits` is a list or a dict of fits, selections or totals: one for each replicate, and best 20 or more.
+    `n_threads` and `progress` are for all that is read later.
+    """
+    if len(fits := _labelled(fits)) < 2:
+        raise InputError(f"fits must hold at least two replicates to pool, not {len(fits)}")
+    lists = {
+        label: sorted({name for data in data_of(fit) for name in data.lists}) for label, fit in fits.items()
+    }
+    first = next(iter(fits))
+    for label in fits:
+        if lists[label] != lists[first]:
+            raise InputError(
+                f"fits[{show(label)}] has the lists {show_all(lists[label])} and fits[{show(first)}] has "
+                f"{show_all(lists[first])}, but replicates have the same lists"
+            )
+    if len(fits) < ENOUGH_REPLICATES:
+        warn(about_few_replicates(len(fits)), FitWarning)
+    return Pooled(fits, n_threads, progress)
+
+
+def _attempt(model: Any, options: dict[str, Any], data: CaptureData, n_threads: int) -> Fit | Selection | str:
+    """An error's message stands for a stratum that cannot be fitted."""
+    try:
+        if isinstance(model, LogLinear | Logit):
+            fit: Fit | Selection = model.fit(data, n_threads=n_threads, **options)
+        else:
+            fit = select(data, model, n_threads=n_threads, **options)
+        Total({0: fit}, n_threads, None).confint()  # the fit keeps the intervals that this takes
+    except InputError as error:
+        return message_of(error)
+    return fit
+
+
+def by_stratum(
+    data: CaptureData,
+    by: Any,
+    model: Any = None,
+    *,
+    random_state: Any = 0,
+    n_threads: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Total:
+    """Fit a model, or run `select`, in every stratum on its own, and take the total.
+
+    Parameters
+    ----------
+    by : str, list of str or array
+        The covariates whose values are the strata, or a label for each row.
+    model : LogLinear, Logit, list or dict, optional
+        One model is fitted. Otherwise each stratum gets the average of `select`: over these models, or by
+        default over its usual search.
+    n_threads : int, optional
+        By default every core, or one for each task of an executor. The result is the same for any number.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Runs the strata there.
+    progress : bool, optional
+        Show progress on standard error: by default after two seconds, on a terminal or in a notebook.
+    **options
+        For the model's `fit`, or for `select`.
+    """
+    require_data(data)
+    if isinstance(model, LogLinear | Logit):
+        check_keywords(options, [name for name in optional_arguments(model.fit) if name != "N"], by_stratum)
+    else:
+        check_keywords(options, [*optional_arguments(select)[1:], *SEARCH_OPTIONS], by_stratum)
+    threads = 1 if n_threads is None and executor is not None else thread_count(n_threads)
+    labels, strata = labelled_parts(data, by)
+    attempt = partial(_attempt, model, options | {"random_state": seed_from(random_state)})
+    with Task("Fitting", checked_progress(progress), total=len(strata), unit="strata") as task:
+        if executor is None:
+            found = list(task.each(in_threads(attempt, strata, threads)))
+        else:
+            found = list(
+                task.each(on_executor([partial(attempt, each, threads) for each in strata], executor))
+            )
+    fits = dict(zip(labels, found, strict=True))
+    if failed := {name_of(label): fit for label, fit in fits.items() if isinstance(fit, str)}:
+        first = next(iter(failed))
+        raise InputError(
+            f"there is no total, as {len(failed):,} of the {len(strata):,} strata cannot be fitted: "
+            f"{show_all(failed, 8)}. In {show(first)}: " + failed[first]
+        )
+    return Total(fits, n_threads, progress, labels.names)
