@@ -26,9 +26,9 @@ def strata(rng):
 
 
 def imputations(rng):
-    """Nine units in ten lack their group, which is drawn given the history, from its posterior."""
+    """Half of the units lack their group, which is drawn given the history, from its posterior."""
     histories, group = register(rng, [-0.8, 0.8])
-    is_known, cell = rng.random(len(group)) < 0.1, histories @ 2 ** np.arange(len(LOGITS))
+    is_known, cell = rng.random(len(group)) < 0.5, histories @ 2 ** np.arange(len(LOGITS))
     zeros, ones = (np.bincount(cell[is_known & (group == g)], minlength=16) for g in (0, 1))
     fits = []
     for _ in range(20):
@@ -40,7 +40,7 @@ def imputations(rng):
 
 
 def completeness(rng):
-    fit = lf.LogLinear().fit(lf.CaptureData.from_arrays(register(rng, [0.0])[0]))
+    fit = lf.LogLinear().fit(lf.CaptureData.from_arrays(register(rng, [-1.5])[0]))
     seen, share, _, lower, upper = fit.completeness().loc["y3"]
     margin = 1.96 * np.sqrt(share * (1 - share) / fit.N)
     return (share, lower, upper), (share, share - margin, share + margin), seen / N
