@@ -1,6 +1,6 @@
 """What Python hands to the compiled core and gets back, as plain values."""
 
-from __future__ import annotations
+# Annotations are not postponed: a NamedTuple would compile each as text, and this loads with the package.
 
 from collections.abc import Sequence
 from contextvars import ContextVar
@@ -88,7 +88,7 @@ class Rows:
     def units(self) -> Doubles:
         return np.ones(len(self.histories)) if self.counts is None else self.counts
 
-    def take(self, which: Any, counts: Doubles | None = None) -> Rows:
+    def take(self, which: Any, counts: Doubles | None = None) -> "Rows":
         """Some of the rows, with new `counts` or else one unit each."""
         columns = tuple(column[which] for column in self.columns)
         return replace(self, histories=self.histories[which], counts=counts, columns=columns)

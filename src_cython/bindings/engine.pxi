@@ -158,7 +158,7 @@ cdef class Engine:
     def profile(self, settings, solution, missed):
         cdef Call call = self.begin(settings, solution)
         cdef cnp.ndarray grid = checked_vector(missed, -1, "missed"), logliks = np.empty_like(grid)
-        if not (np.all(np.diff(grid, prepend=0) >= 0) and np.all(grid < 1e60)):
+        if len(grid) and not (0 <= grid[0] and grid.max() < 1e60 and (np.sort(grid) == grid).all()):
             raise ValueError("missed must rise from 0 or more, and stay below 1e60")
         cdef const double* points = doubles(grid)
         cdef double* out = doubles(logliks)
