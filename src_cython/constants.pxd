@@ -202,12 +202,16 @@ cdef enum:
     CHALLENGERS_AT_ONCE = 48  # in the vector lanes; those after one that succeeds run again
     CHALLENGED_POINTS = 12  # of a traced curve
     FEW_POINTS = 3
+    MAX_TAILS = 16  # loose slopes that get a start of their own above the estimate
 
 cdef extern from *:
     const double Z_95 "1.9599639845400536"
     const double HORIZON "1e6"  # m = this × n² ends the search; two lists that share one unit give n² / 4
     const double EDGE "0.5"  # with fewer units missed, it is c(m) and not the data that closes the interval
     const double FAR_OUT "1e3"  # times the units seen: a branch that never falls is all but level by here
+    const double LOOSE_SLOPE "0.5"  # a standard error, in the logit that it moves most
+    const double TAIL_SHARE "0.15"  # of the Wald half-width: a slope that adds less to m has no branch that matters
+    const double TAIL_START "3.0"  # standard errors out
     const double LOST_BRANCH "5.0"  # a branch this far below the best known is not followed
     const double HIGHER_BRANCH "1e-3"  # a fresh start must gain this to count as another branch
     const double LIMIT_TOLERANCE "1e-4"  # of the log-likelihood at a limit

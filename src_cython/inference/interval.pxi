@@ -83,6 +83,7 @@ cdef double challenge_limit(Solver* solver, Profile* profile, int side, double l
     """Move the limit out to any branch that other starts find: at the limit itself, and then at m = 0 or far out."""
     cdef int count = profile.maxima.count, number = count == 1, end = count + profile.n_challengers
     cdef double extreme = 0 if side < 0 else FAR_OUT * solver.rows.n_units, x
+    end += profile.tails.count if side > 0 else 0
     while number < end and 0 < limit < INFINITY:
         number = challenge(solver, profile, number, end, expm1(limit), cut_off) + 1
         x = find_root(solver, profile, side) if number <= end else limit

@@ -25,6 +25,7 @@ cdef struct Profile:
     double horizon  # the largest log(1 + m) that is tried
     Maxima maxima  # the estimate's, and any that the profile leads to
     int n_challengers
+    Maxima tails  # more starts, for above the estimate
     Maxima challengers  # room for those that climb together
     int[CHALLENGERS_AT_ONCE] challenger_numbers
     StartValues start_values
@@ -103,12 +104,14 @@ cdef inline bint passes_top(const Solver* solver, const Profile* profile) noexce
 
 
 cdef void add_challenger(Profile* profile, int number, double loglik) noexcept nogil:
-    """Challengers are the maxima, unless they are too far below `loglik`, and then fresh starts."""
+    """Challengers are the maxima, unless they are too far below `loglik`, then fresh starts, then tails."""
     cdef const Maxima* maxima = &profile.maxima
     cdef Maxima* ends = &profile.challengers
     cdef double* theta = theta_of(ends, ends.count)
     cdef int fresh = number - maxima.count
-    if fresh >= 0:
+    if fresh >= profile.n_challengers:
+        copy(theta, theta_of(&profile.tails, fresh - profile.n_challengers), maxima.size)
+    elif fresh >= 0:
         write_start(&profile.start_values, CHALLENGE_STREAM + fresh if fresh else 0, profile.inside_theta, theta)
     elif maxima.of[number].loglik > loglik - LOST_BRANCH:
         copy(theta, theta_of(maxima, number), maxima.size)
@@ -196,6 +199,7 @@ cdef bint open_profile(
     profile.highest_theta = take_doubles(&solver.arena, solver.size)
     open_maxima(&profile.maxima, &solver.arena, MAX_MAXIMA, solver.size)
     open_maxima(&profile.challengers, &solver.arena, CHALLENGERS_AT_ONCE, solver.size)
+    open_tails(&profile.tails, solver, estimate)
     if solver.arena.failed:
         return False
     if on_ridge or at_edge:
@@ -295,9 +299,11 @@ cdef Maximum trace_profile(
         move_to(solver, theta_of(maxima, number))
         hold_from(solver, solver.theta, missed_in_part(solver), PROFILE_TOLERANCE)
         sweep_both_ways(solver, &profile, missed, logliks, n_points)
-    for turn in range(n_challenged if profile.n_challengers else 0):
+    for turn in range(n_challenged if profile.n_challengers or profile.tails.count else 0):
         i = <int>(<int64_t>turn * (n_points - 1) // max(n_challenged - 1, 1))
-        last = maxima.count + (profile.n_challengers if profile.top - logliks[i] >= 0.25 * z * z else 0)
+        last = maxima.count
+        if profile.top - logliks[i] >= 0.25 * z * z:
+            last += profile.n_challengers + (profile.tails.count if missed[i] > estimate.missed else 0)
         if n_followed < last:
             challenge_point(solver, &profile, n_followed, last, missed, logliks, n_points, i)
     if profile.passed:
