@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from ..errors import InputError
 from . import checks
@@ -18,17 +19,30 @@ _LEAST_SHARED = 20  # units; fewer could agree by chance
 _COMPARED_ROWS = 200_000  # of more, those with a sample of the labels
 
 
+def _row_by_row(contents: Contents, by: Any) -> Any:
+    if isinstance(by, pd.Series) and contents.labels is not None and len(by) == len(contents.labels):
+        own, given = pd.Index(contents.labels), by.index.to_flat_index()
+        if not own.equals(given) and own.isin(given).all() and given.isin(own).all():
+            raise InputError("by has the data's index in another order; reindex it, or pass by.to_numpy()")
+    if isinstance(by, list | tuple):  # NumPy would turn the NaN in ["a", nan] into text
+        by = pd.Series(by)
+    has_levels = isinstance(getattr(by, "dtype", None), pd.CategoricalDtype)
+    return pd.Categorical(by) if has_levels else checks.as_array(by, "by")
+
+
 def part_keys(contents: Contents, by: Any) -> pd.DataFrame:
     """Each row's labels. `by` is a covariate's name, a list of names, or an array of labels."""
     names, n_rows = [by] if isinstance(by, str) else by, len(contents.histories)
-    if isinstance(by, str) or (isinstance(names, list | tuple) and 0 < len(names) < n_rows):
+    is_text = isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)
+    if is_text and (isinstance(by, str) or len(names) < n_rows or contents.covariates.keys() >= set(names)):
         contents.require_complete(names)
         keys = {name: contents.covariates[name] for name in names}
     else:
-        keys = {getattr(by, "name", None) or "part": np.asarray(by)}
+        keys = {getattr(by, "name", None) or "part": _row_by_row(contents, by)}
     for name, values in keys.items():
-        if values.shape != (n_rows,):
-            raise InputError(f"by={name!r} must have one value for each of the {n_rows:,} rows")
+        if values.shape != (n_rows,) or (values.dtype == object and not all(map(is_hashable, values))):
+            what = f"by={name!r} must" if is_text else "by must name covariates, or else"
+            raise InputError(f"{what} have one value for each of the {n_rows:,} rows")
     frame = pd.DataFrame(keys)
     if (gaps := frame.isna().any(axis=1).to_numpy()).any():
         raise InputError(f"by has no value in {checks.row_name(contents.labels, gaps.argmax())}")

@@ -239,6 +239,24 @@ def test_a_report_joins_small_strata_and_quotes_none_of_them(tmp_path):
     assert not any(word in sent for word in ("hamlet", "village", ">y1<"))
 
 
+def test_labels_of_rows_are_taken_as_they_were_meant():
+    frame = pd.DataFrame({"A": [1, 0, 1], "B": [0, 1, 1], "u": list("xyx"), "v": list("xxx"), "w": [1, 1, 1]})
+    data = lf.CaptureData(frame, ["A", "B"])
+    assert list(data.split(["u", "v", "w"])) == [("x", "x", 1), ("y", "x", 1)]
+    assert list(data.split([1, "1", 1])) == [1, "1"] and list(data.split(frame["u"])) == ["x", "y"]
+    assert list(data.split([(1, "a"), (1, "b"), (1, "a")])) == [(1, "a"), (1, "b")]
+    assert list(data.split(pd.Categorical(["low", "high", "low"], ["low", "high"]))) == ["low", "high"]
+    for by, words in [
+        (["a", math.nan, "b"], "no value in row 1"),
+        (np.ma.array([1, 2, 3], mask=[0, 1, 0]), "no value in row 1"),
+        (frame["u"][[1, 0, 2]], "in another order"),
+        (["u", np.arange(3)], "each of the 3 rows"),
+        ([[1], [2], [3]], "each of the 3 rows"),
+    ]:
+        with pytest.raises(lf.InputError, match=words):
+            data.split(by)
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
