@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -24,8 +24,11 @@ from .search import select
 
 
 def _labelled(fits: Any) -> dict[Any, Any]:
-    by_label = dict(fits.items() if isinstance(fits, Mapping) else enumerate(sequence(fits, "fits")))
-    for label, fit in by_label.items():
+    by_label = {}
+    for label, fit in fits.items() if hasattr(fits, "items") else enumerate(sequence(fits, "fits")):
+        if label in by_label:
+            raise InputError(f"fits has the label {show(label)} twice")
+        by_label[label] = fit
         if isinstance(fit, Pooled):
             raise InputError(
                 f"fits[{show(label)}] is a pool, whose replicates may be shared with the others; "
@@ -41,8 +44,9 @@ def _labelled(fits: Any) -> dict[Any, Any]:
 def total(fits: Any, *, n_threads: int | None = None, progress: bool | None = None) -> Total:
     """The population of strata that were fitted one by one, with the profile interval of their sum.
 
-    `fits` is a list, or a dict by the strata's names, of fits, selections or totals. Their models and lists
-    may differ, but no unit may be in two of them. `n_threads` and `progress` are for all that is read later.
+    `fits` is a list, or a dict or Series by the strata's names, of fits, selections or totals. Their models
+    and lists may differ, but no unit may be in two of them. `n_threads` and `progress` are for all that is
+    read later.
     """
     from ..data.parts import sharing_units  # which loads pandas
 
@@ -80,6 +84,11 @@ def pool(fits: Any, *, n_threads: int | None = None, progress: bool | None = Non
     if len(fits) < ENOUGH_REPLICATES:
         warn(about_few_replicates(len(fits)), FitWarning)
     return Pooled(fits, n_threads, progress)
+
+
+def _reusable(value: Any) -> Any:
+    """The first stratum would use up a generator."""
+    return list(value) if isinstance(value, Iterator) else value
 
 
 def _attempt(model: Any, options: dict[str, Any], data: CaptureData, n_threads: int) -> Fit | Selection | str:
@@ -131,7 +140,13 @@ def by_stratum(
         check_keywords(options, [*optional_arguments(select)[1:], *SEARCH_OPTIONS], by_stratum)
     threads = 1 if n_threads is None and executor is not None else thread_count(n_threads)
     labels, strata = labelled_parts(data, by)
-    attempt = partial(_attempt, model, options | {"random_state": seed_from(random_state)})
+    if isinstance(model, Mapping) and set(model) == set(labels):
+        raise InputError(
+            "model has an entry for each stratum, but all its models would be averaged in every one. To give "
+            "each stratum its own, fit the parts of data.split(by) and take their total"
+        )
+    options = {name: _reusable(value) for name, value in options.items()}
+    attempt = partial(_attempt, _reusable(model), options | {"random_state": seed_from(random_state)})
     with Task("Fitting", checked_progress(progress), total=len(strata), unit="strata") as task:
         if executor is None:
             found = list(task.each(in_threads(attempt, strata, threads)))

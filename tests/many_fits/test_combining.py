@@ -257,6 +257,16 @@ def test_labels_of_rows_are_taken_as_they_were_meant():
             data.split(by)
 
 
+def test_a_series_keeps_its_labels_and_generators_serve_every_stratum():
+    fits = [two_lists(30, 20, 9), two_lists(40, 10, 9)]
+    assert list(lf.total(pd.Series(fits, ["a", "b"])).fits) == ["a", "b"]
+    with pytest.raises(lf.InputError, match="the label 'a' twice"):
+        lf.total(pd.Series(fits, ["a", "a"]))
+    data = regions(0, 2)
+    given = lf.by_stratum(data, "region", iter([LogLinear()]))
+    assert lf.by_stratum(data, "region", classes=iter([1]), main="free", interactions=None).N == given.N
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
@@ -269,6 +279,7 @@ def test_labels_of_rows_are_taken_as_they_were_meant():
         (lambda: lf.by_stratum(regions(0, 2), "regoin"), "'regoin' is not a covariate"),
         (lambda: lf.by_stratum(regions(0, 2), "region", LogLinear(), classes=2), "'classes'"),
         (lambda: lf.by_stratum(regions(0, 2), "region", LogLinear(), N=5000), "'N'"),
+        (lambda: lf.by_stratum(regions(0, 2), "sex", {"f": "M0", "m": "Mt"}), "an entry for each stratum"),
         (lambda: lf.by_stratum(regions(0, 2), "region", executor="dask"), "executor must be"),
         (
             lambda: lf.by_stratum(regions(0, 2), "region", LogLinear(covariates="region")),
