@@ -17,6 +17,7 @@ from .messages import plural, show_all, warn
 _MAX_PARTS = 10_000  # each is a fit or a profile of its own
 _LEAST_SHARED = 20  # units; fewer could agree by chance
 _COMPARED_ROWS = 200_000  # of more, those with a sample of the labels
+_UNSAMPLED_ROWS = 200  # a sample of so short a table could agree with another by chance
 
 
 def _row_by_row(contents: Contents, by: Any) -> Any:
@@ -78,11 +79,10 @@ def _fingerprints(contents: Contents, step: int) -> pd.DataFrame:
     """For each label of a row, a hash of its histories and counts, and their units."""
     labels = np.asarray(checks.labels_at(contents.labels, np.arange(len(contents.histories))))
     labels = pd.util.hash_array(labels)
-    rows = np.flatnonzero(labels % np.uint64(step) == 0)
+    rows = np.flatnonzero(labels % np.uint64(step if len(labels) > _UNSAMPLED_ROWS else 1) == 0)
     units = np.ones(len(rows)) if contents.counts is None else contents.counts[rows]
-    cells = pd.DataFrame(np.packbits(contents.histories[rows], axis=1)).assign(
-        units=units, label=labels[rows]
-    )
+    histories = contents.histories[rows][:, np.argsort(contents.lists)]
+    cells = pd.DataFrame(np.packbits(histories, axis=1)).assign(units=units, label=labels[rows])
     hashed = cells[["units", "label"]].assign(row=pd.util.hash_pandas_object(cells, index=False))
     return hashed.groupby("label", as_index=False).sum()
 
@@ -107,9 +107,8 @@ def sharing_units(parts: Sequence[Contents]) -> tuple[int, int] | None:
         return csr_array((weights, places)) @ csr_array((np.ones(len(rows)), places)).T
 
     same, same_label = in_common("row", rows["units"]).tocoo(), in_common("label", rows["units"])
-    whole = same_label.diagonal()
     for j, k, units in sorted(zip(same.row.tolist(), same.col.tolist(), same.data.tolist(), strict=True)):
-        is_enough = units >= _LEAST_SHARED or units == whole[j] == whole[k]
+        is_enough = units >= _LEAST_SHARED or parts[j] is parts[k]
         if (
             j < k
             and is_enough

@@ -267,6 +267,20 @@ def test_a_series_keeps_its_labels_and_generators_serve_every_stratum():
     assert lf.by_stratum(data, "region", classes=iter([1]), main="free", interactions=None).N == given.N
 
 
+def test_small_strata_may_agree_by_chance_and_the_order_of_lists_hides_nothing(monkeypatch):
+    small, frame = two_lists(3, 2, 1), regions(1, 1).to_frame()
+    assert lf.total([small, two_lists(3, 2, 1)]).n == 12
+    turned = [lf.CaptureData(frame, lists) for lists in (["y1", "y2", "y3", "y4"], ["y4", "y3", "y2", "y1"])]
+    for most_rows in (1, 2, 3, 6):  # as if a large stratum made the rows be sampled
+        monkeypatch.setattr("lccr_fast.data.parts._COMPARED_ROWS", most_rows)
+        assert lf.total([two_lists(30, 20, 25), two_lists(30, 21, 25)]).n == 151
+        with pytest.raises(lf.InputError, match="twice"):
+            lf.total([small, small])
+    monkeypatch.undo()
+    with pytest.raises(lf.InputError, match="twice"):
+        lf.total(map(LogLinear().fit, turned))
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
