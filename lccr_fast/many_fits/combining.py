@@ -52,13 +52,16 @@ def _traced(size: Size, r: Doubles) -> Doubles:
 
     known = {k: x_at(k) for k in (0, _STEPS, len(r) - 1)}
     stretches = list(pairwise(known))
+    # A total is open if this is, wherever it opens; and finding where takes many intervals.
+    is_open = len(r) == _STEPS + 1 and known[_STEPS][1] > math.log(_ENDLESS) / 2
     while stretches:
         guess, doubtful = through_known(), []
         for first, last in stretches:
             middle = (first + last) // 2
             known[middle] = x_at(middle)
             slopes = np.abs(known[last] - known[first]) / (r[last] - r[first])
-            if last - first > 2 and np.any(np.abs(known[middle] - guess[:, middle]) > _DOUBT * slopes + 1e-9):
+            lower_strays, upper_strays = np.abs(known[middle] - guess[:, middle]) > _DOUBT * slopes + 1e-9
+            if last - first > 2 and (lower_strays or (upper_strays and not is_open)):
                 doubtful += [(first, middle), (middle, last)]
         stretches = doubtful
     return size.n + np.expm1(through_known())

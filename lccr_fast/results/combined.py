@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ENOUGH_REPLICATES = 20
+_T = TypeVar("_T")
 
 
 def name_of(label: Any) -> str:
@@ -225,15 +226,14 @@ class Pooled(_Combined):
     _kind, _kinds = "replicate", "replicates"
 
     @computed_once
-    def _found(self) -> dict[float, combining.PooledSize]:
-        """By normal quantile."""
+    def _found(self) -> dict[tuple[Any, float], Any]:
         return {}
 
-    def _at(self, z: float) -> combining.PooledSize:
-        if z not in self._found:
+    def _once(self, find: Callable[[list[Size], float, int], _T], z: float) -> _T:
+        if (find, z) not in self._found:
             with self._task():
-                self._found[z] = combining.pooled(self._sizes, z, self._n_threads)
-        return self._found[z]
+                self._found[find, z] = find(self._sizes, z, self._n_threads)
+        return self._found[find, z]
 
     @property
     def n(self) -> float:
@@ -241,13 +241,14 @@ class Pooled(_Combined):
         return sum(data.n for data in data_of(self)) / len(self._members)
 
     def _point(self) -> combining.PooledSize:
-        return self._at(Z_95)
+        return self._once(combining.pooled, Z_95)
 
     def _limits(self, z: float) -> tuple[float, float]:
-        return self._at(z).lower, self._at(z).upper
+        _, _, lower, upper = self._once(combining.pooled, z)
+        return lower, upper
 
     def _shares(self, z: float) -> Shares:
-        return combining.shares_of_pool(self._sizes, z, self._n_threads)
+        return self._once(combining.shares_of_pool, z)
 
     def _about(self) -> Facts:
         count = len(self._members)

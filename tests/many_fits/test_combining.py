@@ -16,6 +16,8 @@ from scipy import special, stats
 
 import lccr_fast as lf
 from lccr_fast import LogLinear
+from lccr_fast.inference.sizes import Size
+from lccr_fast.many_fits import combining
 
 MENINGITIS, UK = lf.datasets.meningitis(), lf.datasets.uk_trafficking()
 CUT_OFF = stats.chi2.ppf(0.95, 1)
@@ -279,6 +281,17 @@ def test_small_strata_may_agree_by_chance_and_the_order_of_lists_hides_nothing(m
     monkeypatch.undo()
     with pytest.raises(lf.InputError, match="twice"):
         lf.total(map(LogLinear().fit, turned))
+
+
+def test_an_open_total_does_not_look_for_where_it_opens():
+    asked = set()
+
+    def limits(r):
+        asked.add(r)
+        return 900 * math.exp(-r / 9), 900 * math.exp(r / 9) if r < 1.7 else math.inf
+
+    total = combining.summed([Size(100, 900, 100, limits, {})], 1)
+    assert total.limits(2) == approx(limits(2)) and len(asked) <= 4
 
 
 @pytest.mark.parametrize(
