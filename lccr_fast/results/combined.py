@@ -34,6 +34,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ENOUGH_REPLICATES = 20
+_FAR_APART = 10  # Rubin's T over W, at which the 95% interval of 20 replicates covers 93%
+_ENOUGH_IF_FAR_APART = 40  # the range of M replicates covers (M − 1)/(M + 1)
+_ABOUT_FAR_APART = (
+    "the replicates differ far more than their own intervals allow. The pool's interval cannot reach much "
+    f"past the extreme ones, so it may be too narrow; pool {_ENOUGH_IF_FAR_APART} or more"
+)
 _T = TypeVar("_T")
 
 
@@ -253,6 +259,9 @@ class Pooled(_Combined):
     def _about(self) -> Facts:
         count = len(self._members)
         notes = [("Note", about_few_replicates(count))] * (count < ENOUGH_REPLICATES)
+        within = np.mean([(own.se / own.N) ** 2 for own in self._sizes])
+        if count < _ENOUGH_IF_FAR_APART and (self.N_se / self.N) ** 2 > _FAR_APART * within:
+            notes.append(("Note", _ABOUT_FAR_APART))
         return [("Pool of", self._count()), ("Seen", f"n = {size(self.n)} on average"), *notes]
 
 

@@ -294,6 +294,12 @@ def test_an_open_total_does_not_look_for_where_it_opens():
     assert total.limits(2) == approx(limits(2)) and len(asked) <= 4
 
 
+def test_replicates_that_lie_far_apart_get_a_note():
+    apart = [two_lists(30_000, 20_000, 9000 + 200 * k) for k in range(40)]
+    assert "may be too narrow" in " ".join(lf.pool(apart[:20]).summary().split())
+    assert not any("Note" in lf.pool(fits).summary() for fits in (apart, replicates(20)))
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
