@@ -22,7 +22,7 @@ from ..storage.files import checked_target, write_whole
 from .markup import Sections, caution, facts, headline, page, paragraph, picture, preformatted, table
 from .overlap_plot import overlaps
 from .rare_values import RareLevels, pooled_parts
-from .small_counts import ShownCounts, shares_to_show
+from .small_counts import ShownCounts, about_hidden, shares_to_show
 from .summary import COEFFICIENT_SIDES, SHARE_SIDES, Facts, FitSummary, share_rows, summarise
 from .wording import decimal, listed, percent, printable, size, span
 
@@ -119,9 +119,7 @@ def _data(estimate: Estimate, shown: ShownCounts) -> list[str]:
 
     about = [("Source", printable(contents.description))] * bool(contents.description)
     about += [("Note", _UNITS_IN_NOTE.sub(without_small_count, printable(note))) for note in contents.notes]
-    if shown.hides:
-        hidden = f"Counts below {shown.below:,} are hidden, with any others that would give them away."
-        about.append(("Small counts", f"{hidden} The estimates use all the data."))
+    about += about_hidden(shown.below)
     totals = zip(map(printable, data.lists), shown.list_totals(), strict=True)
     return [
         facts(about),

@@ -98,6 +98,11 @@ class ShownCounts:
         return replace(check, **tables)
 
 
+def about_hidden(below: int) -> list[tuple[str, str]]:
+    hidden = f"Counts below {below:,} are hidden, with any others that would give them away."
+    return [("Small counts", f"{hidden} The estimates use all the data.")] * (below > 1)
+
+
 def large_enough(counts: np.ndarray, least: int) -> int:
     """How many of these falling counts can be shown, so that each has `least` and so have all the rest."""
     n_large = int(np.count_nonzero(counts >= least))

@@ -16,6 +16,7 @@ from .._progress import Task, checked_progress
 from ..data import CaptureData
 from ..data.messages import plural
 from ..data.recounted import shown_counts
+from ..errors import InputError, suggest
 from ..inference.explanations import explanations, gravest_first
 from ..inference.settings import Z_95, normal_quantile, thread_count
 from ..inference.sizes import Shares, Size, completeness, size_of
@@ -23,7 +24,7 @@ from ..many_fits import combining
 from ..many_fits.model_search import in_threads
 from ..report.combined import CombinedSummary, MemberRow
 from ..report.pages import TITLE
-from ..report.small_counts import large_and_small, shares_to_show
+from ..report.small_counts import about_hidden, large_and_small, shares_to_show
 from ..report.summary import Facts
 from ..report.wording import listed, size
 from ..storage.files import checked_target, write_whole
@@ -160,7 +161,7 @@ class _Combined(Versioned):
             return summary_of(self, level).text()
 
     def _rows_to_send(self, z: float, below: int) -> list[MemberRow]:
-        return self._rows(z)
+        raise NotImplementedError
 
     def report(
         self,
@@ -180,6 +181,7 @@ class _Combined(Versioned):
                 shares=shares_to_show(summary.shares, list(data_of(self)), hide_below),
                 members=self._rows_to_send(normal_quantile(level), hide_below or 1),
                 explanations=self._explanations(quoted=False),
+                about=summary.about + about_hidden(hide_below or 1),
             )
             write_whole(path, to_send.page(title), overwrite)
 
@@ -255,6 +257,11 @@ class Pooled(_Combined):
 
     def _shares(self, z: float) -> Shares:
         return self._once(combining.shares_of_pool, z)
+
+    def _rows_to_send(self, z: float, below: int) -> list[MemberRow]:
+        if min(own.n for own in self._sizes) < below:
+            raise InputError(suggest(hide_below=below) + " would hide even the number seen in a replicate")
+        return self._rows(z)
 
     def _about(self) -> Facts:
         count = len(self._members)

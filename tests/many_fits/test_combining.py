@@ -239,6 +239,9 @@ def test_a_report_joins_small_strata_and_quotes_none_of_them(tmp_path):
         "hamlet" in whole and ">y1<" in whole and "&lt;city&gt;" in sent and "small strata together" in sent
     )
     assert not any(word in sent for word in ("hamlet", "village", ">y1<"))
+    assert "Counts below 5 are hidden" in sent and "are hidden" not in whole
+    with pytest.raises(lf.InputError, match="seen in a replicate"):
+        lf.pool([fits["<city>"]] * 19 + [fits["hamlet"]]).report(tmp_path / "pool.html", hide_below=5)
 
 
 def test_labels_of_rows_are_taken_as_they_were_meant():
