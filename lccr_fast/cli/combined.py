@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..data.messages import show
+from ..errors import InputError, message_of
 from ..models import load
 from ..report.exports import share_records
 from ..results import Fit
@@ -32,6 +33,15 @@ def is_wanted(arguments: Arguments) -> bool:
     return bool(flags.given(arguments, BY_COLUMNS))
 
 
+def _total_of(replicate: Any, *given: Any, **options: Any) -> Total:
+    from ..studies import by_stratum
+
+    try:
+        return by_stratum(*given, **options)
+    except InputError as error:
+        raise InputError(f"in replicate {show(replicate)}, " + message_of(error)) from None
+
+
 def from_columns(arguments: Arguments, model: Any, options: Arguments) -> Output:
     """`model` and `options` are those of `by_stratum`. With both columns, the totals are pooled."""
     from ..studies import by_stratum, pool
@@ -46,8 +56,10 @@ def from_columns(arguments: Arguments, model: Any, options: Arguments) -> Output
         if strata is None:
             fits = by_stratum(data, replicate, model, **options).fits
         else:
-            replicates = data.split(replicate).items()
-            fits = {label: by_stratum(each, strata, model, **options) for label, each in replicates}
+            fits = {
+                label: _total_of(label, each, strata, model, **options)
+                for label, each in data.split(replicate).items()
+            }
         return output_of(pool(fits, n_threads=options.get("n_threads")), arguments)
 
 
