@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from ..errors import InputError
 from . import checks
@@ -16,19 +17,33 @@ from .messages import plural, show_all, warn
 _MAX_PARTS = 10_000  # each is a fit or a profile of its own
 _LEAST_SHARED = 20  # units; fewer could agree by chance
 _COMPARED_ROWS = 200_000  # of more, those with a sample of the labels
+_UNSAMPLED_ROWS = 200  # a sample of so short a table could agree with another by chance
+
+
+def _row_by_row(contents: Contents, by: Any) -> Any:
+    if isinstance(by, pd.Series) and contents.labels is not None and len(by) == len(contents.labels):
+        own, given = pd.Index(contents.labels), by.index.to_flat_index()
+        if not own.equals(given) and own.isin(given).all() and given.isin(own).all():
+            raise InputError("by has the data's index in another order; reindex it, or pass by.to_numpy()")
+    if isinstance(by, list | tuple):  # NumPy would turn the NaN in ["a", nan] into text
+        by = pd.Series(by)
+    has_levels = isinstance(getattr(by, "dtype", None), pd.CategoricalDtype)
+    return pd.Categorical(by) if has_levels else checks.as_array(by, "by")
 
 
 def part_keys(contents: Contents, by: Any) -> pd.DataFrame:
     """Each row's labels. `by` is a covariate's name, a list of names, or an array of labels."""
     names, n_rows = [by] if isinstance(by, str) else by, len(contents.histories)
-    if isinstance(by, str) or (isinstance(names, list | tuple) and 0 < len(names) < n_rows):
+    is_text = isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)
+    if is_text and (isinstance(by, str) or len(names) < n_rows or contents.covariates.keys() >= set(names)):
         contents.require_complete(names)
         keys = {name: contents.covariates[name] for name in names}
     else:
-        keys = {getattr(by, "name", None) or "part": np.asarray(by)}
+        keys = {getattr(by, "name", None) or "part": _row_by_row(contents, by)}
     for name, values in keys.items():
-        if values.shape != (n_rows,):
-            raise InputError(f"by={name!r} must have one value for each of the {n_rows:,} rows")
+        if values.shape != (n_rows,) or (values.dtype == object and not all(map(is_hashable, values))):
+            what = f"by={name!r} must" if is_text else "by must name covariates, or else"
+            raise InputError(f"{what} have one value for each of the {n_rows:,} rows")
     frame = pd.DataFrame(keys)
     if (gaps := frame.isna().any(axis=1).to_numpy()).any():
         raise InputError(f"by has no value in {checks.row_name(contents.labels, gaps.argmax())}")
@@ -64,11 +79,10 @@ def _fingerprints(contents: Contents, step: int) -> pd.DataFrame:
     """For each label of a row, a hash of its histories and counts, and their units."""
     labels = np.asarray(checks.labels_at(contents.labels, np.arange(len(contents.histories))))
     labels = pd.util.hash_array(labels)
-    rows = np.flatnonzero(labels % np.uint64(step) == 0)
+    rows = np.flatnonzero(labels % np.uint64(step if len(labels) > _UNSAMPLED_ROWS else 1) == 0)
     units = np.ones(len(rows)) if contents.counts is None else contents.counts[rows]
-    cells = pd.DataFrame(np.packbits(contents.histories[rows], axis=1)).assign(
-        units=units, label=labels[rows]
-    )
+    histories = contents.histories[rows][:, np.argsort(contents.lists)]
+    cells = pd.DataFrame(np.packbits(histories, axis=1)).assign(units=units, label=labels[rows])
     hashed = cells[["units", "label"]].assign(row=pd.util.hash_pandas_object(cells, index=False))
     return hashed.groupby("label", as_index=False).sum()
 
@@ -93,9 +107,8 @@ def sharing_units(parts: Sequence[Contents]) -> tuple[int, int] | None:
         return csr_array((weights, places)) @ csr_array((np.ones(len(rows)), places)).T
 
     same, same_label = in_common("row", rows["units"]).tocoo(), in_common("label", rows["units"])
-    whole = same_label.diagonal()
     for j, k, units in sorted(zip(same.row.tolist(), same.col.tolist(), same.data.tolist(), strict=True)):
-        is_enough = units >= _LEAST_SHARED or units == whole[j] == whole[k]
+        is_enough = units >= _LEAST_SHARED or parts[j] is parts[k]
         if (
             j < k
             and is_enough

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .._progress import Task, checked_progress
 from ..data import CaptureData
 from ..data.messages import plural
 from ..data.recounted import shown_counts
+from ..errors import InputError, suggest
 from ..inference.explanations import explanations, gravest_first
 from ..inference.settings import Z_95, normal_quantile, thread_count
 from ..inference.sizes import Shares, Size, completeness, size_of
@@ -23,7 +24,7 @@ from ..many_fits import combining
 from ..many_fits.model_search import in_threads
 from ..report.combined import CombinedSummary, MemberRow
 from ..report.pages import TITLE
-from ..report.small_counts import large_and_small, shares_to_show
+from ..report.small_counts import about_hidden, large_and_small, shares_to_show
 from ..report.summary import Facts
 from ..report.wording import listed, size
 from ..storage.files import checked_target, write_whole
@@ -34,6 +35,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ENOUGH_REPLICATES = 20
+_FAR_APART = 10  # Rubin's T over W, at which the 95% interval of 20 replicates covers 93%
+_ENOUGH_IF_FAR_APART = 40  # the range of M replicates covers (M − 1)/(M + 1)
+_ABOUT_FAR_APART = (
+    "the replicates differ far more than their own intervals allow. The pool's interval cannot reach much "
+    f"past the extreme ones, so it may be too narrow; pool {_ENOUGH_IF_FAR_APART} or more"
+)
+_T = TypeVar("_T")
 
 
 def name_of(label: Any) -> str:
@@ -153,7 +161,7 @@ class _Combined(Versioned):
             return summary_of(self, level).text()
 
     def _rows_to_send(self, z: float, below: int) -> list[MemberRow]:
-        return self._rows(z)
+        raise NotImplementedError
 
     def report(
         self,
@@ -173,6 +181,7 @@ class _Combined(Versioned):
                 shares=shares_to_show(summary.shares, list(data_of(self)), hide_below),
                 members=self._rows_to_send(normal_quantile(level), hide_below or 1),
                 explanations=self._explanations(quoted=False),
+                about=summary.about + about_hidden(hide_below or 1),
             )
             write_whole(path, to_send.page(title), overwrite)
 
@@ -225,15 +234,14 @@ class Pooled(_Combined):
     _kind, _kinds = "replicate", "replicates"
 
     @computed_once
-    def _found(self) -> dict[float, combining.PooledSize]:
-        """By normal quantile."""
+    def _found(self) -> dict[tuple[Any, float], Any]:
         return {}
 
-    def _at(self, z: float) -> combining.PooledSize:
-        if z not in self._found:
+    def _once(self, find: Callable[[list[Size], float, int], _T], z: float) -> _T:
+        if (find, z) not in self._found:
             with self._task():
-                self._found[z] = combining.pooled(self._sizes, z, self._n_threads)
-        return self._found[z]
+                self._found[find, z] = find(self._sizes, z, self._n_threads)
+        return self._found[find, z]
 
     @property
     def n(self) -> float:
@@ -241,17 +249,26 @@ class Pooled(_Combined):
         return sum(data.n for data in data_of(self)) / len(self._members)
 
     def _point(self) -> combining.PooledSize:
-        return self._at(Z_95)
+        return self._once(combining.pooled, Z_95)
 
     def _limits(self, z: float) -> tuple[float, float]:
-        return self._at(z).lower, self._at(z).upper
+        _, _, lower, upper = self._once(combining.pooled, z)
+        return lower, upper
 
     def _shares(self, z: float) -> Shares:
-        return combining.shares_of_pool(self._sizes, z, self._n_threads)
+        return self._once(combining.shares_of_pool, z)
+
+    def _rows_to_send(self, z: float, below: int) -> list[MemberRow]:
+        if min(own.n for own in self._sizes) < below:
+            raise InputError(suggest(hide_below=below) + " would hide even the number seen in a replicate")
+        return self._rows(z)
 
     def _about(self) -> Facts:
         count = len(self._members)
         notes = [("Note", about_few_replicates(count))] * (count < ENOUGH_REPLICATES)
+        within = np.mean([(own.se / own.N) ** 2 for own in self._sizes])
+        if count < _ENOUGH_IF_FAR_APART and (self.N_se / self.N) ** 2 > _FAR_APART * within:
+            notes.append(("Note", _ABOUT_FAR_APART))
         return [("Pool of", self._count()), ("Seen", f"n = {size(self.n)} on average"), *notes]
 
 

@@ -16,6 +16,8 @@ from scipy import special, stats
 
 import lccr_fast as lf
 from lccr_fast import LogLinear
+from lccr_fast.inference.sizes import Size
+from lccr_fast.many_fits import combining
 
 MENINGITIS, UK = lf.datasets.meningitis(), lf.datasets.uk_trafficking()
 CUT_OFF = stats.chi2.ppf(0.95, 1)
@@ -237,6 +239,68 @@ def test_a_report_joins_small_strata_and_quotes_none_of_them(tmp_path):
         "hamlet" in whole and ">y1<" in whole and "&lt;city&gt;" in sent and "small strata together" in sent
     )
     assert not any(word in sent for word in ("hamlet", "village", ">y1<"))
+    assert "Counts below 5 are hidden" in sent and "are hidden" not in whole
+    with pytest.raises(lf.InputError, match="seen in a replicate"):
+        lf.pool([fits["<city>"]] * 19 + [fits["hamlet"]]).report(tmp_path / "pool.html", hide_below=5)
+
+
+def test_labels_of_rows_are_taken_as_they_were_meant():
+    frame = pd.DataFrame({"A": [1, 0, 1], "B": [0, 1, 1], "u": list("xyx"), "v": list("xxx"), "w": [1, 1, 1]})
+    data = lf.CaptureData(frame, ["A", "B"])
+    assert list(data.split(["u", "v", "w"])) == [("x", "x", 1), ("y", "x", 1)]
+    assert list(data.split([1, "1", 1])) == [1, "1"] and list(data.split(frame["u"])) == ["x", "y"]
+    assert list(data.split([(1, "a"), (1, "b"), (1, "a")])) == [(1, "a"), (1, "b")]
+    assert list(data.split(pd.Categorical(["low", "high", "low"], ["low", "high"]))) == ["low", "high"]
+    for by, words in [
+        (["a", math.nan, "b"], "no value in row 1"),
+        (np.ma.array([1, 2, 3], mask=[0, 1, 0]), "no value in row 1"),
+        (frame["u"][[1, 0, 2]], "in another order"),
+        (["u", np.arange(3)], "each of the 3 rows"),
+        ([[1], [2], [3]], "each of the 3 rows"),
+    ]:
+        with pytest.raises(lf.InputError, match=words):
+            data.split(by)
+
+
+def test_a_series_keeps_its_labels_and_generators_serve_every_stratum():
+    fits = [two_lists(30, 20, 9), two_lists(40, 10, 9)]
+    assert list(lf.total(pd.Series(fits, ["a", "b"])).fits) == ["a", "b"]
+    with pytest.raises(lf.InputError, match="the label 'a' twice"):
+        lf.total(pd.Series(fits, ["a", "a"]))
+    data = regions(0, 2)
+    given = lf.by_stratum(data, "region", iter([LogLinear()]))
+    assert lf.by_stratum(data, "region", classes=iter([1]), main="free", interactions=None).N == given.N
+
+
+def test_small_strata_may_agree_by_chance_and_the_order_of_lists_hides_nothing(monkeypatch):
+    small, frame = two_lists(3, 2, 1), regions(1, 1).to_frame()
+    assert lf.total([small, two_lists(3, 2, 1)]).n == 12
+    turned = [lf.CaptureData(frame, lists) for lists in (["y1", "y2", "y3", "y4"], ["y4", "y3", "y2", "y1"])]
+    for most_rows in (1, 2, 3, 6):  # as if a large stratum made the rows be sampled
+        monkeypatch.setattr("lccr_fast.data.parts._COMPARED_ROWS", most_rows)
+        assert lf.total([two_lists(30, 20, 25), two_lists(30, 21, 25)]).n == 151
+        with pytest.raises(lf.InputError, match="twice"):
+            lf.total([small, small])
+    monkeypatch.undo()
+    with pytest.raises(lf.InputError, match="twice"):
+        lf.total(map(LogLinear().fit, turned))
+
+
+def test_an_open_total_does_not_look_for_where_it_opens():
+    asked = set()
+
+    def limits(r):
+        asked.add(r)
+        return 900 * math.exp(-r / 9), 900 * math.exp(r / 9) if r < 1.7 else math.inf
+
+    total = combining.summed([Size(100, 900, 100, limits, {})], 1)
+    assert total.limits(2) == approx(limits(2)) and len(asked) <= 4
+
+
+def test_replicates_that_lie_far_apart_get_a_note():
+    apart = [two_lists(30_000, 20_000, 9000 + 200 * k) for k in range(40)]
+    assert "may be too narrow" in " ".join(lf.pool(apart[:20]).summary().split())
+    assert not any("Note" in lf.pool(fits).summary() for fits in (apart, replicates(20)))
 
 
 @pytest.mark.parametrize(
@@ -251,6 +315,7 @@ def test_a_report_joins_small_strata_and_quotes_none_of_them(tmp_path):
         (lambda: lf.by_stratum(regions(0, 2), "regoin"), "'regoin' is not a covariate"),
         (lambda: lf.by_stratum(regions(0, 2), "region", LogLinear(), classes=2), "'classes'"),
         (lambda: lf.by_stratum(regions(0, 2), "region", LogLinear(), N=5000), "'N'"),
+        (lambda: lf.by_stratum(regions(0, 2), "sex", {"f": "M0", "m": "Mt"}), "an entry for each stratum"),
         (lambda: lf.by_stratum(regions(0, 2), "region", executor="dask"), "executor must be"),
         (
             lambda: lf.by_stratum(regions(0, 2), "region", LogLinear(covariates="region")),
