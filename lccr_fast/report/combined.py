@@ -3,16 +3,47 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..data import contents_of
+from ..data.redaction import redacted
+from ..inference.estimate import Estimate
 from ..inference.sizes import Shares
 from .markup import caution, facts, headline, page, paragraph, table
-from .pages import ASSUMPTIONS, completeness_section, versions
+from .pages import ASSUMPTIONS, completeness_section, notes_to_send, versions
+from .rare_values import RareLevels
 from .summary import SHARE_SIDES, Facts, labelled, share_rows
 from .wording import Text, aligned, percent, printable, size, span
 
-_LISTED = 40
+_LISTED, _QUOTED = 40, 8  # members in the text; models, and notes
 _SIDES = "<>>>><"
+
+
+def about_fits(estimates: Iterable[tuple[Estimate, str | None]], below: int | None = None) -> Facts:
+    """The distinct models, likelihoods and notes. Each estimate comes with a name, if it stands for a search.
+
+    With `below`, they are as a report may have them.
+    """
+    models: Facts = []
+    notes: Facts = []
+    likelihoods = set()
+    for estimate, search in estimates:
+        model, used = search or repr(estimate.design.spec), estimate.design.covariate_names
+        contents = contents_of(estimate.data)
+        if below is None:
+            notes += [("Note", note) for note in contents.notes]
+        else:
+            model = RareLevels(estimate.data, used, below).masked(model)
+            notes += notes_to_send(redacted(contents, used), below)
+        models.append(("Model", printable(model)))
+        likelihoods.add("penalised " * estimate.settings.penalty + estimate.settings.likelihood)
+    return [*_distinct(models), ("Likelihood", ", ".join(sorted(likelihoods))), *_distinct(notes)]
+
+
+def _distinct(facts: Facts) -> Facts:
+    kept = list(dict.fromkeys(facts))
+    return kept[:_QUOTED] + [("", f"and {len(kept) - _QUOTED:,} more")] * (len(kept) > _QUOTED)
 
 
 class MemberRow(NamedTuple):
@@ -44,7 +75,7 @@ class CombinedSummary(NamedTuple):
         return "unidentified" not in self.explanations
 
     def headline(self) -> str:
-        method = "profile likelihood of the total" if self.kind == "stratum" else "pooled profile likelihoods"
+        method = "total of the strata" if self.kind == "stratum" else "pool of the replicates"
         interval = f"{percent(self.level)} interval {span(self.lower, self.upper)} ({method})"
         if not self.has_point:
             return f"N is not identified in every {self.kind}: {interval}"

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import inference, report  # the plots load on first use, since Matplotlib is optional
 from .._version import __version__
-from ..data import contents_of
+from ..data import Contents, contents_of
 from ..data.redaction import redacted
 from ..errors import InputError
 from ..inference.estimate import Estimate
@@ -109,16 +109,21 @@ def _checks(summary: FitSummary, estimate: Estimate, shown: ShownCounts) -> list
     ]
 
 
+def notes_to_send(contents: Contents, below: int) -> Facts:
+    """Of contents that have been redacted."""
+
+    def without_small_count(count: re.Match[str]) -> str:
+        is_small = int(count[1].replace(",", "")) < below
+        return f"fewer than {below:,} {count[2]}s" if is_small else count[0]
+
+    return [("Note", _UNITS_IN_NOTE.sub(without_small_count, printable(note))) for note in contents.notes]
+
+
 def _data(estimate: Estimate, shown: ShownCounts) -> list[str]:
     data = estimate.data
     contents = redacted(contents_of(data), estimate.design.covariate_names)
-
-    def without_small_count(count: re.Match[str]) -> str:
-        is_small = int(count[1].replace(",", "")) < shown.below
-        return f"fewer than {shown.below:,} {count[2]}s" if is_small else count[0]
-
     about = [("Source", printable(contents.description))] * bool(contents.description)
-    about += [("Note", _UNITS_IN_NOTE.sub(without_small_count, printable(note))) for note in contents.notes]
+    about += notes_to_send(contents, shown.below)
     about += about_hidden(shown.below)
     totals = zip(map(printable, data.lists), shown.list_totals(), strict=True)
     return [

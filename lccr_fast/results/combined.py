@@ -17,12 +17,13 @@ from ..data import CaptureData
 from ..data.messages import plural
 from ..data.recounted import shown_counts
 from ..errors import InputError, suggest
+from ..inference.estimate import Estimate
 from ..inference.explanations import explanations, gravest_first
 from ..inference.settings import Z_95, normal_quantile, thread_count
 from ..inference.sizes import Shares, Size, completeness, size_of
 from ..many_fits import combining
 from ..many_fits.model_search import in_threads
-from ..report.combined import CombinedSummary, MemberRow
+from ..report.combined import CombinedSummary, MemberRow, about_fits
 from ..report.pages import TITLE
 from ..report.small_counts import about_hidden, large_and_small, shares_to_show
 from ..report.summary import Facts
@@ -38,8 +39,8 @@ ENOUGH_REPLICATES = 20
 _FAR_APART = 10  # Rubin's T over W, at which the 95% interval of 20 replicates covers 93%
 _ENOUGH_IF_FAR_APART = 40  # the range of M replicates covers (M − 1)/(M + 1)
 _ABOUT_FAR_APART = (
-    "the replicates differ far more than their own intervals allow. The pool's interval cannot reach much "
-    f"past the extreme ones, so it may be too narrow; pool {_ENOUGH_IF_FAR_APART} or more"
+    "The replicates differ far more than their own intervals allow. The pool's interval cannot reach much "
+    f"past the extreme ones, so it may be too narrow; pool {_ENOUGH_IF_FAR_APART} or more."
 )
 _T = TypeVar("_T")
 
@@ -138,7 +139,7 @@ class _Combined(Versioned):
 
     @property
     def flags(self) -> set[str]:
-        """Every flag that any of the fits has."""
+        """Every flag that any of the fits has, and for a pool also "few_replicates"."""
         return set(self.explanations)
 
     def _rows(self, z: float) -> list[MemberRow]:
@@ -176,12 +177,12 @@ class _Combined(Versioned):
         """Write the summary as one self-contained HTML page, under the rules of `Fit.report`."""
         checked_target(path, overwrite)
         with self._task(progress), Task("Writing the report"):
-            summary = summary_of(self, level)
+            summary, below = summary_of(self, level), hide_below or 1
             to_send = summary._replace(
                 shares=shares_to_show(summary.shares, list(data_of(self)), hide_below),
-                members=self._rows_to_send(normal_quantile(level), hide_below or 1),
+                members=self._rows_to_send(normal_quantile(level), below),
                 explanations=self._explanations(quoted=False),
-                about=summary.about + about_hidden(hide_below or 1),
+                about=self._about() + about_fits(_estimates_of(self), below) + about_hidden(below),
             )
             write_whole(path, to_send.page(title), overwrite)
 
@@ -263,12 +264,14 @@ class Pooled(_Combined):
             raise InputError(suggest(hide_below=below) + " would hide even the number seen in a replicate")
         return self._rows(z)
 
+    def _explanations(self, quoted: bool) -> dict[str, str]:
+        within = np.mean([(own.se / own.N) ** 2 for own in self._sizes])
+        too_few = len(self._sizes) < _ENOUGH_IF_FAR_APART and (self.N_se / self.N) ** 2 > _FAR_APART * within
+        return super()._explanations(quoted) | ({"few_replicates": _ABOUT_FAR_APART} if too_few else {})
+
     def _about(self) -> Facts:
         count = len(self._members)
         notes = [("Note", about_few_replicates(count))] * (count < ENOUGH_REPLICATES)
-        within = np.mean([(own.se / own.N) ** 2 for own in self._sizes])
-        if count < _ENOUGH_IF_FAR_APART and (self.N_se / self.N) ** 2 > _FAR_APART * within:
-            notes.append(("Note", _ABOUT_FAR_APART))
         return [("Pool of", self._count()), ("Seen", f"n = {size(self.n)} on average"), *notes]
 
 
@@ -303,17 +306,29 @@ def summary_of(result: _Combined, level: float) -> CombinedSummary:
         *result._limits(z),
         level,
         result._kind,
-        result._about(),
+        result._about() + about_fits(_estimates_of(result)),
         result._explanations(quoted=True),
         result._rows(z),
         result._shares(z),
     )
 
 
-def data_of(result: Fit | Selection | _Combined) -> Iterator[CaptureData]:
-    """That of every fit inside it."""
+def _leaves(result: Fit | Selection | _Combined) -> Iterator[Fit | Selection]:
     if isinstance(result, _Combined):
         for member in result.fits.values():
-            yield from data_of(member)
+            yield from _leaves(member)
     else:
-        yield result.data
+        yield result
+
+
+def _estimates_of(result: _Combined) -> Iterator[tuple[Estimate, str | None]]:
+    for fit in _leaves(result):
+        if isinstance(fit, Fit):
+            yield estimate_of(fit), None
+        else:
+            yield estimate_of(fit.best), f"the average of a search, weighted by {fit.criterion.upper()}"
+
+
+def data_of(result: Fit | Selection | _Combined) -> Iterator[CaptureData]:
+    """That of every fit inside it."""
+    return (fit.data for fit in _leaves(result))

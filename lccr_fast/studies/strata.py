@@ -158,7 +158,7 @@ def by_stratum(
     if failed := {name_of(label): fit for label, fit in fits.items() if isinstance(fit, str)}:
         first = next(iter(failed))
         raise InputError(
-            f"there is no total, as {len(failed):,} of the {len(strata):,} strata cannot be fitted: "
+            f"{len(failed):,} of the {len(strata):,} parts of the data cannot be fitted: "
             f"{show_all(failed, 8)}. In {show(first)}: " + failed[first]
         )
     return Total(fits, n_threads, progress, labels.names)

@@ -55,7 +55,7 @@ cdef void open_tails(Maxima* tails, Solver* solver, const Estimate* estimate) no
     if solver.table.spec.n_columns == 0 or solver.evaluator.outside != NULL or not estimate.missed_se < INFINITY:
         return
     cdef double* leverages = take_doubles(&solver.arena, n_coefficients)
-    cdef double* gains = take_doubles(&solver.arena, n_coefficients)  # of m at the slope's own limit; signed as its move
+    cdef double* gains = take_doubles(&solver.arena, n_coefficients)  # in m at the slope's limit, signed as its move
     cdef double* direction = take_doubles(&solver.arena, size)
     cdef bint has_gradient = False
     open_maxima(tails, &solver.arena, MAX_TAILS, size)

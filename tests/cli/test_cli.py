@@ -386,7 +386,7 @@ def test_totals_and_pools(run):
     )
     assert [(row["row"], row["name"]) for row in rows] == [("pooled", ""), *(("replicate", k) for k in "012")]
     failed = run(f"fit {source} --by-stratum site --by-replicate linkage --covariates site", 1)
-    assert "in replicate 0, there is no total" in failed and "--covariates" in failed
+    assert "in replicate 0, 2 of the 2 parts" in failed and "--covariates" in failed
     assert "given twice" in run("total 0.json 0.json", 1)
     assert "same file" in run("pool 0.json 1.json --output 1.json --overwrite", 1)
     assert "--save has no place" in run(f"fit {source} --by-stratum site --save all.json", 1)

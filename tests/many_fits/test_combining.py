@@ -297,10 +297,10 @@ def test_an_open_total_does_not_look_for_where_it_opens():
     assert total.limits(2) == approx(limits(2)) and len(asked) <= 4
 
 
-def test_replicates_that_lie_far_apart_get_a_note():
+def test_replicates_that_lie_far_apart_are_flagged():
     apart = [two_lists(30_000, 20_000, 9000 + 200 * k) for k in range(40)]
-    assert "may be too narrow" in " ".join(lf.pool(apart[:20]).summary().split())
-    assert not any("Note" in lf.pool(fits).summary() for fits in (apart, replicates(20)))
+    assert "may be too narrow" in lf.pool(apart[:20]).explanations["few_replicates"]
+    assert not any("few_replicates" in lf.pool(fits).flags for fits in (apart, replicates(20)))
 
 
 @pytest.mark.parametrize(
@@ -319,10 +319,21 @@ def test_replicates_that_lie_far_apart_get_a_note():
         (lambda: lf.by_stratum(regions(0, 2), "region", executor="dask"), "executor must be"),
         (
             lambda: lf.by_stratum(regions(0, 2), "region", LogLinear(covariates="region")),
-            r"2 of the 2 strata cannot be fitted: \['0', '1'\]. In '0': .*'region' is constant",
+            r"2 of the 2 parts of the data cannot be fitted: \['0', '1'\]. In '0': .*'region' is constant",
         ),
     ],
 )
 def test_bad_input_is_named(call, words):
     with pytest.raises(lf.InputError, match=words):
         call()
+
+
+def test_a_total_names_its_models_and_what_was_left_out(tmp_path):
+    with pytest.warns(lf.DataWarning):
+        data = lf.CaptureData.from_arrays([[1, 0], [0, 1], [1, 1], [0, 0]], [90, 80, 70, 3])
+    total = lf.total([LogLinear(main="same").fit(data), lf.select(MENINGITIS, [LogLinear(2)])])
+    total.report(tmp_path / "sent.html", hide_below=5)
+    summary, sent = total.summary(), (tmp_path / "sent.html").read_text("utf-8")
+    for words in ("LogLinear(main=", "average of a search", "conditional, unconditional"):
+        assert words in summary and words in sent
+    assert "left out 3 units" in summary and "left out fewer than 5 units" in sent
