@@ -5,7 +5,7 @@ another build, so this file and those that it imports use public names alone.
 import subprocess
 import sys
 import time
-from functools import cached_property, partial
+from functools import cached_property, partial  # noqa: TID251
 from pathlib import Path
 
 import numpy as np

@@ -1,12 +1,11 @@
 """Modules and attributes that wait until they are first used."""
 
 from collections.abc import Callable
+from functools import cached_property  # noqa: TID251
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
-from typing import Any, Generic, TypeVar
-
-_T = TypeVar("_T")
+from typing import TYPE_CHECKING, Any
 
 
 def modules_on_demand(package: str) -> Callable[[str], ModuleType]:
@@ -20,13 +19,15 @@ def modules_on_demand(package: str) -> Callable[[str], ModuleType]:
     return load
 
 
-class computed_once(Generic[_T]):
-    """`cached_property` without the lock that, before Python 3.12, makes all instances wait for one."""
+if TYPE_CHECKING:
+    computed_once = cached_property
+else:
 
-    def __init__(self, compute: Callable[[Any], _T]) -> None:
-        self._compute = compute
+    class computed_once(cached_property):
+        """Without the lock that all instances share before Python 3.12.
 
-    def __get__(self, instance: Any, owner: Any = None) -> _T:
-        if instance is None:
-            return self  # type: ignore[return-value]
-        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
+        It makes threads wait for each other, and hangs a child that is forked while one of them holds it.
+        """
+
+        def __get__(self, instance: Any, owner: Any = None) -> Any:
+            return self if instance is None else vars(instance).setdefault(self.attrname, self.func(instance))

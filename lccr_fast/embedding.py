@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from ._arguments import check_keywords, optional_arguments, whole_number
 from ._core import Doubles
 from ._core.c_api import C_API
+from ._lazy import computed_once
 from ._pickling import Record, Versioned
 from ._progress import checked_progress
 from .data import CaptureData
@@ -178,7 +178,7 @@ class Problem(_Likelihood, Versioned):
         options = {"progress": False} | self._options | options
         return Fit(estimate(self._model, self._recounted(counts, weights), **options))
 
-    @cached_property
+    @computed_once
     def free(self) -> FreeProblem:
         """The likelihood in coordinates that need no constraints and are all of about one size."""
         return FreeProblem(self)

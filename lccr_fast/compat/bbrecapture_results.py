@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _limits
+from .._lazy import computed_once
 from ..inference.settings import Z_95
 from ..results import Fit, estimate_of
 from .arguments import Doubles
@@ -83,12 +83,12 @@ class CompleteRecapture(Recapture):
         """The sizes at which `log_lik` is given."""
         return self.fit.n + np.array(self._missed)
 
-    @cached_property
+    @computed_once
     def log_lik(self) -> Doubles:
         """The profile log-likelihood."""
         return profile_at(self.fit, self._missed) + _constant(self.fit.n)
 
-    @cached_property
+    @computed_once
     def z_matrix(self) -> Doubles | None:
         """The behavioural covariate, as (units, occasions). None for a partition given as lists of pasts."""
         if self._z is None:
@@ -100,7 +100,7 @@ class CompleteRecapture(Recapture):
 
     meaningful_mat_matrix = property(lambda self: self.z_matrix, doc="What R's code calls `z_matrix`.")
 
-    @cached_property
+    @computed_once
     def beta_hat(self) -> pd.Series | None:
         """The coefficients at `N_hat`, under their native names. NaN where the data leave one open."""
         if self.L_Failure:
@@ -109,7 +109,7 @@ class CompleteRecapture(Recapture):
         table = self.fit.model.replace(nodes=nodes).fit(self.fit.data, N=self.N_hat).tidy()
         return table["estimate"].mask(table["note"] == "undetermined").rename(None)
 
-    @cached_property
+    @computed_once
     def pH_hat(self) -> pd.Series | None:
         """Capture probabilities at `N_hat`: by block of pasts, by occasion in Mt, or by each observed z.
 

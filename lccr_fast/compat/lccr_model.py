@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arguments import one_of, unknown_name
+from .._lazy import computed_once
 from ..data import checks
 from ..data.messages import warn
 from ..design import Design, Label, bind_covariates
@@ -94,7 +94,7 @@ class LCCRModel:
     def covariates_at(self, strata: Any) -> dict[str, Doubles]:
         return {name: values[strata] for name, values in self.covariates.items()}
 
-    @cached_property
+    @computed_once
     def design(self) -> Design:
         """The model on one row for each stratum."""
         return bind_covariates(self.native, self.n_lists, self.covariates, self.n_strata)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import fields
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _limits
+from .._lazy import computed_once
 from .._pickling import Record
 from ..inference.drawing import Units
 from ..inference.settings import normal_quantile
@@ -43,7 +43,7 @@ class _LCCRResult(RResult):
         self._model, self._coefficients = model, coefficients
         self.Piv = export(model.design, coefficients, ["prior"])[0].T
 
-    @cached_property
+    @computed_once
     def Q(self) -> Doubles:
         """The probability of each history in each class, as (strata, 2^J, H)."""
         return class_probabilities(self._model, self._coefficients)
@@ -120,7 +120,7 @@ class LCCRFit(_LCCRResult):
                 from_who_was_seen = counts[filled] @ (self.phiv[filled] / seen[filled] ** 2)
                 self.seN = math.sqrt(max(fit.N_se**2 - from_who_was_seen, 0.0))
 
-    @cached_property
+    @computed_once
     def M(self) -> Doubles:
         """The design matrices, as `design_matrix_loglin` or `design_matrix_logit` gives them."""
         return design_array(self._model)
@@ -168,7 +168,7 @@ class LCCRInterval(RResult):
         low, _, high = self._span()
         return self._parm.get("step", max(high - low, 1) / _CURVE_POINTS)
 
-    @cached_property
+    @computed_once
     def Nv(self) -> Doubles:
         """Rising sizes around `Nh`, at which `lkv` is the profile."""
         fit, parm, step, (low, centre, high) = self._est.fit, self._parm, self.step, self._span()
@@ -177,7 +177,7 @@ class LCCRInterval(RResult):
         sizes = np.unique(np.maximum(centre + step * steps, fit.n))
         return sizes[sizes <= max(parm.get("max", math.inf), 1) * centre]
 
-    @cached_property
+    @computed_once
     def lkv(self) -> Doubles:
         """The profile log-likelihood, on the scale of `lk`."""
         return self._profile(self.Nv)
@@ -238,7 +238,7 @@ class LCCRSimulation(_LCCRResult):
             self.R, self.U = self.Rc[self._kept], self.Uc[self._kept]
         self.W, self.X = (take_rows(matrix, self._kept) for matrix in matrices)
 
-    @cached_property
+    @computed_once
     def Yc(self) -> Doubles:
         """The population's table, with a row for each stratum or individual."""
         model, (histories, counts, strata) = self._model, self._population
@@ -247,7 +247,7 @@ class LCCRSimulation(_LCCRResult):
         np.add.at(table, (strata, columns_of(histories)), counts)
         return table
 
-    @cached_property
+    @computed_once
     def Y(self) -> Doubles:
         """The table for `estLCCR`: the individuals seen, or the strata in which anyone was."""
         table = self.Yc[self._kept]

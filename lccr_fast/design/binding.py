@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._arguments import named_items, unknown_name, whole_number
 from .._core import CoefficientTable, Rows
+from .._lazy import computed_once
 from ..data import CaptureData, checks
 from ..data.capture import require_data
 from ..data.recounted import Recounted
@@ -118,7 +118,7 @@ class Design:
         """This design with another rule for its random intercept. Neither θ nor the rows change."""
         return self._changed(table=CoefficientTable(self.table.spec, nodes))
 
-    @cached_property
+    @computed_once
     def strata(self) -> Strata:
         """The strata of `rows`: sorted by covariates, unless there are many and nearly all are single."""
         rows, encoder = self.rows, self._encoder
@@ -162,7 +162,7 @@ class Design:
         """Whether `table` itself gives every history a probability."""
         return not self._encoder.subjective and not any(one.partial for one in self.layout.summaries)
 
-    @cached_property
+    @computed_once
     def complete_table(self) -> CoefficientTable:
         """A table with the same θ that gives every history a probability, for drawing and expected counts.
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._arguments import finite_number, named_items, unknown_name
 from .._core import CONSTANT, SHARED, Doubles
+from .._lazy import computed_once
 from ..errors import InputError, option_name
 from .constraints import Equation, read_equations
 from .pasts import PastSummary
@@ -164,7 +164,7 @@ class Layout:
             raise InputError(f"the constraint {last} contradicts itself")
         raise InputError(f"the constraints {', '.join(others)} and {last} contradict each other")
 
-    @cached_property
+    @computed_once
     def labels(self) -> tuple[Label, ...]:
         labels, n_lists = [], len(self._lists)
         for number, h, predictor, term, _ in self.table.labels.tolist():
@@ -175,7 +175,7 @@ class Layout:
             labels.append(Label(block, None if h == SHARED else h, on, joined or of_past, covariate))
         return tuple(labels)
 
-    @cached_property
+    @computed_once
     def names(self) -> tuple[str, ...]:
         """In R's order: class weights, shifts, main effects, covariates, interactions or behaviour, "sd"."""
         predictors = [*self._lists, *map(":".join, self._interactions)]
@@ -189,7 +189,7 @@ class Layout:
             return set()
         return set(self.table.labels["term"][np.any([e.weights for e in self._equations], axis=0)].tolist())
 
-    @cached_property
+    @computed_once
     def map_to_users(self) -> tuple[Doubles, Doubles]:
         return self.table.map_to_users()
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 from .. import _limits
 from .._arguments import finite_number
 from .._core import Automaton, WeightedSum, summary_along
+from .._lazy import computed_once
 from ..errors import InputError
 
 _EVERY_PAST = 12  # up to this occasion a user's function sees every past; later, only those observed
@@ -59,21 +59,21 @@ class PastSummary:
     n_lists: int
     blocks: tuple[PastBlock, ...] = ()
 
-    @cached_property
+    @computed_once
     def partial(self) -> bool:
         """Whether some pasts are unlisted."""
         return isinstance(self.machine, Automaton) and bool((self.machine.following < 0).any())
 
-    @cached_property
+    @computed_once
     def is_indicator(self) -> bool:
         return isinstance(self.machine, Automaton) and set(self.machine.values.tolist()) <= {0.0, 1.0}
 
-    @cached_property
+    @computed_once
     def unseen(self) -> list[float]:
         """The value before each occasion of the all-zero history."""
         return self.along(np.zeros((1, self.n_lists), np.uint8))[0].tolist()
 
-    @cached_property
+    @computed_once
     def occurring(self) -> list[list[int]]:
         """For each occasion, the blocks that some past falls in; for a number, [0] unless it is always 0."""
         machine = self.machine

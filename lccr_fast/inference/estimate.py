@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,7 +88,7 @@ class Estimate(Versioned):
         if words := self.outdated_limits():
             warn(words, FitWarning)
 
-    @cached_property
+    @computed_once
     def n(self) -> int:
         return self.data.n
 
@@ -118,7 +117,7 @@ class Estimate(Versioned):
         """Whether so few are estimated missed that the interval comes from the conditional profile."""
         return self.engine.at_edge(self.settings, self.solution)
 
-    @cached_property
+    @computed_once
     def as_in_papers(self) -> Estimate:
         """This estimate with the papers' interval, which has no rule for the edge."""
         return replace(self, settings=self.settings._replace(papers_interval=True), intervals={})
@@ -158,7 +157,7 @@ class Estimate(Versioned):
         with Task("Testing the fit", self.progress):
             return self.engine.judge_fit(self.settings, self.solution)
 
-    @cached_property
+    @computed_once
     def far_values(self) -> dict[str, list[float]]:
         return far_values(self.design, self.data.covariates)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import zlib
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from .. import _core, _limits
 from .._arguments import check_keywords, one_of
 from .._core import Doubles
+from .._lazy import computed_once
 from .._pickling import Record, Versioned
 from ..errors import InputError
 from ..inference.estimate import Estimate
@@ -161,7 +161,7 @@ class Bootstrap(Versioned):
         table = pd.DataFrame(cells | notes(self._fields))
         return table.astype({"n": np.int64}).rename_axis("replicate")
 
-    @cached_property
+    @computed_once
     def _coefficients(self) -> Doubles:
         if self._models is not None:
             raise InputError(

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import Any
 
+from .._lazy import computed_once
 from .._pickling import VersionedFields
 from ..data import CaptureData
 from ..design import Spec
@@ -59,7 +59,7 @@ class Sampler:
             return drawing.observed_sources(origin, resample=self.manner == "resample")
         return drawing.fitted_sources(origin, self.N, given_seen=self.manner == "seen")
 
-    @cached_property
+    @computed_once
     def first_sources(self) -> drawing.Sources:
         """They serve every replicate, unless a function generates the covariates."""
         return self._sources(0, 0)

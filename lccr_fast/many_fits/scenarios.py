@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._arguments import named_items, unknown_name
 from .._core import Doubles
+from .._lazy import computed_once
 from ..design import Design, Spec, bind, bind_covariates
 from ..errors import InputError, mention, suggest
 from ..inference import drawing
@@ -123,7 +123,7 @@ class Scenario:
         experiment = _core.Experiment(sources.population, analyses, self.wanted, self.z, inside, any_history)
         return _Setup(models, inside, experiment)
 
-    @cached_property
+    @computed_once
     def _first(self) -> _Setup:
         return self._set_up(self.sampler.first_sources)
 

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arguments import whole_number
+from .._lazy import computed_once
 from ..data.capture import CaptureData
 from ..errors import InputError, suggest
 from ..inference.sizes import Shares
@@ -40,7 +40,7 @@ class ShownCounts:
             raise InputError(suggest(hide_below=hide_below) + " would hide even the number of units seen")
         self._data, self.hides = data, self.below > 1
 
-    @cached_property
+    @computed_once
     def histories(self) -> tuple[np.ndarray, np.ndarray, int]:
         """The distinct histories and their counts from the largest down, and how many of them are shown."""
         packed = np.ascontiguousarray(np.packbits(self._data.histories, axis=1))
@@ -51,7 +51,7 @@ class ShownCounts:
         histories = np.unpackbits(packed, axis=1, count=len(self._data.lists)).view(bool)
         return histories, counts, large_enough(counts, self.below) if self.hides else len(counts)
 
-    @cached_property
+    @computed_once
     def _totals(self) -> set[_Total]:
         """Those that are shown. Each is tried in turn, the more useful first."""
         histories, counts, n_shown = self.histories
