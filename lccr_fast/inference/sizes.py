@@ -54,16 +54,12 @@ def shares_of(size: Size, lower: float, upper: float) -> Shares:
     return {name: share_of(units, size.N, size.se, lower, upper) for name, units in seen}
 
 
-def named_shares(shares: Shares) -> dict[str, Share]:
-    together = "all"
-    while together in shares:
-        together += "_"
-    return {together if name is None else name: share for name, share in shares.items()}
-
-
 def completeness(shares: Shares) -> pd.DataFrame:
     import pandas as pd
 
-    index = pd.Index(list(named_shares(shares)), name="list")
+    together = "all"
+    while together in shares:
+        together += "_"
+    index = pd.Index([together if name is None else name for name in shares], name="list")
     table = pd.DataFrame(np.array(list(shares.values()), float), index, Share._fields)
     return table.assign(n=shown_counts(table["n"]))

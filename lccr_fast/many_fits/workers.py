@@ -164,6 +164,11 @@ def _submitter(executor: Any) -> Callable[..., Any]:
     return executor.submit
 
 
+def threads_for(n_threads: Any, executor: Any) -> int:
+    """An executor fills the cores itself, so by default each of its tasks gets one thread."""
+    return 1 if n_threads is None and executor is not None else thread_count(n_threads)
+
+
 def on_executor(calls: Sequence[Callable[[], Any]], executor: Any) -> Iterator[Any]:
     """Their results in order."""
     submit = _submitter(executor)
@@ -217,7 +222,7 @@ def run(
     _limits.check_limit(min(replicates, 10**30), _MAX_NUMBERS // sum(widths), "replicates")
     submit = None if executor is None else _submitter(executor)
     progress = checked_progress(progress)
-    n_threads = 1 if n_threads is None and executor is not None else thread_count(n_threads)
+    n_threads = threads_for(n_threads, executor)
     seed, file, stored = seed_from(random_state), None, None
     if checkpoint is not None:
         file = Checkpoint(checkpoint, [job.identity() for job in jobs], widths)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -10,11 +9,11 @@ from ..data import contents_of
 from ..data.redaction import redacted
 from ..inference.estimate import Estimate
 from ..inference.sizes import Shares
-from .markup import caution, facts, headline, page, paragraph, table
-from .pages import ASSUMPTIONS, completeness_section, notes_to_send, versions
+from .markup import facts, page, paragraph, table
+from .pages import ASSUMPTIONS, completeness_section, notes_to_send, verdict, versions
 from .rare_values import RareLevels
-from .summary import SHARE_SIDES, Facts, labelled, share_rows
-from .wording import Text, aligned, percent, printable, size, span
+from .summary import SHARE_SIDES, Facts, opening_blocks, share_rows
+from .wording import Text, aligned, estimate_line, percent, printable, size, span, with_error
 
 _LISTED, _QUOTED = 40, 8  # members in the text; models, and notes
 _SIDES = "<>>>><"
@@ -79,36 +78,33 @@ class CombinedSummary(NamedTuple):
         interval = f"{percent(self.level)} interval {span(self.lower, self.upper)} ({method})"
         if not self.has_point:
             return f"N is not identified in every {self.kind}: {interval}"
-        if math.isinf(self.N):
-            return f"N has no finite estimate: {interval}"
-        return f"N = {size(self.N)}, se {size(self.N_se, int(self.N_se < 100))}, {interval}"
+        return estimate_line(self.N, self.N_se, interval)
 
     def member_rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [
             (self.kind.capitalize(), "seen", "N", "se", f"{percent(self.level)} interval", "flags")
         ]
         for name, n, N, se, lower, upper, flags in self.members:
-            point = ("", "") if "unidentified" in flags else (size(N), size(se, int(se < 100)))
+            point = ("", "") if "unidentified" in flags else with_error(N, se)
             rows.append((printable(name), size(n), *point, span(lower, upper), ", ".join(flags)))
         return rows
 
     def text(self) -> Text:
-        flags = [(f"Flag {flag}", sentence) for flag, sentence in self.explanations.items()]
         rest = len(self.members) - _LISTED
         blocks = [
-            ["Capture-recapture estimate of population size"],
-            labelled(self.about),
-            [self.headline()],
-            labelled(flags or [("Flags", "none")]),
+            *opening_blocks(self.about, self.headline(), self.explanations),
             aligned(share_rows(self.shares, self.level, self.has_point), SHARE_SIDES),
             aligned(self.member_rows()[: _LISTED + 1], _SIDES) + [f"and {rest:,} more"] * (rest > 0),
         ]
         return Text("\n\n".join(map("\n".join, blocks)))
 
     def page(self, title: str) -> str:
-        flags = [caution(flag, why) for flag, why in self.explanations.items()] or [paragraph("Flags: none.")]
         sections = {
-            "Estimate": [headline(self.headline()), *flags, facts(self.about), paragraph(ASSUMPTIONS)],
+            "Estimate": [
+                *verdict(self.headline(), self.explanations),
+                facts(self.about),
+                paragraph(ASSUMPTIONS),
+            ],
             "Completeness": completeness_section(self.shares, self.level, self.has_point),
             f"By {self.kind}": [table(self.member_rows(), _SIDES)],
             "Software": [facts(versions())],

@@ -24,7 +24,7 @@ from .overlap_plot import overlaps
 from .rare_values import RareLevels, pooled_parts
 from .small_counts import ShownCounts, about_hidden, shares_to_show
 from .summary import COEFFICIENT_SIDES, SHARE_SIDES, Facts, FitSummary, share_rows, summarise
-from .wording import decimal, listed, percent, printable, size, span
+from .wording import decimal, listed, percent, printable, size, span, with_error
 
 TITLE = "Estimate of population size"
 _NOTEBOOK_ROWS = 60
@@ -37,15 +37,15 @@ ASSUMPTIONS = (
 )
 
 
-def _verdict(summary: FitSummary) -> list[str]:
-    flags = [caution(flag, why) for flag, why in summary.explanations.items()]
-    return [headline(summary.headline()), *(flags or [paragraph("Flags: none.")])]
+def verdict(line: str, explanations: dict[str, str]) -> list[str]:
+    flags = [caution(flag, why) for flag, why in explanations.items()]
+    return [headline(line), *(flags or [paragraph("Flags: none.")])]
 
 
 def fragment(summary: FitSummary) -> str:
     rows = summary.coefficient_rows()
     parts = [
-        *_verdict(summary),
+        *verdict(summary.headline(), summary.explanations),
         facts(summary.inputs + summary.measures()),
         table(rows[: _NOTEBOOK_ROWS + 1], COEFFICIENT_SIDES),
     ]
@@ -141,7 +141,7 @@ def _parts(summary: FitSummary, estimate: Estimate, by: Any, shown: ShownCounts)
     names, parts = pooled_parts(estimate, by, summary.level, shown.below)
     rows = [(names, "seen", "N", "se", f"{percent(summary.level)} interval")]
     for name, n, N, se, lower, upper in parts:
-        point = ("", "") if summary.is_unidentified else (size(N), size(se, int(se < 100)))
+        point = ("", "") if summary.is_unidentified else with_error(N, se)
         rows.append((name, size(n), *point, span(lower, upper)))
     caption = "The intervals are of the fit's default kind, and its flags apply to every part."
     return [table(rows, "<>>>>"), paragraph(caption)]
@@ -183,7 +183,12 @@ def fit_sections(
     shares = shares_to_show(summary.shares, [estimate.data], shown.below)
     provenance = f"{summary.provenance} The seed of the starts was {summary.seed}."
     return {
-        "Estimate": [*_verdict(summary), facts(summary.measures()), profile, paragraph(ASSUMPTIONS)],
+        "Estimate": [
+            *verdict(summary.headline(), summary.explanations),
+            facts(summary.measures()),
+            profile,
+            paragraph(ASSUMPTIONS),
+        ],
         "Completeness": completeness_section(shares, summary.level, not summary.is_unidentified),
         **parts,
         "Model": [facts(summary.inputs)],

@@ -31,13 +31,18 @@ _MAX_PAIRED_LISTS = 20  # past this, trying every pair would be slow, so all are
 _Total = tuple[str, Any]  # ("captures", a number), ("list", a name) or ("pair", two names)
 
 
+def _threshold(hide_below: int | None, n: float) -> int:
+    below = 1 if hide_below is None else whole_number(hide_below, "hide_below")
+    if n < below:
+        raise InputError(suggest(hide_below=hide_below) + " would hide even the number of units seen")
+    return below
+
+
 class ShownCounts:
     """The choice follows from the data and the threshold alone, so every table and plot makes the same."""
 
     def __init__(self, data: CaptureData, hide_below: int | None = None) -> None:
-        self.below = 1 if hide_below is None else whole_number(hide_below, "hide_below")
-        if data.n < self.below:
-            raise InputError(suggest(hide_below=hide_below) + " would hide even the number of units seen")
+        self.below = _threshold(hide_below, data.n)
         self._data, self.hides = data, self.below > 1
 
     @computed_once
@@ -118,9 +123,7 @@ def large_and_small(units: np.ndarray, below: int) -> tuple[np.ndarray, np.ndarr
 
 def shares_to_show(shares: Shares, data_sets: Sequence[CaptureData], hide_below: int | None) -> Shares:
     """A share times N is a list's total, so it is shown only if each data set could show its own."""
-    below, hidden = 1 if hide_below is None else whole_number(hide_below, "hide_below"), set()
-    if shares[None].n < below:
-        raise InputError(suggest(hide_below=hide_below) + " would hide even the number of units seen")
+    below, hidden = _threshold(hide_below, shares[None].n), set()
     for data in data_sets:
         shown = ShownCounts(data, below) if data.n >= below else None
         hidden |= {name for name in data.lists if not (shown and shown.shows("list", name))}

@@ -15,7 +15,19 @@ from ..inference.explanations import explanations
 from ..inference.far_values import about_far_values
 from ..inference.intervals import confint
 from ..inference.sizes import Shares, shares_of, size_of
-from .wording import Text, aligned, decimal, listed, p_value, percent, printable, proportion, size, span
+from .wording import (
+    Text,
+    aligned,
+    decimal,
+    estimate_line,
+    listed,
+    p_value,
+    percent,
+    printable,
+    proportion,
+    size,
+    span,
+)
 
 _WIDTH = 100
 _INTERVALS = {
@@ -79,9 +91,7 @@ class FitSummary(NamedTuple):
         interval = f"{kind} ({source})"
         if self.is_unidentified:
             return f"N is not identified: {interval}"
-        if math.isinf(N):
-            return f"N has no finite estimate: {interval}"
-        return f"N = {size(N)}, se {size(se, int(se < 100))}, {interval}"
+        return estimate_line(N, se, interval)
 
     def measures(self) -> Facts:
         facts = [("Seen", f"n = {size(self.n)}")]
@@ -109,18 +119,19 @@ class FitSummary(NamedTuple):
         return rows
 
     def text(self) -> Text:
-        flags = [(f"Flag {flag}", sentence) for flag, sentence in self.explanations.items()]
         blocks = [
-            ["Capture-recapture estimate of population size"],
-            labelled(self.inputs),
-            [self.headline()],
-            labelled(flags or [("Flags", "none")]),
+            *opening_blocks(self.inputs, self.headline(), self.explanations),
             labelled(self.measures()),
             aligned(share_rows(self.shares, self.level, not self.is_unidentified), SHARE_SIDES),
             aligned(self.coefficient_rows(), COEFFICIENT_SIDES),
             [self.provenance],
         ]
         return Text("\n\n".join(map("\n".join, blocks)))
+
+
+def opening_blocks(inputs: Facts, headline: str, explanations: dict[str, str]) -> list[list[str]]:
+    flags = [(f"Flag {flag}", sentence) for flag, sentence in explanations.items()] or [("Flags", "none")]
+    return [["Capture-recapture estimate of population size"], labelled(inputs), [headline], labelled(flags)]
 
 
 def share_rows(shares: Shares, level: float, has_point: bool) -> list[tuple[str, ...]]:

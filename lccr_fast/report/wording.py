@@ -29,6 +29,17 @@ def size(value: float, decimals: int = 0) -> str:
     return f"{value:{',' if round(value, decimals) >= 10_000 else ''}.{decimals}f}"
 
 
+def with_error(N: float, se: float) -> tuple[str, str]:
+    return size(N), size(se, int(se < 100))
+
+
+def estimate_line(N: float, se: float, interval: str) -> str:
+    if math.isinf(N):
+        return f"N has no finite estimate: {interval}"
+    point, error = with_error(N, se)
+    return f"N = {point}, se {error}, {interval}"
+
+
 def span(lower: float, upper: float) -> str:
     return f"{size(lower)} – {size(upper)}"
 

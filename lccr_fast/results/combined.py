@@ -69,10 +69,13 @@ class _Combined(Versioned):
     def _task(self, progress: bool | None = None) -> Task:
         return Task(None, self._progress if progress is None else progress)
 
+    def _of_each(self, read: Callable[[Any], _T], what: str) -> list[_T]:
+        with self._task(), Task(what, total=len(self._members), unit=self._kinds) as task:
+            return list(task.each(in_threads(lambda fit, _: read(fit), self._members, self._n_threads)))
+
     @computed_once
     def _sizes(self) -> list[Size]:
-        with self._task(), Task("Reading the fits", total=len(self._members), unit=self._kinds) as task:
-            return list(task.each(in_threads(lambda fit, _: _size_of(fit), self._members, self._n_threads)))
+        return self._of_each(_size_of, "Reading the fits")
 
     def _limits(self, z: float) -> tuple[float, float]:
         raise NotImplementedError
@@ -113,8 +116,7 @@ class _Combined(Versioned):
 
     @computed_once
     def _own_explanations(self) -> list[dict[str, str]]:
-        with self._task(), Task("Reading the flags", total=len(self._members), unit=self._kinds) as task:
-            return list(task.each(in_threads(lambda fit, _: _explained(fit), self._members, self._n_threads)))
+        return self._of_each(_explained, "Reading the flags")
 
     def _explanations(self, quoted: bool) -> dict[str, str]:
         """A member's name and sentence are `quoted`, or else left out since they may be a rare value's."""

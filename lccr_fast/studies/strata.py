@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any
 
 from .._arguments import check_keywords, optional_arguments, sequence
-from .._progress import Task, checked_progress
+from .._progress import Task
 from ..data import contents_of
 from ..data.capture import CaptureData, labelled_parts, require_data
 from ..data.messages import show, show_all, warn
 from ..errors import FitWarning, InputError, message_of
-from ..inference.settings import seed_from, thread_count
+from ..inference.settings import seed_from
 from ..many_fits.model_search import in_threads
-from ..many_fits.workers import on_executor
+from ..many_fits.workers import on_executor, threads_for
 from ..models import Logit, LogLinear
 from ..results import Fit
 from ..results.combined import ENOUGH_REPLICATES, Pooled, Total, about_few_replicates, data_of, name_of
@@ -138,7 +138,7 @@ def by_stratum(
         check_keywords(options, [name for name in optional_arguments(model.fit) if name != "N"], by_stratum)
     else:
         check_keywords(options, [*optional_arguments(select)[1:], *SEARCH_OPTIONS], by_stratum)
-    threads = 1 if n_threads is None and executor is not None else thread_count(n_threads)
+    threads = threads_for(n_threads, executor)
     labels, strata = labelled_parts(data, by)
     if isinstance(model, Mapping) and set(model) == set(labels):
         raise InputError(
@@ -147,7 +147,7 @@ def by_stratum(
         )
     options = {name: _reusable(value) for name, value in options.items()}
     attempt = partial(_attempt, _reusable(model), options | {"random_state": seed_from(random_state)})
-    with Task("Fitting", checked_progress(progress), total=len(strata), unit="strata") as task:
+    with Task("Fitting", progress, total=len(strata), unit="strata") as task:
         if executor is None:
             found = list(task.each(in_threads(attempt, strata, threads)))
         else:
