@@ -1,7 +1,7 @@
 # The chance of a capture on one list given the history so far, for one stratum at a time.
 # The kernels give whole histories' probabilities. These are for walking the tree of all histories.
 
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t, uint32_t, uint8_t
 
 from .kernel cimport Interruption, Rows
 from .support cimport Arena
@@ -16,6 +16,7 @@ cdef struct Conditionals:
     Interruption* interruption
     int64_t stratum  # goes up at each `enter_stratum`
     double* x  # the constant, the data columns and the past columns
+    uint8_t* absent  # [list]: it does not operate in the stratum
     double* class_weights  # in proportion, with the largest at 1
     double* states  # [list][summary]: of each summary of the past, before that list
     uint32_t* group_bits  # [group]: the captures so far on its lists

@@ -1,11 +1,11 @@
 """The chance of a capture given the history so far. Drawing rests on it, and expected counts on its walk."""
 
 from libc.math cimport INFINITY, exp
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t, uint32_t, uint8_t
 
 from .kernel cimport Entry, Group, Interruption, Model, Rows
 from .likelihood cimport code_of
-from .rows cimport column_value
+from .rows cimport column_value, is_absent
 from .support cimport Arena, clear, is_interrupted, take, take_doubles
 from .table cimport CLASS_WEIGHT, IndexedTable, ModelSpec, is_coded, localise, next_state, past_column_value
 from .table cimport summary_value
@@ -33,7 +33,7 @@ cdef void open_conditionals(
     walk.cells = take_doubles(arena, <size_t>1 << model.max_lists)
     walk.tree_stratum = <int64_t*>take(arena, n_classes, sizeof(int64_t))
     walk.group_bits = <uint32_t*>take(arena, model.n_groups, sizeof(uint32_t))
-    walk.class_weights = take_doubles(arena, n_classes)
+    walk.class_weights, walk.absent = take_doubles(arena, n_classes), <uint8_t*>take(arena, model.n_lists, 1)
     walk.states = take_doubles(arena, <size_t>(model.n_lists + 1) * table.spec.n_summaries)
 
 
@@ -60,8 +60,10 @@ cdef void exponentiate(double* values, size_t size, double highest) noexcept nog
 
 cdef void enter_stratum(Conditionals* walk, const Rows* rows, int64_t row) noexcept nogil:
     cdef const Model* model = &walk.table.model
-    cdef int c, h
+    cdef int c, h, j
     walk.stratum += 1
+    for j in range(model.n_lists if model.is_masked else 0):
+        walk.absent[j] = is_absent(rows, j, row)
     for c in range(walk.table.spec.n_columns):
         walk.x[1 + c] = column_value(rows.columns + c, row)
     if is_coded(walk.table):
@@ -87,6 +89,11 @@ cdef void grow_tree(Conditionals* walk, int h, const Group* group, double* tree)
             if cell & bit:
                 cells[cell] += cells[cell ^ bit]
     exponentiate(cells, n_cells, 0)
+    for i in range(group.n_lists):  # whoever an absent list would have caught is recorded as missed by it
+        bit = <size_t>1 << i
+        for cell in range(n_cells if walk.absent[model.group_terms[group.first_term + i]] else 0):
+            if cell & bit:
+                cells[cell ^ bit], cells[cell] = cells[cell ^ bit] + cells[cell], 0
     for i in range(group.n_lists - 1, -1, -1):
         bit = <size_t>1 << i
         for cell in range(bit):
@@ -99,7 +106,7 @@ cdef double capture_chance(Conditionals* walk, int h, int j) noexcept nogil:
     cdef const Model* model = &walk.table.model
     cdef int group = model.group_of[j], g
     if group < 0:
-        return 1 / (1 + exp(-predictor_value(walk, h, j)))
+        return 0 if walk.absent[j] else 1 / (1 + exp(-predictor_value(walk, h, j)))
     cdef double* trees = walk.trees + h * walk.first_node[model.n_groups]
     cdef uint32_t bit = model.term_mask[j]
     if walk.tree_stratum[h] != walk.stratum:

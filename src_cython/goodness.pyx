@@ -17,6 +17,7 @@ from .table cimport IndexedTable, expand_theta
 
 include "goodness/abreast.pxi"
 include "goodness/margins.pxi"
+include "goodness/losses.pxi"
 
 
 cdef struct Worker:
@@ -37,13 +38,18 @@ cdef struct Expectation:
 
 
 cdef Misfit find_misfit(Solver* solver, const double* theta, const double* stratum_sizes) noexcept nogil:
-    """Each row must be a different cell. `stratum_sizes` has, for each row, the units seen in its stratum."""
+    """Each row must be a different cell. `stratum_sizes` has, for each row, the units seen in its stratum.
+
+    With losses, the rows must be sorted by stratum and then by history.
+    """
     cdef Pass* job = &solver.evaluator.job
     cdef double* log_p = take_doubles(&solver.arena, solver.rows.pitch)
     cdef Misfit misfit = Misfit(0, 0)
     cdef double count, log_ratio
     cdef int64_t row
-    if log_p == NULL:
+    if solver.table.model.has_losses:
+        stratum_sizes = share_by_fates(solver.table, solver.rows, stratum_sizes, &solver.arena)
+    if solver.arena.failed:
         return misfit
     job.exports.log_p = log_p
     move_to(solver, theta)
@@ -62,11 +68,13 @@ cdef void follow_histories(const Expectation* task, Worker* worker, int h) noexc
     cdef Abreast* strata = &worker.strata
     cdef int n_lists = strata.walk.table.spec.n_lists, n = strata.n, first, j, i
     cdef double* so_far = worker.recursion.now
+    cdef double* gone = worker.recursion.next  # the chance of that beginning and a loss, for which zeros follow
     cdef double* target
     cdef const double* chances
     cdef const uint8_t* history
     cdef int64_t number
     fill(so_far, 1, n)
+    clear(gone, n)
     clear(worker.seen, n)
     for number in range(-1, task.size):  # the all-zero history comes first
         history, first = task.histories + max(number, 0) * n_lists, 0
@@ -81,6 +89,8 @@ cdef void follow_histories(const Expectation* task, Worker* worker, int h) noexc
             target = so_far + (j + 1) * n if j + 1 < n_lists or number < 0 else worker.recursion.results + number * n
             for i in range(n):
                 target[i] = so_far[j * n + i] * chances[i]
+            if strata.walk.table.model.has_losses and number >= 0:
+                follow_losses(strata, j, history[j], target, gone + j * n)
             extend_history(&strata.walk, j, number >= 0 and history[j])
         if number % 256 == 255 and is_interrupted(strata.walk.interruption):
             return
@@ -149,7 +159,7 @@ cdef Status expect(Solver* solver, const double* theta, Expectation* task) noexc
         worker.mixed, worker.seen = take_doubles(arena, task.size * n), take_doubles(arena, 2 * n)
         worker.recursion = Recursion(
             task.stages, take_doubles(arena, task.widest * n), take_doubles(arena, task.widest * n),
-            take_doubles(arena, task.size * n),
+            take_doubles(arena, task.size * n), take_doubles(arena, 2 * n),
         )
     if arena.failed:
         return NO_MEMORY

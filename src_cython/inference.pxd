@@ -23,6 +23,7 @@ cdef enum Flag:
     IDENTICAL_LISTS = 64
     POOR_FIT = 128  # `judge_fit` decides it, apart from the fit
     SPARE_CLASS = 256
+    SINGLE_LIST = 512
 
 cdef enum Note:
     # Why a coefficient has no standard error.

@@ -22,6 +22,9 @@ cdef extern from "kernel/kernel.h" nogil:
         WIDEST_VECTOR
         MAX_BLOCK_ROWS
         PAIR_WIDTH
+        CAUGHT
+        ABSENT
+        LOST
         FLOAT64
         FLOAT32
         UINT8
@@ -52,7 +55,7 @@ cdef extern from "kernel/kernel.h" nogil:
         int local, opens_local, closes_local, opens_mixed
 
     ctypedef struct Group:
-        int n_lists, n_terms, first_term, first_pair
+        int n_lists, n_terms, first_term, first_pair, n_absent
 
     ctypedef struct Model:
         int n_lists, n_classes, n_predictors, n_coefficients, n_columns, n_groups, n_pairs
@@ -67,6 +70,10 @@ cdef extern from "kernel/kernel.h" nogil:
         Group* groups
         int* group_terms
         uint32_t* term_mask
+        int is_masked, has_losses
+        char* ever_absent
+        uint32_t* absent_mask
+        char* needs_operating
         double* class_offsets
         Model* folded
         int n_nodes

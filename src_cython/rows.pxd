@@ -4,7 +4,7 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
-from .kernel cimport FLOAT32, FLOAT64, Column, Rows
+from .kernel cimport ABSENT, FLOAT32, FLOAT64, Column, Model, Rows
 from .support cimport Arena, Random, Status
 from .table cimport IndexedTable
 
@@ -18,7 +18,7 @@ cdef struct OwnedRows:
 
 cdef Status open_rows(OwnedRows* owned, const IndexedTable* table, int64_t capacity, bint gathered) noexcept nogil
 cdef void copy_histories(
-    Rows* rows, int n_lists, int64_t n_rows, const uint8_t* source, ptrdiff_t row_stride, ptrdiff_t list_stride
+    Rows* rows, const Model* model, int64_t n_rows, const uint8_t* source, ptrdiff_t row_stride, ptrdiff_t list_stride
 ) noexcept nogil
 cdef void gather_covariates(
     OwnedRows* owned, const IndexedTable* table, int64_t row, const Rows* source, int64_t source_row
@@ -33,10 +33,11 @@ cdef Status open_subsample(
 ) noexcept nogil
 cdef Status open_cells(OwnedRows* owned, const IndexedTable* table, const Rows* source) noexcept nogil
 
-cdef bint same_covariates(const IndexedTable* table, const Rows* rows, int64_t a, int64_t b) noexcept nogil
+cdef bint same_stratum(const IndexedTable* table, const Rows* rows, int64_t a, int64_t b) noexcept nogil
 cdef int64_t end_of_stratum(const IndexedTable* table, const Rows* rows, int64_t first, double* count) noexcept nogil
 cdef double count_strata(const IndexedTable* table, const Rows* rows) noexcept nogil
-cdef double count_on_list(const Rows* rows, int j) noexcept nogil
+cdef double count_on_list(const Rows* rows, int j, int code=*) noexcept nogil
+cdef int count_operating(const Model* model, const Rows* rows, int64_t row) noexcept nogil
 cdef void count_by_captures(const Rows* rows, int n_lists, double* frequencies) noexcept nogil
 cdef bint find_identical_lists(const Rows* rows, int n_lists, int* pair) noexcept nogil
 
@@ -55,6 +56,10 @@ cdef inline double read_number(const char* place, int type) noexcept nogil:
 
 cdef inline double column_value(const Column* column, int64_t row) noexcept nogil:
     return (read_number(column.data + row * column.stride, column.type) - column.centre) * column.inverse_spread
+
+
+cdef inline bint is_absent(const Rows* rows, int j, int64_t row) noexcept nogil:
+    return rows.histories[j * rows.pitch + row] == ABSENT
 
 
 cdef inline double count_of(const Rows* rows, int64_t row) noexcept nogil:

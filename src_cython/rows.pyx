@@ -7,9 +7,10 @@ from libc.stdlib cimport qsort
 from libc.string cimport memset
 
 from .constants cimport IDENTICAL_SAMPLE, IDENTICAL_UNITS
-from .kernel cimport FLOAT64, UINT8, WIDEST_VECTOR, Column, Rows
+from .kernel cimport ABSENT, CAUGHT, FLOAT64, UINT8, WIDEST_VECTOR, Column, Model, Rows
 from .support cimport NO_MEMORY, OK, Random, Status, clear, round_up, take, take_doubles, uniform
-from .table cimport IndexedTable, ModelSpec, PastColumn, PastSummary, next_state, past_column_value, summary_value
+from .table cimport IndexedTable, ModelSpec, PastColumn, PastSummary, codes_allowed, next_state, past_column_value
+from .table cimport summary_value
 
 
 cdef enum:
@@ -57,17 +58,18 @@ cdef Status open_rows(OwnedRows* owned, const IndexedTable* table, int64_t capac
 
 
 cdef void copy_histories(
-    Rows* rows, int n_lists, int64_t n_rows, const uint8_t* source, ptrdiff_t row_stride, ptrdiff_t list_stride
+    Rows* rows, const Model* model, int64_t n_rows, const uint8_t* source, ptrdiff_t row_stride, ptrdiff_t list_stride
 ) noexcept nogil:
     cdef int64_t batch, row
     cdef int j
     cdef uint8_t* target
+    cdef uint8_t allowed
     cdef const uint8_t* column
     for batch in range((n_rows + ROW_BATCH - 1) // ROW_BATCH):  # so that the source is read from memory once
-        for j in range(n_lists):
-            target, column = rows.histories + j * rows.pitch, source + j * list_stride
+        for j in range(model.n_lists):
+            target, column, allowed = rows.histories + j * rows.pitch, source + j * list_stride, codes_allowed(model, j)
             for row in range(batch * ROW_BATCH, min((batch + 1) * ROW_BATCH, n_rows)):
-                target[row] = column[row * row_stride] != 0
+                target[row] = column[row * row_stride] & allowed
 
 
 cdef void gather_covariates(
@@ -115,7 +117,7 @@ cdef void fill_past(Rows* rows, const IndexedTable* table, int number, int64_t f
         caught = rows.histories + j * rows.pitch + first_row
         for i in range(size):
             values[i] = summary_value(&summary, states[i], j)
-            states[i] = next_state(&summary, states[i], j, caught[i])
+            states[i] = next_state(&summary, states[i], j, caught[i] & CAUGHT)
         for i in range(first[j], first[j + 1]):
             k = table.past_order[i]
             write_past(rows.columns + spec.n_columns + k, spec.past[k], first_row, size, values)
@@ -174,7 +176,7 @@ cdef struct RowOf:
 
 
 cdef int compare_rows(const void* first, const void* second) noexcept nogil:
-    """By covariates, and then by history."""
+    """By covariates, by the lists that operated, and then by history."""
     cdef const RowOf* a = <const RowOf*>first
     cdef const Rows* rows = a.rows
     cdef int64_t other = (<const RowOf*>second).row
@@ -184,9 +186,12 @@ cdef int compare_rows(const void* first, const void* second) noexcept nogil:
         difference = column_value(rows.columns + k, a.row) - column_value(rows.columns + k, other)
         if difference != 0:
             return -1 if difference < 0 else 1
+    for k in range(0 if a.spec.ever_absent == NULL else a.spec.n_lists):
+        if is_absent(rows, k, a.row) != is_absent(rows, k, other):
+            return 1 if is_absent(rows, k, a.row) else -1
     for k in range(a.spec.n_lists):
         if rows.histories[k * rows.pitch + a.row] != rows.histories[k * rows.pitch + other]:
-            return 1 if rows.histories[k * rows.pitch + a.row] else -1
+            return rows.histories[k * rows.pitch + a.row] - rows.histories[k * rows.pitch + other]
     return 0
 
 
@@ -210,26 +215,30 @@ cdef Status open_cells(OwnedRows* owned, const IndexedTable* table, const Rows* 
     return OK
 
 
-cdef bint same_covariates(const IndexedTable* table, const Rows* rows, int64_t a, int64_t b) noexcept nogil:
-    cdef int c
+cdef bint same_stratum(const IndexedTable* table, const Rows* rows, int64_t a, int64_t b) noexcept nogil:
+    """The same covariates, and the same lists operating."""
+    cdef int c, j
     for c in range(table.spec.n_columns):
         if column_value(rows.columns + c, a) != column_value(rows.columns + c, b):
+            return False
+    for j in range(table.spec.n_lists if table.model.is_masked else 0):
+        if is_absent(rows, j, a) != is_absent(rows, j, b):
             return False
     return True
 
 
 cdef int64_t end_of_stratum(const IndexedTable* table, const Rows* rows, int64_t first, double* count) noexcept nogil:
-    """The end of the run of rows with the covariates of `first`, and their total count."""
+    """The end of the run of rows in the stratum of `first`, and their total count."""
     cdef int64_t row = first
     count[0] = 0
-    while row < rows.n_rows and same_covariates(table, rows, first, row):
+    while row < rows.n_rows and same_stratum(table, rows, first, row):
         count[0] += count_of(rows, row)
         row += 1
     return max(row, first + 1)
 
 
 cdef double count_strata(const IndexedTable* table, const Rows* rows) noexcept nogil:
-    """The runs of rows with equal covariates that hold any units."""
+    """The runs of rows of one stratum that hold any units."""
     cdef int64_t row = 0
     cdef double n_strata = 0, count
     while row < rows.n_rows:
@@ -238,11 +247,18 @@ cdef double count_strata(const IndexedTable* table, const Rows* rows) noexcept n
     return n_strata
 
 
-cdef double count_on_list(const Rows* rows, int j) noexcept nogil:
+cdef double count_on_list(const Rows* rows, int j, int code=CAUGHT) noexcept nogil:
     cdef double total = 0
     cdef int64_t row
     for row in range(rows.n_rows):
-        total += count_of(rows, row) * rows.histories[j * rows.pitch + row]
+        total += count_of(rows, row) * ((rows.histories[j * rows.pitch + row] & code) != 0)
+    return total
+
+
+cdef int count_operating(const Model* model, const Rows* rows, int64_t row) noexcept nogil:
+    cdef int total = model.n_lists, j
+    for j in range(model.n_lists if model.is_masked else 0):
+        total -= is_absent(rows, j, row)
     return total
 
 
@@ -257,7 +273,7 @@ cdef void count_by_captures(const Rows* rows, int n_lists, double* frequencies) 
         memset(times, 0, size * sizeof(uint16_t))
         for j in range(n_lists):
             for i in range(size):
-                times[i] += rows.histories[j * rows.pitch + first + i]
+                times[i] += rows.histories[j * rows.pitch + first + i] & CAUGHT
         for i in range(size):
             frequencies[times[i]] += count_of(rows, first + i)
         first += size
@@ -265,8 +281,10 @@ cdef void count_by_captures(const Rows* rows, int n_lists, double* frequencies) 
 
 cdef bint same_units(const Rows* rows, int j, int k) noexcept nogil:
     cdef int64_t row
+    cdef uint8_t differences
     for row in range(rows.n_rows):
-        if rows.histories[j * rows.pitch + row] != rows.histories[k * rows.pitch + row] and count_of(rows, row) > 0:
+        differences = rows.histories[j * rows.pitch + row] ^ rows.histories[k * rows.pitch + row]
+        if differences & (CAUGHT | ABSENT) and count_of(rows, row) > 0:
             return False
     return True
 

@@ -6,7 +6,7 @@
 from libc.math cimport NAN, isnan
 from libc.stdint cimport int32_t, uint8_t
 
-from .kernel cimport Model
+from .kernel cimport ABSENT, CAUGHT, LOST, Model
 from .linalg cimport Shape
 from .support cimport Arena, Status
 
@@ -77,6 +77,8 @@ cdef struct ModelSpec:
     int constraint_width  # the number of coefficients, as the caller counts them
     const double* constraints  # [constraint][coefficient], on the users' scale
     const double* constraint_values
+    const uint8_t* ever_absent  # NULL, or [list]: 1 if it fails to operate in some stratum
+    const double* loss_rates  # NULL unless units are lost on capture; [list]: the share lost of those caught
 
 cdef struct Label:
     # What a coefficient is.
@@ -164,6 +166,15 @@ cdef inline int level_of(const IndexedTable* table, int coefficient) noexcept no
 cdef inline int kernel_columns(const IndexedTable* table) noexcept nogil:
     """No entry reads the codes, so the kernels are spared them unless past columns follow."""
     return table.model.n_columns - (table.spec.n_levels > 0 and table.spec.n_past == 0)
+
+
+cdef inline uint8_t codes_allowed(const Model* model, int j) noexcept nogil:
+    """The bits that this list's place in a history can have."""
+    return CAUGHT | ABSENT * model.ever_absent[j] | LOST * model.has_losses
+
+
+cdef inline double loss_rate(const IndexedTable* table, int j) noexcept nogil:
+    return 0 if table.spec.loss_rates == NULL else table.spec.loss_rates[j]
 
 
 cdef inline Shape shape_in_theta(const IndexedTable* table) noexcept nogil:

@@ -12,6 +12,7 @@ include "table/layout.pxi"
 include "table/coordinates.pxi"
 include "table/constraints.pxi"
 include "table/symmetries.pxi"
+include "table/masks.pxi"
 include "table/indexing.pxi"
 include "table/classes.pxi"
 include "table/folding.pxi"
@@ -66,6 +67,8 @@ cdef bint is_sound(const ModelSpec* spec, int n_nodes) noexcept nogil:
         for j in range(2 * spec.summaries[i].n_states):
             if not within(spec.summaries[i].following[j], -1, spec.summaries[i].n_states):
                 return False
+    if spec.loss_rates != NULL and spec.n_interactions:  # interacting lists have no order
+        return False
     return has_sound_terms(spec) and has_sound_levels(spec)
 
 

@@ -27,6 +27,7 @@ PAST_COLUMN = _struct("summary occasion", "lower upper")
 LABEL = _struct("block latent_class predictor term class_stride")
 ENTRY = _struct("latent_class predictor coefficient column zero_column", "scale zero_scale")
 CLASS_WEIGHT = CONSTANT = SHARED = -1
+CAUGHT, ABSENT, LOST = 1, 2, 4  # the bits of a history's codes, as in src_cython/kernel/kernel.h
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ class ModelSpec(NamedTuple):
     overlaps: Doubles | None = None  # (terms, terms)
     term_levels: Sequence[int] | None = None  # None unless a factor is coded
     reference_code: int = 0
+    ever_absent: tuple[bool, ...] | None = None
+    loss_rates: tuple[float, ...] | None = None
 
 
 class Contradiction(Exception):
@@ -78,7 +81,7 @@ class Contradiction(Exception):
 class Rows:
     """Data for a table. Its data column k is (columns[k] - centres[k]) / spreads[k]."""
 
-    histories: NDArray[np.uint8]  # (rows, lists) of 0 and 1, any strides
+    histories: NDArray[np.uint8]  # (rows, lists) of codes, any strides. Bits that the table lacks are ignored.
     counts: Doubles | None  # None for one unit a row
     columns: tuple[NDArray[Any], ...] = ()  # each (rows,) of float64, float32 or uint8, any stride
     centres: tuple[float, ...] = ()

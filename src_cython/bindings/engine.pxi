@@ -56,7 +56,7 @@ cdef class Engine:
             self.owned.rows.counts = <double*>keep(self.kept, rows.counts, np.float64, (histories.n_rows,))
         with nogil:
             copy_histories(
-                &self.owned.rows, spec.n_lists, histories.n_rows, <const uint8_t*>histories.data,
+                &self.owned.rows, &table.indexed.model, histories.n_rows, <const uint8_t*>histories.data,
                 histories.row_stride, histories.list_stride,
             )
             finish_rows(&self.owned, &table.indexed, histories.n_rows)

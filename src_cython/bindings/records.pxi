@@ -23,7 +23,7 @@ METHODS = ("newton", "em", "fisher")
 INFORMATIONS = ("observed", "expected", "empirical")
 FLAGS = (
     "boundary", "unidentified", "unbounded", "rival_optimum", "not_converged", "redundant", "identical_lists",
-    "poor_fit", "spare_class",
+    "poor_fit", "spare_class", "single_list",
 )
 NOTES = ("", "fixed", "infinite", "undetermined")
 

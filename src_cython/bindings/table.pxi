@@ -81,6 +81,10 @@ cdef class CoefficientTable:
             own.n_constraints, own.constraint_width = spec.constraints.shape
             own.constraints = <double*>keep(self.kept, spec.constraints, np.float64, (-1, -1))
             own.constraint_values = <double*>keep(self.kept, spec.constraint_values, np.float64, (own.n_constraints,))
+        if spec.ever_absent is not None:
+            own.ever_absent = <uint8_t*>keep(self.kept, spec.ever_absent, np.uint8, (own.n_lists,))
+        if spec.loss_rates is not None:
+            own.loss_rates = <double*>keep(self.kept, spec.loss_rates, np.float64, (own.n_lists,))
         cdef Status status = open_table(&self.indexed, &own, n_nodes)
         if status == CONTRADICTION:
             involved = records_from(self.indexed.constraints.contradicts, self.indexed.constraints.count, np.bool_)

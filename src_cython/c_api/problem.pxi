@@ -197,7 +197,7 @@ cdef void copy_data(Prepared* problem, const capi.lccr_data* data) noexcept nogi
         owned.rows.counts = NULL
     else:
         copy(owned.counts, data.counts, data.n_rows)
-    copy_histories(&owned.rows, data.n_lists, data.n_rows, data.histories, data.n_lists, 1)
+    copy_histories(&owned.rows, &problem.table.model, data.n_rows, data.histories, data.n_lists, 1)
     finish_rows(owned, &problem.table, data.n_rows)
 
 

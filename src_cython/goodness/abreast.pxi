@@ -7,7 +7,7 @@ from .conditionals cimport Conditionals, enter_stratum, open_conditionals, recal
 from .kernel cimport WIDEST_VECTOR, Group, Interruption, Model, Rows
 from .likelihood cimport code_of
 from .linalg cimport add_scaled
-from .rows cimport column_value, count_of, end_of_stratum
+from .rows cimport column_value, count_of, end_of_stratum, is_absent
 from .support cimport Arena, clear, copy, is_interrupted, kernel, round_up, take, take_doubles
 from .table cimport CLASS_WEIGHT, IndexedTable, is_coded
 
@@ -18,6 +18,7 @@ cdef struct Abreast:
     int64_t* rows
     double* counts
     double* x  # [data column]
+    double* operating  # [list]: 1 or 0; only if the list is ever absent
     double* class_weights  # [class], in proportion
     double* eta  # [list], in the class that was entered and without the past
     double* chances  # [list, and then node of a group's tree][missed, caught]
@@ -27,7 +28,7 @@ cdef struct Abreast:
 
 cdef double room_of_stratum(const Model* model) noexcept nogil:
     """The doubles that one more stratum abreast takes, roughly."""
-    cdef double room = model.n_columns + model.n_classes + 3 * model.n_lists
+    cdef double room = model.n_columns + model.n_classes + 4 * model.n_lists
     cdef int g
     for g in range(model.n_groups):
         room += 3 << model.groups[g].n_lists
@@ -45,7 +46,7 @@ cdef void open_abreast(
         return
     strata.capacity, strata.rows = capacity, <int64_t*>take(arena, n, sizeof(int64_t))
     strata.counts, strata.x = take_doubles(arena, n), take_doubles(arena, n * table.spec.n_columns)
-    strata.eta = take_doubles(arena, n * model.n_lists)
+    strata.eta, strata.operating = take_doubles(arena, n * model.n_lists), take_doubles(arena, n * model.n_lists)
     strata.chances = take_doubles(arena, 2 * n * (model.n_lists + strata.walk.first_node[model.n_groups]))
     # The kernel's exp runs on to the end of a vector.
     strata.class_weights = take_doubles(arena, n * model.n_classes + WIDEST_VECTOR)
@@ -119,13 +120,13 @@ cdef void add_predictor(const Abreast* strata, int h, int k, bint of_past, doubl
 cdef int64_t enter_strata(Abreast* strata, const Rows* rows, int64_t row, int64_t end, bint by_row) noexcept nogil:
     """Take the next strata that have units, as far as one level of a coded factor goes. Returns the row after them.
 
-    A stratum is a run of rows with equal covariates, unless it is `by_row`.
+    A stratum is a run of like rows, unless it is `by_row`.
     """
     cdef const IndexedTable* table = strata.walk.table
     cdef Rows span = rows[0]
     cdef int64_t first = row
     cdef size_t n = 0, c, i
-    cdef int h
+    cdef int h, j
     span.n_rows = end
     while row < end and n < <size_t>strata.capacity:
         if is_coded(table) and code_of(table, rows, row) != code_of(table, rows, first):
@@ -138,6 +139,9 @@ cdef int64_t enter_strata(Abreast* strata, const Rows* rows, int64_t row, int64_
     for c in range(<size_t>table.spec.n_columns):
         for i in range(n):
             strata.x[c * n + i] = column_value(rows.columns + c, strata.rows[i])
+    for j in range(table.model.n_lists):
+        for i in range(n if table.model.ever_absent[j] else 0):
+            strata.operating[j * n + i] = not is_absent(rows, j, strata.rows[i])
     for h in range(table.model.n_classes):
         fill(strata.class_weights + h * n, table.model.class_offsets[h], strata.n)
         add_predictor(strata, h, CLASS_WEIGHT, False, strata.class_weights + h * n)
@@ -156,9 +160,23 @@ cdef void form_chances(Abreast* strata, int h, int j) noexcept nogil:
     kernel.exp(odds, round_up(n, WIDEST_VECTOR))
     for i in range(n):
         odds[i] = min(odds[i], 1e300)
+    for i in range(n if strata.walk.table.model.ever_absent[j] else 0):
+        odds[i] *= strata.operating[j * n + i]
     for i in range(n):
         missed[i] = 1 / (1 + odds[i])
         missed[n + i] = odds[i] * missed[i]
+
+
+cdef void hide_absent(Abreast* strata, const Group* group, int number) noexcept nogil:
+    """Where the group's list of this number is absent, those whom it would have caught are recorded as missed."""
+    cdef size_t n = strata.n, bit = <size_t>1 << number, cell, i
+    cdef int j = strata.walk.table.model.group_terms[group.first_term + number]
+    cdef double* caught
+    for cell in range(<size_t>1 << group.n_lists if strata.walk.table.model.ever_absent[j] else 0):
+        caught = strata.cells + cell * n
+        for i in range(n if cell & bit else 0):
+            strata.cells[(cell ^ bit) * n + i] += (1 - strata.operating[j * n + i]) * caught[i]
+            caught[i] *= strata.operating[j * n + i]
 
 
 cdef void grow_trees(Abreast* strata, int h, const Group* group, double* tree) noexcept nogil:
@@ -179,6 +197,8 @@ cdef void grow_trees(Abreast* strata, int h, const Group* group, double* tree) n
         for cell in range(n_cells // (2 * bit)):
             add_scaled(cells + (2 * cell + 1) * bit * n, 1, cells + 2 * cell * bit * n, bit * n)
     exponentiate_arrays(strata, cells, n_cells)
+    for number in range(group.n_lists):
+        hide_absent(strata, group, number)
     for number in range(group.n_lists - 1, -1, -1):
         bit = <size_t>1 << number
         for cell in range(bit):

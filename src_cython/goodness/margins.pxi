@@ -8,8 +8,9 @@ from libc.string cimport memcmp
 from .conditionals cimport Conditionals
 from .constants cimport MAX_PASTS
 from .kernel cimport Model
+from .linalg cimport add_scaled
 from .support cimport Arena, clear, copy, take, take_doubles, take_ints
-from .table cimport IndexedTable, ModelSpec, next_state
+from .table cimport IndexedTable, ModelSpec, loss_rate, next_state
 
 
 cdef struct Stage:
@@ -28,6 +29,7 @@ cdef struct Recursion:
     double* now
     double* next
     double* results  # by number of captures, and then by pair of stages
+    double* fates  # two arrays: the chances of being caught and released, and of being caught and lost
 
 
 cdef int compare_successors(const void* first, const void* second) noexcept nogil:
@@ -109,6 +111,17 @@ cdef const double* chances_at(Abreast* strata, const Stage* stage, int state, in
     return chances_of(strata, h, stage.list)
 
 
+cdef const double* split_by_fate(Recursion* recursion, Abreast* strata, int j, const double* caught) noexcept nogil:
+    """Returns the chance of being caught and released. With losses, the chance of being lost is in the next array."""
+    cdef double rate = loss_rate(strata.walk.table, j)
+    cdef int i
+    if not strata.walk.table.model.has_losses:
+        return caught
+    for i in range(strata.n):
+        recursion.fates[i], recursion.fates[strata.n + i] = (1 - rate) * caught[i], rate * caught[i]
+    return recursion.fates
+
+
 cdef void run_recursion(Recursion* recursion, Abreast* strata, int h, double* seen) noexcept nogil:
     """Also finds the class's chance of being seen."""
     cdef int n_lists = strata.walk.table.spec.n_lists, n = strata.n, s, state
@@ -116,11 +129,13 @@ cdef void run_recursion(Recursion* recursion, Abreast* strata, int h, double* se
     cdef const Stage* stage
     cdef const double* before
     cdef const double* chances
+    cdef const double* released
     cdef double* missed
     cdef double* caught
     cdef double* pairs
     cdef double* reached = strata.work
     fill(recursion.now, 1, n)
+    clear(recursion.results, (n_lists + 1) * n)
     for s in range(n_lists):
         stage, pairs = recursion.stages + s, recursion.results + (n_lists + 1 + s * (s + 1) // 2) * n
         width = (2 * s + 3) * n
@@ -130,14 +145,17 @@ cdef void run_recursion(Recursion* recursion, Abreast* strata, int h, double* se
             chances, before = chances_at(strata, stage, state, h), recursion.now + state * (width - 2 * n)
             missed = recursion.next + stage.following[2 * state] * width
             caught = recursion.next + stage.following[2 * state + 1] * width
+            released = split_by_fate(recursion, strata, stage.list, chances + n)
+            if released == recursion.fates:  # those lost have had all their captures
+                add_products(recursion.results + n, released + n, before, s + 1, n)
             add_products(missed, chances, before, s + 1, n)
-            add_products(caught + n, chances + n, before, s + 1, n)
+            add_products(caught + n, released, before, s + 1, n)
             add_products(missed + (s + 2) * n, chances, before + (s + 1) * n, s, n)
-            add_products(caught + (s + 2) * n, chances + n, before + (s + 1) * n, s, n)
+            add_products(caught + (s + 2) * n, released, before + (s + 1) * n, s, n)
             add_products(pairs, chances + n, before + (s + 1) * n, s, n)
             sum_arrays(reached, before, s + 1, n)
-            add_products(caught + (2 * s + 2) * n, chances + n, reached, 1, n)
+            add_products(caught + (2 * s + 2) * n, released, reached, 1, n)
             add_products(pairs + s * n, chances + n, reached, 1, n)
         recursion.now, recursion.next = recursion.next, recursion.now
-    copy(recursion.results, recursion.now, (n_lists + 1) * n)
-    sum_arrays(seen, recursion.now + n, n_lists, n)
+    add_scaled(recursion.results, 1, recursion.now, (n_lists + 1) * n)
+    sum_arrays(seen, recursion.results + n, n_lists, n)

@@ -1,10 +1,12 @@
 # The reasons for care with an estimate. docs/flags.md says what each means to a user.
 
 from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
 
 from .constants cimport FAR, INFINITE_SE, PART_OF_DIRECTION, RIVAL_LEAST_SHARE, RIVAL_SHARE, Z_95
+from .kernel cimport Model
 from .likelihood cimport stands_for_infinity
-from .rows cimport find_identical_lists
+from .rows cimport count_of, count_operating, find_identical_lists
 from .search cimport Maximum
 from .solver cimport Solver
 
@@ -43,6 +45,19 @@ cdef void flag_identical_lists(const Solver* solver, Estimate* estimate) noexcep
         estimate.flags |= IDENTICAL_LISTS
 
 
+cdef bint has_single_list(const Solver* solver) noexcept nogil:
+    """Whether some stratum has one list alone, and so no overlap of its own."""
+    cdef const Model* model = &solver.table.model
+    cdef int n_everywhere = 0, j
+    cdef int64_t row
+    for j in range(model.n_lists):
+        n_everywhere += not model.ever_absent[j]
+    for row in range(solver.rows.n_rows if model.is_masked and n_everywhere < 2 else 0):
+        if count_operating(model, solver.rows, row) == 1 and count_of(solver.rows, row) > 0:
+            return True
+    return False
+
+
 cdef void raise_flags(Solver* solver, Estimate* estimate, bint size_drifts) noexcept nogil:
     cdef bint converged = estimate.maxima.of[0].converged, held = solver.objective.held
     cdef Ridge* ridge = &estimate.ridge
@@ -50,6 +65,8 @@ cdef void raise_flags(Solver* solver, Estimate* estimate, bint size_drifts) noex
     estimate.flags = NOT_CONVERGED if not converged else BOUNDARY if is_on_boundary(solver, estimate) else 0
     if estimate.maxima.spare:
         estimate.flags |= SPARE_CLASS
+    if has_single_list(solver):
+        estimate.flags |= SINGLE_LIST
     if is_unidentified(solver, estimate, size_drifts):
         estimate.flags |= UNIDENTIFIED
     elif not held and is_unbounded(solver, estimate, size_drifts):

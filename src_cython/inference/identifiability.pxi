@@ -6,13 +6,13 @@ from libc.stdint cimport int64_t, uint8_t
 from .constants cimport DRIFT, EXACTLY_LEVEL, FINAL_TOLERANCE, GENERIC_POINTS, LONG_SYSTEM, MAX_NEWTON_STEPS
 from .constants cimport PRODUCT_NOISE, RANK_TEST_ROWS, RANK_TOLERANCE, RIDGE_DRIFT, RIDGE_STRIDE, ROWS_PER_SLOT
 from .constants cimport VANISHED_SCORE
-from .kernel cimport PASS_EMPIRICAL, Rows
+from .kernel cimport CAUGHT, PASS_EMPIRICAL, Rows
 from .likelihood cimport CLASS_CONDITIONAL, CONDITIONAL, Objective, end_of_level, set_theta, stands_for_infinity
 from .likelihood cimport total_missed
 from .linalg cimport Shape, cells_in, dot, factor_pivoted, flat_direction, forget_rank_ones, largest, largest_diagonal
 from .linalg cimport member_of, norm, own_column, scale_both_sides, solve_pivoted
 from .newton cimport maximise
-from .rows cimport count_of, count_strata, end_of_stratum
+from .rows cimport count_of, count_strata, end_of_stratum, is_absent
 from .solver cimport NEWTON, ScoreProducts, Solver, begin_products, flush_products, given_up, move_to
 from .solver cimport queue_every_history, queue_row
 from .support cimport Random, clear, copy, random_stream, uniform
@@ -41,8 +41,12 @@ cdef void queue_random_history(ScoreProducts* products, const Rows* rows, int64_
     cdef uint8_t* caught = queue_row(products, rows, row, 1)
     cdef double density = uniform(random)
     for j in range(n_lists):
-        caught[j * pitch] = uniform(random) < density
-    caught[<int>(n_lists * uniform(random)) * pitch] = 1
+        if not is_absent(rows, j, row):
+            caught[j * pitch] = uniform(random) < density
+    j = <int>(n_lists * uniform(random))
+    while is_absent(rows, j, row):  # a row with units has some list that operated
+        j = (j + 1) % n_lists
+    caught[j * pitch] = CAUGHT
 
 
 cdef void add_every_level(Solver* solver, ScoreProducts* products, Random* random) noexcept nogil:

@@ -2,17 +2,18 @@
 # of each pair of lists, and of the numbers of captures. The last two keep their power where the table is sparse.
 
 from libc.math cimport cbrt, erfc, ldexp, log, sqrt
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
 from .constants cimport DEVIANCE_LEVEL, FILLED_CELL, LARGE_ROWS, LEAST_STRATA, MARGIN_LEVEL, MARGIN_WORK, MAX_LISTS
 from .constants cimport MAX_MARGIN_WORK, MAX_NEWTON_STEPS, MISFIT_THAT_MATTERS, SMALL_EXPECTED, SPARSE_EXCESS
-from .constants cimport START_TOLERANCE
+from .constants cimport FEW_LOST, START_TOLERANCE
 from .goodness cimport expected_margins, find_misfit, work_of_margins
-from .kernel cimport Rows
+from .kernel cimport CAUGHT, LOST, Rows
 from .likelihood cimport CLASS_CONDITIONAL, CONDITIONAL, Likelihood, Objective
 from .newton cimport maximise
-from .rows cimport OwnedRows, count_by_captures, count_on_list, count_strata, end_of_stratum, open_cells, open_subsample
+from .rows cimport OwnedRows, count_by_captures, count_on_list, count_operating, count_strata, end_of_stratum
+from .rows cimport open_cells, open_subsample
 from .solver cimport NEWTON, Solver, close_solver, is_large, move_to, open_solver_for, status_of
 from .support cimport OK, Random, Status, copy, random_stream, release, take_doubles
 
@@ -33,7 +34,7 @@ cdef bint table_is_rejected(Solver* solver, int n_fitted) noexcept nogil:
     """The deviance against a free chance for every history in every stratum."""
     cdef const Rows* cells = solver.rows
     cdef double* stratum_sizes = take_doubles(&solver.arena, cells.n_rows)
-    cdef double n_strata = 0, n_filled = 0, size
+    cdef double n_strata = 0, n_cells = 0, n_filled = 0, size
     cdef int64_t first = 0, end, row
     if stratum_sizes == NULL:
         return False
@@ -41,17 +42,19 @@ cdef bint table_is_rejected(Solver* solver, int n_fitted) noexcept nogil:
         end = end_of_stratum(solver.table, cells, first, &size)
         for row in range(first, end):
             stratum_sizes[row], n_filled = size, n_filled + (cells.counts[row] >= FILLED_CELL)
+        n_cells += ldexp(1, count_operating(&solver.table.model, cells, first)) - 1
         first, n_strata = end, n_strata + 1
-    cdef double n_cells = ldexp(n_strata, solver.table.spec.n_lists) - n_strata
     cdef double df = max(n_cells - n_strata - n_fitted, 0) + SPARSE_EXCESS * (n_cells - n_filled)
     return rejects(find_misfit(solver, solver.theta, stratum_sizes).deviance, df, DEVIANCE_LEVEL, cells.n_units)
 
 
 cdef double count_on_both(const Rows* cells, int j, int k) noexcept nogil:
     cdef double total = 0
+    cdef const uint8_t* first = cells.histories + j * cells.pitch
+    cdef const uint8_t* second = cells.histories + k * cells.pitch
     cdef int64_t row
     for row in range(cells.n_rows):
-        total += cells.counts[row] * (cells.histories[j * cells.pitch + row] & cells.histories[k * cells.pitch + row])
+        total += cells.counts[row] * (first[row] & second[row] & CAUGHT)
     return total
 
 
@@ -106,6 +109,15 @@ cdef void judge_cells(Solver* solver, int n_fitted, bint with_margins, Verdict* 
         verdict.rejected |= verdict.pair_rejected
 
 
+cdef bint has_few_losses(const IndexedTable* table, const Rows* rows) noexcept nogil:
+    """The margins take each list's rate of loss to be the same for all, which the fit itself does not."""
+    cdef double lost = 0
+    cdef int j
+    for j in range(table.spec.n_lists if table.model.has_losses else 0):
+        lost += count_on_list(rows, j, LOST)
+    return lost < FEW_LOST * rows.n_units
+
+
 cdef Status judge_rows(
     Solver* whole, const Rows* rows, const Estimate* estimate, double work, Verdict* verdict
 ) noexcept nogil:
@@ -119,6 +131,7 @@ cdef Status judge_rows(
     cdef Status status = open_cells(&cells, whole.table, rows)
     if status == OK:
         with_margins = count_strata(whole.table, &cells.rows) * work <= MAX_MARGIN_WORK
+        with_margins &= has_few_losses(whole.table, &cells.rows)
         if open_solver_for(&solver, whole.table, &cells.rows, &objective, 1, whole.interruption) == OK:
             copy(solver.theta, estimate.theta, solver.size)
             judge_cells(&solver, n_fitted, with_margins, verdict)

@@ -17,8 +17,11 @@ typedef struct {
     int n_rows;
     int64_t first_row;
     vd *count, *inside, *x, *y;                         /* x: [column]; y: [predictor] */
+    vd *skipped[2];                                     /* [path][list]: 1 where the unit is not at risk */
+    vd *open;                                           /* [predictor]: y, leaving out the lists that are ever absent */
     vd *p[2];                                           /* [path][class][predictor]: the mean of y */
-    vd *covariance;                                     /* [class][pair] */
+    vd *plain_means;                                    /* [class][predictor]: E[T], where absent.h changes `p` */
+    vd *covariance;                                     /* [class][pair]; then absent.h's, given each path */
     vd *prior, *posterior, *class_missed, *class_seen;  /* [class] */
     vd *seen_weight, *missed_weight, *class_residual;   /* [class], for the derivatives */
     vd *log_p, *p_factor, *phi, *seen, *odds;
@@ -67,7 +70,12 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
     block->mixed_scores = take(&next, 2 * pitch * model->n_coefficients);
     block->p[0] = take(&next, pitch * classes * predictors);
     block->p[1] = take(&next, pitch * classes * predictors);
-    block->covariance = take(&next, pitch * classes * model->n_pairs);
+    const size_t masked = model->is_masked ? pitch : 0;
+    block->covariance = take(&next, (pitch + 2 * masked) * classes * model->n_pairs);
+    block->plain_means = take(&next, model->n_groups ? masked * classes * predictors : 0);
+    block->open = take(&next, masked * predictors);
+    block->skipped[1] = take(&next, masked * model->n_lists);
+    block->skipped[0] = model->has_losses ? take(&next, masked * model->n_lists) : block->skipped[1];
     const size_t paired = model->n_products ? (classes + 1) * (predictors + 1) : 0;
     block->pair_factors = take(&next, pitch * 2 * paired);
     block->column_products = take(&next, pitch * model->n_products);
@@ -86,6 +94,19 @@ INLINE vd *array(const Block *block, vd *first, size_t number) { return first + 
 
 INLINE vd *mean_of(const Block *block, const Model *model, int path, int h, int k) {
     return array(block, block->p[path && model->two_paths[k]], (size_t)h * model->n_predictors + k);
+}
+
+INLINE vd *group_mean(const Block *block, const Model *model, int h, const Group *group, int k) {
+    return array(block, group->n_absent ? block->plain_means : block->p[0], (size_t)h * model->n_predictors + k);
+}
+
+/* Of a group's pairs of terms. `given` is 0 for none, or 1 + a path. */
+INLINE vd *covariance_of(const Block *block, const Model *model, int given, int h, const Group *group) {
+    return array(block, block->covariance, ((size_t)given * model->n_classes + h) * model->n_pairs + group->first_pair);
+}
+
+INLINE int can_be_skipped(const Model *model, int j, int path) {
+    return model->ever_absent[j] || (model->has_losses && !path);
 }
 
 INLINE const int *entry_range(const Model *model, int h, int k) {
@@ -136,21 +157,45 @@ static void load_counts(const Block *block, const Rows *rows) {
     if (rows->inside) load_bytes(block, rows->inside + block->first_row, block->inside);
 }
 
+/* Takes the histories' codes apart, and leaves y as 0 or 1. */
+static void read_masks(const Block *block, const Model *model) {
+    const int n = block->n;
+    vd *gone = block->work;
+    EACH(v) gone[v] = splat(0);
+    for (int j = 0; j < model->n_lists; j++) {
+        vd *y = array(block, block->y, j), *absent = array(block, block->skipped[1], j);
+        vd *skipped = array(block, block->skipped[0], j);
+        if (can_be_skipped(model, j, 0)) EACH(v) {
+            const vd code = y[v];
+            absent[v] = choose(code == (double)ABSENT, splat(1), splat(0));
+            skipped[v] = vmax(absent[v], gone[v]);
+            gone[v] = choose(code > (double)LOST, splat(1), gone[v]);
+            y[v] = vmin(code, splat(1)) - absent[v];
+        }
+    }
+}
+
+/* The product of y over a term's lists: all of them, or those that always operate. */
+static void multiply_lists(const Block *block, const Model *model, int k, int of_all, vd *product) {
+    const Group *group = model->groups + model->group_of[k];
+    const int n = block->n, *lists = model->group_terms + group->first_term;
+    EACH(v) product[v] = splat(1);
+    for (int bit = 0; bit < group->n_lists; bit++) {
+        const vd *y = array(block, block->y, lists[bit]);
+        if (model->term_mask[k] >> bit & 1 && (of_all || !model->ever_absent[lists[bit]])) EACH(v) product[v] *= y[v];
+    }
+}
+
 static void load_data(const Block *block, const Model *model, const Rows *rows) {
     const int n = block->n;
     EACH(v) block->x[v] = splat(1);
     for (int c = 0; c < model->n_columns; c++) load_column(block, rows->columns + c, array(block, block->x, c + 1));
     for (int j = 0; j < model->n_lists; j++)
         load_bytes(block, rows->histories + j * rows->pitch + block->first_row, array(block, block->y, j));
-    for (int k = model->n_lists; k < model->n_predictors; k++) {
-        const Group *group = model->groups + model->group_of[k];
-        vd *product = array(block, block->y, k);
-        EACH(v) product[v] = splat(1);
-        for (int bit = 0; bit < group->n_lists; bit++) {
-            const vd *y = array(block, block->y, model->group_terms[group->first_term + bit]);
-            if (model->term_mask[k] >> bit & 1) EACH(v) product[v] *= y[v];
-        }
-    }
+    if (model->is_masked) read_masks(block, model);
+    for (int k = model->n_lists; k < model->n_predictors; k++) multiply_lists(block, model, k, 1, array(block, block->y, k));
+    for (int k = 0; model->is_masked && k < model->n_predictors; k++)
+        if (model->group_of[k] >= 0) multiply_lists(block, model, k, 0, array(block, block->open, k));
 }
 
 /* Whether the spare lanes would reach other rows, or pass the padding, as at the end of a level's run. */

@@ -1,5 +1,7 @@
 /* The capture models and their mixture: from coefficients to the probabilities of a block of rows. */
-#include "block.h"
+#include "absent.h"
+
+#define NOT_AT_RISK (-200.0) /* the logit of a list that is skipped. Squares of its chance are still of normal size. */
 
 enum { NORMALISERS = 1, MEANS = 2 };
 
@@ -22,6 +24,15 @@ static void form_predictor(const Block *block, const Pass *pass, int h, int k, i
         started = 1;
         constant = 0;
     } while (entry < end);
+}
+
+/* The predictor of an independent list. */
+INLINE void form_logit(const Block *block, const Pass *pass, int h, int j, int path, vd *eta) {
+    const int n = block->n;
+    form_predictor(block, pass, h, j, path, 0, eta);
+    if (!can_be_skipped(pass->model, j, path)) return;
+    const vd *skipped = array(block, block->skipped[path], j);
+    EACH(v) eta[v] = choose(skipped[v] > 0, splat(NOT_AT_RISK), eta[v]);
 }
 
 /* One class's probabilities in the making, in a form that takes no logarithm and cannot underflow:
@@ -56,7 +67,7 @@ static int add_lists(const Block *block, const Pass *pass, int h, int first, Fac
     int end = first, used = 0;
     for (; end < model->n_lists && used + (1 + model->two_paths[end]) * n <= BATCH_VECTORS; end++)
         for (int path = 0; model->group_of[end] < 0 && path <= model->two_paths[end]; path++, used += n)
-            form_predictor(block, pass, h, end, path, 0, eta + used);
+            form_logit(block, pass, h, end, path, eta + used);
     decay(used, eta, decayed);
     for (int j = first; j < end; j++)
         for (int path = 0; model->group_of[j] < 0 && path <= model->two_paths[j]; path++, eta += n, decayed += n) {
@@ -69,38 +80,24 @@ static int add_lists(const Block *block, const Pass *pass, int h, int first, Fac
     return end;
 }
 
-/* Each cell becomes the sum over its subsets, or over its supersets. */
-INLINE void sum_over_sets(vd *cells, int n_lists, int supersets) {
-    const size_t n_cells = (size_t)1 << n_lists;
-    for (size_t bit = 1; bit < n_cells; bit *= 2)
-        for (size_t start = 0; start < n_cells; start += 2 * bit)
-            for (size_t cell = start; cell < start + bit; cell++) {
-                if (supersets) cells[cell] += cells[cell + bit];
-                else cells[cell + bit] += cells[cell];
-            }
-}
-
 /* The normaliser of one vector of rows, exp(largest) * (1 + rest), and the moments of the group's terms. */
 static void enumerate_group(const Block *block, const Model *model, int h, const Group *group, int v, int level,
                             GroupMemo *memo) {
     const int *terms = model->group_terms + group->first_term;
     const size_t n_cells = (size_t)1 << group->n_lists;
-    vd *cells = block->cells, largest = splat(0), total = splat(0);
+    vd *cells = block->cells;
     for (size_t cell = 0; cell < n_cells; cell++) cells[cell] = splat(0);
     for (int i = 0; i < group->n_terms; i++) cells[model->term_mask[terms[i]]] += array(block, block->eta, i)[v];
     sum_over_sets(cells, group->n_lists, 0);
-    for (size_t cell = 1; cell < n_cells; cell++) largest = vmax(largest, cells[cell]);
-    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] -= largest;
-    decay(n_cells, cells, cells);
-    for (size_t cell = 1; cell < n_cells; cell++) total += cells[cell];
-    *memo = (GroupMemo){largest, total + (cells[0] - 1), level, v};
+    const Normaliser whole = weigh_cells(cells, group->n_lists);
+    *memo = (GroupMemo){whole.largest, whole.rest, level, v};
     if (level != MEANS) return;
     sum_over_sets(cells, group->n_lists, 1);
     const vd inverse = 1 / cells[0];
-    vd *covariance = array(block, block->covariance, (size_t)h * model->n_pairs + group->first_pair) + v;
+    vd *covariance = covariance_of(block, model, 0, h, group) + v;
     for (int i = 0; i < group->n_terms; i++) {
         const uint32_t mask = model->term_mask[terms[i]];
-        const vd mean = mean_of(block, model, 0, h, terms[i])[v] = cells[mask] * inverse;
+        const vd mean = group_mean(block, model, h, group, terms[i])[v] = cells[mask] * inverse;
         for (int j = 0; j <= i; j++, covariance += block->pitch) {
             const uint32_t other = model->term_mask[terms[j]];
             *covariance = (cells[mask | other] - mean * cells[other]) * inverse;
@@ -109,12 +106,26 @@ static void enumerate_group(const Block *block, const Model *model, int h, const
 }
 
 static void copy_moments(const Block *block, const Model *model, int h, const Group *group, int from, int to) {
-    vd *covariance = array(block, block->covariance, (size_t)h * model->n_pairs + group->first_pair);
+    vd *covariance = covariance_of(block, model, 0, h, group);
     for (int i = 0; i < group->n_terms; i++) {
-        vd *mean = mean_of(block, model, 0, h, model->group_terms[group->first_term + i]);
+        vd *mean = group_mean(block, model, h, group, model->group_terms[group->first_term + i]);
         mean[to] = mean[from];
         for (int j = 0; j <= i; j++, covariance += block->pitch) covariance[to] = covariance[from];
     }
+}
+
+/* For one vector of rows, puts Z(y) and Z(0) above the whole group's Z. */
+static void add_absent(const Block *block, const Model *model, int h, const Group *group, int v, int level, Factors f,
+                       const GroupMemo *whole) {
+    const Normaliser seen = sum_over_absent(block, model, group, 0, v);
+    if (level == MEANS) condition_moments(block, model, h, group, 0, v);
+    const Normaliser zero = sum_over_absent(block, model, group, 1, v);
+    if (level == MEANS) condition_moments(block, model, h, group, 1, v);
+    const vd rest = (whole->rest - zero.rest) * reciprocal(1 + zero.rest);
+    f.exponent[v] += seen.largest - whole->largest;
+    f.zero_exponent[v] += zero.largest - whole->largest;
+    f.divisor[v] *= (1 + whole->rest) * reciprocal(1 + seen.rest);
+    f.excess[v] = f.excess[v] * (1 + rest) + rest;
 }
 
 static void add_group(const Block *block, const Pass *pass, int h, int number, Factors f, int level) {
@@ -126,7 +137,7 @@ static void add_group(const Block *block, const Pass *pass, int h, int number, F
     for (int i = 0; i < group->n_terms; i++) {
         vd *eta = array(block, block->eta, i), *y = array(block, block->y, terms[i]);
         form_predictor(block, pass, h, terms[i], 0, 0, eta);
-        EACH(v) f.exponent[v] += y[v] * eta[v];
+        if (!group->n_absent) EACH(v) f.exponent[v] += y[v] * eta[v];
     }
     EACH(v) {
         int known = memo->level >= level;
@@ -137,6 +148,10 @@ static void add_group(const Block *block, const Pass *pass, int h, int number, F
             for (int i = 0; i < group->n_terms; i++) memo_eta[terms[i]] = array(block, block->eta, i)[v];
             enumerate_group(block, model, h, group, v, level, memo);
         } else if (level == MEANS) copy_moments(block, model, h, group, (int)memo->slot, v);
+        if (group->n_absent) {
+            add_absent(block, model, h, group, v, level, f, memo);
+            continue;
+        }
         f.exponent[v] -= memo->largest;
         f.zero_exponent[v] -= memo->largest;
         f.divisor[v] *= 1 + memo->rest;

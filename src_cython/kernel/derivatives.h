@@ -85,11 +85,15 @@ static void add_group_curvature(const Block *block, const Pass *pass, int h, con
                                 double *matrix) {
     const Model *model = pass->model;
     const int n = block->n, *terms = model->group_terms + group->first_term;
-    const vd *covariance = array(block, block->covariance, (size_t)h * model->n_pairs + group->first_pair);
+    const vd *covariance = covariance_of(block, model, 0, h, group);
+    const size_t given = (size_t)model->n_classes * model->n_pairs * block->pitch; /* to its like along a path */
     vd *weight = array(block, block->work, 3);
     for (int i = 0; i < group->n_terms; i++)
         for (int j = 0; j <= i; j++, covariance += block->pitch) {
             EACH(v) weight[v] = -(counts.seen[v] + counts.missed[v]) * covariance[v];
+            /* EM's complete data has the absent lists too. */
+            if (model->absent_mask[terms[i]] && model->absent_mask[terms[j]] && pass->mode != PASS_COMPLETE)
+                EACH(v) weight[v] += counts.seen[v] * covariance[given + v] + counts.missed[v] * covariance[2 * given + v];
             add_cross_curvature(block, pass, h, terms[i], terms[j], 0, weight, matrix);
         }
 }

@@ -39,6 +39,7 @@ typedef struct {
 /* Lists joined by interactions. Its terms are its lists, then its interactions. */
 typedef struct {
     int n_lists, n_terms, first_term, first_pair;
+    int n_absent; /* its lists that fail to operate somewhere */
 } Group;
 
 typedef struct Model {
@@ -58,11 +59,20 @@ typedef struct Model {
     Group *groups;
     int *group_terms;       /* predictor numbers */
     uint32_t *term_mask;    /* [predictor]: its lists as bits of the group's cell number */
+    int is_masked;          /* some list is absent somewhere, or units are lost on capture */
+    int has_losses;
+    char *ever_absent;      /* [list] */
+    uint32_t *absent_mask;  /* [predictor]: as `term_mask`, for the cells of the group's lists that are ever absent */
+    char *needs_operating;  /* [predictor]: it has a list that is never absent */
     double *class_offsets;
     struct Model *folded;   /* for nodes.h, or NULL: a class for all of its nodes, and "sd" as a last predictor */
     int n_nodes;            /* of each class of a folded model, and otherwise 0 */
     double *nodes, *node_weights;
 } Model;
+
+/* What a history holds for one list. An absent list did not operate in the unit's stratum. A unit is LOST at its last
+   capture, which is CAUGHT | LOST, and is at no risk afterwards. */
+enum { CAUGHT = 1, ABSENT = 2, LOST = 4 };
 
 enum { FLOAT64, FLOAT32, UINT8 };
 

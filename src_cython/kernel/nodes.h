@@ -124,7 +124,7 @@ static void fold_class(const Block *block, const Pass *pass, int h, int two_path
     for (int path = 0; path <= two_paths; path++)
         for (int j = 0; j < model->n_lists; j++) {
             vd *against = mean_of(block, model, path, h, j);
-            form_predictor(block, pass, h, j, path, 0, eta);
+            form_logit(block, pass, h, j, path, eta);
             decay(n, eta, against);
             EACH(v) against[v] = choose(eta[v] > 0, against[v], reciprocal(against[v]));
             EACH(v) exponent[v] += 0 * eta[v]; /* a predictor that is not finite must show in the likelihood */

@@ -27,7 +27,7 @@ typedef struct {
 } SmallTable;
 
 static int is_small_model(const Model *model) {
-    if (model->n_columns || model->runs_by_level || memchr(model->two_paths, 1, model->n_lists)) return 0;
+    if (model->n_columns || model->runs_by_level || model->is_masked || memchr(model->two_paths, 1, model->n_lists)) return 0;
     return model->n_classes <= MAX_SMALL_CLASSES && model->n_predictors < MAX_SMALL_FEATURES
            && model->max_lists <= MAX_SMALL_GROUP;
 }

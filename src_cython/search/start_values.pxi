@@ -4,6 +4,7 @@ from libc.math cimport exp, log, sqrt
 from libc.stdint cimport uint64_t
 
 from .constants cimport FAR
+from .kernel cimport ABSENT
 from .rows cimport count_on_list
 from .solver cimport Solver
 from .support cimport Random, normal, random_stream, uniform
@@ -15,7 +16,7 @@ cdef void open_start_values(StartValues* starts, Solver* solver, uint64_t seed) 
     """Take the logits of independent lists without classes, where 1 - n / N = Π (1 - n_j / N)."""
     cdef int n_lists = solver.table.spec.n_lists, j, _
     cdef double* caught = starts.logits + 1
-    cdef double n = solver.rows.n_units, low = n, high = 50 * n, N = n, missed
+    cdef double n = solver.rows.n_units, low = n, high = 50 * n, N = n, missed, covered
     starts.table, starts.seed = solver.table, seed
     starts.coefficients = solver.evaluator.coefficients  # which every climb sets afresh
     for j in range(n_lists):
@@ -27,7 +28,8 @@ cdef void open_start_values(StartValues* starts, Solver* solver, uint64_t seed) 
         low, high = (N, high) if N * (1 - missed) < n else (low, N)
     starts.logits[0] = 0
     for j in range(n_lists):
-        caught[j] = log((caught[j] + 0.5) / (N - caught[j] + 0.5))
+        covered = N * (1 - count_on_list(solver.rows, j, ABSENT) / n) if solver.table.model.ever_absent[j] else N
+        caught[j] = log((caught[j] + 0.5) / (covered - caught[j] + 0.5))
         starts.logits[0] += caught[j] / n_lists
 
 

@@ -8,10 +8,11 @@ from libc.string cimport memcpy, memset
 
 from .conditionals cimport Conditionals, capture_chance, enter_stratum, extend_history, open_conditionals, recall_past
 from .constants cimport MAX_DRAWN_BYTES
-from .kernel cimport MIN_SEEN, Interruption
-from .rows cimport same_covariates
+from .kernel cimport ABSENT, CAUGHT, LOST, MIN_SEEN, Interruption
+from .rows cimport same_stratum
 from .support cimport INTERRUPTED, NO_MEMORY, OK, Arena, Random, Status, is_interrupted, random_stream, release, take
 from .support cimport take_doubles
+from .table cimport loss_rate
 
 
 cdef uint64_t DRAWING_KEY = 0xD1B54A32D192ED03ULL  # keeps these streams apart from those of the starts
@@ -73,9 +74,35 @@ cdef void emit_row(Drawing* drawing, double count, int latent_class) noexcept no
         is_interrupted(drawing.walk.interruption)
 
 
+cdef void emit_classes(Drawing* drawing, const ClassCount* present, int n_present) noexcept nogil:
+    cdef double count = 0
+    cdef int i
+    for i in range(n_present):
+        count += present[i].count
+        if drawing.keep_classes:
+            emit_row(drawing, present[i].count, present[i].latent_class)
+    if count > 0 and not drawing.keep_classes:
+        emit_row(drawing, count, -1)
+
+
+cdef void lose_some(Drawing* drawing, int j, ClassCount* caught, int n_present) noexcept nogil:
+    """Of the units just caught by list j, those lost end their history here."""
+    cdef ClassCount* lost = caught + drawing.n_classes
+    cdef double rate = loss_rate(drawing.sources.table, j), count
+    cdef int n_lost = 0, i
+    for i in range(n_present):
+        count = binomial_draw(&drawing.random, caught[i].count, rate, 0)
+        if count > 0:
+            lost[n_lost], n_lost = ClassCount(caught[i].latent_class, count), n_lost + 1
+        caught[i].count -= count
+    for i in range(j, drawing.n_lists):
+        drawing.history[i] = CAUGHT | LOST if i == j else ABSENT * drawing.walk.absent[i]
+    emit_classes(drawing, lost, n_lost)
+
+
 cdef void go_on(Drawing* drawing, int j, int caught, int n_present, bint owed_capture) noexcept nogil:
     if n_present:
-        drawing.history[j] = caught
+        drawing.history[j] = ABSENT if drawing.walk.absent[j] else caught
         extend_history(&drawing.walk, j, caught)
         split_at_list(drawing, j + 1, n_present, owed_capture)
 
@@ -85,16 +112,11 @@ cdef void split_at_list(Drawing* drawing, int j, int n_present, bint owed_captur
     cdef int n_next = 0, i, h
     cdef ClassCount* present = drawing.counts + <size_t>j * drawing.n_classes
     cdef ClassCount* following = present + drawing.n_classes
-    cdef double count = 0, chance
+    cdef double count, chance
     if drawing.arena.failed or drawing.walk.interruption.stopped:
         return
     if j == drawing.n_lists:
-        for i in range(n_present):
-            count += present[i].count
-            if drawing.keep_classes:
-                emit_row(drawing, present[i].count, present[i].latent_class)
-        if not drawing.keep_classes:
-            emit_row(drawing, count, -1)
+        emit_classes(drawing, present, n_present)
         return
     recall_past(&drawing.walk, j)
     for i in range(n_present):
@@ -109,6 +131,8 @@ cdef void split_at_list(Drawing* drawing, int j, int n_present, bint owed_captur
             n_next += 1
         present[i].count = count
     go_on(drawing, j, 0, n_next, owed_capture)
+    if drawing.sources.table.model.has_losses:
+        lose_some(drawing, j, present, n_present)
     n_next = 0
     for i in range(n_present):
         if present[i].count > 0:
@@ -132,7 +156,7 @@ cdef void weigh_by_sighting(Drawing* drawing) noexcept nogil:
         chances, seen = drawing.first_chances + <size_t>h * n_lists, 0
         for j in range(n_lists - 1, -1, -1):
             seen = chances[j] + (1 - chances[j]) * seen
-            chances[j] = chances[j] / seen if seen > 0 else 1
+            chances[j] = chances[j] / seen if seen > 0 else not walk.absent[j]
         seen = max(seen, MIN_SEEN)
         walk.class_weights[h] *= (seen if drawing.sources.given_seen else 1) / (
             seen if drawing.sources.weights_among_seen else 1
@@ -150,7 +174,7 @@ cdef void draw_source(Drawing* drawing, double size) noexcept nogil:
             drawing.history[j] = sources.rows.histories[j * sources.rows.pitch + drawing.row]
         emit_row(drawing, size, -1)
         return
-    if drawing.walk.stratum == 0 or not same_covariates(sources.table, sources.rows, before, drawing.row):
+    if drawing.walk.stratum == 0 or not same_stratum(sources.table, sources.rows, before, drawing.row):
         enter_stratum(&drawing.walk, sources.rows, drawing.row)
         if sources.given_seen or sources.weights_among_seen:
             weigh_by_sighting(drawing)
@@ -167,7 +191,7 @@ cdef Status draw_units(
     const UnitSources* sources, uint64_t seed, uint64_t index, bint keep_classes, Interruption* interruption,
     Drawn* drawn,
 ) noexcept nogil:
-    """Add rows to `drawn` in order of source and history, the all-zero one included."""
+    """Add rows to `drawn` in order of source, the all-zero history included. Without losses, histories are sorted."""
     cdef Drawing drawing
     cdef size_t depth = sources.table.spec.n_lists + 1
     cdef double left = sources.total, size

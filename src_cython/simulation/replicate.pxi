@@ -3,19 +3,19 @@
 from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport calloc, free, qsort
-from libc.string cimport memchr, memcmp
+from libc.string cimport memcmp
 
 from .goodness cimport Misfit, find_misfit
 from .inference cimport POOR_FIT, Estimate, Limits, Verdict, estimate_part, find_limits, fit, flags_of_limits
 from .inference cimport is_at_edge, judge_fit, population_size, trace_profile
-from .kernel cimport Interruption, Rows
+from .kernel cimport CAUGHT, Interruption, Model, Rows
 from .likelihood cimport CLASS_CONDITIONAL
 from .rows cimport OwnedRows, finish_rows, gather_covariates, open_rows
 from .search cimport Maximum
 from .solver cimport Solver, close_solver, given_up, open_solver, open_solver_for, status_of
 from .support cimport BAD_START, NEGATIVE_SPREAD, NO_MEMORY, NO_PENALTY, N_BELOW_SEEN, OK, Arena, Status, copy, release
 from .support cimport take, take_doubles
-from .table cimport IndexedTable
+from .table cimport IndexedTable, codes_allowed
 
 
 cdef struct SeenCell:
@@ -31,6 +31,14 @@ cdef int compare_cells(const void* first, const void* second) noexcept nogil:
     return memcmp(a.history, b.history, a.n_lists) if a.key == b.key else -1 if a.key < b.key else 1
 
 
+cdef inline bint is_seen(const uint8_t* history, int n_lists) noexcept nogil:
+    cdef uint8_t codes = 0
+    cdef int j
+    for j in range(n_lists):
+        codes |= history[j]
+    return codes & CAUGHT
+
+
 cdef int64_t merge_cells(
     const Analysis* analysis, const Drawn* drawn, SeenCell* cells, double* record
 ) noexcept nogil:
@@ -44,7 +52,7 @@ cdef int64_t merge_cells(
         source, history = drawn.rows[i].source, drawn.histories + i * n_lists
         counted = analysis.inside == NULL or analysis.inside[source]
         record[AT_TRUE_N] += counted * drawn.rows[i].count
-        if memchr(history, 1, n_lists) != NULL:
+        if is_seen(history, n_lists):
             record[AT_SEEN] += counted * drawn.rows[i].count
             cells[size] = SeenCell(2 * analysis.row_of[source] + counted, history, drawn.rows[i].count, n_lists)
             in_order = in_order and (size == 0 or compare_cells(cells + size - 1, cells + size) <= 0)
@@ -63,6 +71,7 @@ cdef int64_t merge_cells(
 cdef Status gather_cells(
     OwnedRows* owned, const Analysis* analysis, const SeenCell* cells, int64_t size
 ) noexcept nogil:
+    cdef const Model* model = &analysis.table.model
     cdef int64_t row
     cdef int j
     if open_rows(owned, analysis.table, size, True) != OK:
@@ -70,8 +79,8 @@ cdef Status gather_cells(
     for row in range(size):
         gather_covariates(owned, analysis.table, row, analysis.rows, cells[row].key // 2)
         owned.counts[row] = cells[row].count
-        for j in range(cells[row].n_lists):
-            owned.rows.histories[j * owned.rows.pitch + row] = cells[row].history[j]
+        for j in range(model.n_lists):
+            owned.rows.histories[j * owned.rows.pitch + row] = cells[row].history[j] & codes_allowed(model, j)
     finish_rows(owned, analysis.table, size)
     return OK
 

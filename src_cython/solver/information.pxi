@@ -8,7 +8,7 @@ from .kernel cimport PASS_EMPIRICAL, PASS_EXPECTED, PASS_HESSIAN, PASS_VALUE, RE
 from .likelihood cimport CLASS_CONDITIONAL, CROSS_DERIVATIVE, Evaluator, open_evaluator, read_information, read_vector
 from .likelihood cimport run_pass, set_log_t, set_theta
 from .linalg cimport Shape, add_scaled, cells_in, own_column
-from .rows cimport count_strata, end_of_stratum, finish_rows, gather_row, open_rows
+from .rows cimport count_operating, count_strata, end_of_stratum, finish_rows, gather_row, is_absent, open_rows
 from .support cimport OK, Arena, clear, is_interrupted, take, take_doubles
 from .table cimport IndexedTable, shape_in_theta
 
@@ -19,7 +19,7 @@ cdef ScoreProducts* begin_products(Solver* solver, const double* theta, int mode
     cdef Arena* arena = &solver.arena
     cdef ScoreProducts* products = solver.products
     cdef size_t size = solver.size, n_cells = cells_in(&solver.shape)
-    cdef double n_strata = solver.rows.n_rows if table.spec.n_columns else 1
+    cdef double n_strata = solver.rows.n_rows if table.spec.n_columns or table.model.is_masked else 1
     cdef double capacity = min(PRODUCT_ROWS, ldexp(n_strata, table.spec.n_lists))
     if products == NULL:
         products = solver.products = <ScoreProducts*>take(arena, 1, sizeof(ScoreProducts))
@@ -70,14 +70,15 @@ cdef uint8_t* queue_row(ScoreProducts* products, const Rows* source, int64_t row
 
 cdef void queue_every_history(ScoreProducts* products, const Rows* source, int64_t row, double count) noexcept nogil:
     cdef int n_lists = products.evaluator.model.n_lists, j
-    cdef int64_t history
+    cdef int64_t history, bits
     cdef uint8_t* caught
-    for history in range(1, <int64_t>1 << n_lists):
+    for history in range(1, <int64_t>1 << count_operating(products.evaluator.model, source, row)):
         if products.evaluator.job.interruption.stopped:
             return
-        caught = queue_row(products, source, row, count)
+        caught, bits = queue_row(products, source, row, count), history
         for j in range(n_lists):
-            caught[j * products.batch.rows.pitch] = history >> j & 1
+            if not is_absent(source, j, row):
+                caught[j * products.batch.rows.pitch], bits = bits & 1, bits >> 1
 
 
 cdef bint needs_every_history(const IndexedTable* table) noexcept nogil:

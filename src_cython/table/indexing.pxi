@@ -190,6 +190,7 @@ cdef Status index_entries(IndexedTable* table) noexcept nogil:
     index_past(table)
     if not group_lists(table):
         return TOO_MANY_INTERACTING
+    index_masks(table)
     if table.arena.failed:
         return NO_MEMORY
     model.n_products = products_by_pair(model, kernel_columns(table))

@@ -46,7 +46,7 @@ cdef int first_present(const ModelSpec* spec, const Label* label) noexcept nogil
     return predictors.first
 
 
-cdef inline bint is_absent(const ModelSpec* spec, const Label* label) noexcept nogil:
+cdef inline bint acts_nowhere(const ModelSpec* spec, const Label* label) noexcept nogil:
     return first_present(spec, label) == predictors_of(spec, label).end
 
 
@@ -65,7 +65,7 @@ cdef void list_block(IndexedTable* table, Block block, int by, Span classes, bin
                 label = Label(block, h, k, term, 0)
                 if term != SHARED and spec.term_blocks[term] != <int>block:
                     continue
-                if block == BEHAVIOUR and is_absent(spec, &label):  # nothing comes before the first list
+                if block == BEHAVIOUR and acts_nowhere(spec, &label):  # nothing comes before the first list
                     continue
                 if table.n_coefficients > MAX_COEFFICIENTS:
                     return
@@ -106,12 +106,12 @@ cdef void list_entries(IndexedTable* table, const double* nodes) noexcept nogil:
     cdef const Label* label
     cdef Span classes, predictors
     cdef Cell cell
-    cdef bint absent
+    cdef bint idle
     cdef int number, h, k
     table.n_entries = 0
     for number in range(table.n_coefficients):
         label = table.labels + number
-        classes, predictors, absent = classes_of(spec, label), predictors_of(spec, label), is_absent(spec, label)
+        classes, predictors, idle = classes_of(spec, label), predictors_of(spec, label), acts_nowhere(spec, label)
         for h in range(classes.first * table.nodes_per_class, classes.end * table.nodes_per_class):
             if table.n_entries > MAX_ENTRIES:
                 return
@@ -119,7 +119,7 @@ cdef void list_entries(IndexedTable* table, const double* nodes) noexcept nogil:
                 cell = cell_of(spec, label, k)
                 if label.block == SPREAD:
                     cell.scale = cell.zero_scale = nodes[h % table.nodes_per_class]
-                if cell.scale == 0 and not absent:  # the kernels want an entry for every coefficient
+                if cell.scale == 0 and not idle:  # the kernels want an entry for every coefficient
                     continue
                 if table.entries != NULL:
                     table.entries[table.n_entries] = TableEntry(

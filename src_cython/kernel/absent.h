@@ -1,0 +1,79 @@
+/* Interacting lists of which some did not operate. Their bits are missing data, and are summed over.
+
+   With Z(y) the group's weights summed over the absent bits, q(y) = Z(y) / Z. For the terms T the score is then
+   E[T | y] - E[T], and the curvature is Cov[T | y] - Cov[T]. The same holds along the all-zero history. */
+#include "block.h"
+
+#define RULED_OUT (-1e300) /* the log-weight of a cell that contradicts a list that did operate */
+
+/* Each cell becomes the sum over its subsets, or over its supersets. */
+INLINE void sum_over_sets(vd *cells, int n_lists, int supersets) {
+    const size_t n_cells = (size_t)1 << n_lists;
+    for (size_t bit = 1; bit < n_cells; bit *= 2)
+        for (size_t start = 0; start < n_cells; start += 2 * bit)
+            for (size_t cell = start; cell < start + bit; cell++) {
+                if (supersets) cells[cell] += cells[cell + bit];
+                else cells[cell + bit] += cells[cell];
+            }
+}
+
+/* A sum of weights, as exp(largest) * (1 + rest). */
+typedef struct {
+    vd largest, rest;
+} Normaliser;
+
+/* The cells hold log-weights, and are left with weights of which the largest is 1. */
+INLINE Normaliser weigh_cells(vd *cells, int n_lists) {
+    const size_t n_cells = (size_t)1 << n_lists;
+    vd largest = cells[0], total = splat(0);
+    for (size_t cell = 1; cell < n_cells; cell++) largest = vmax(largest, cells[cell]);
+    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] -= largest;
+    decay(n_cells, cells, cells);
+    for (size_t cell = 1; cell < n_cells; cell++) total += cells[cell];
+    return (Normaliser){largest, total + (cells[0] - 1)};
+}
+
+/* Whether a term can be 1 along a path: each of its lists that always operates has the unit. */
+INLINE vd term_is_open(const Block *block, const Model *model, int k, int path, int v) {
+    if (path) return splat(!model->needs_operating[k]);
+    return array(block, block->open, k)[v];
+}
+
+/* Z along a path, for one vector of rows. The cells are those of the lists that are ever absent. */
+INLINE Normaliser sum_over_absent(const Block *block, const Model *model, const Group *group, int path, int v) {
+    const int *terms = model->group_terms + group->first_term;
+    const size_t n_cells = (size_t)1 << group->n_absent;
+    vd *cells = block->cells;
+    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] = splat(0);
+    for (int i = 0; i < group->n_terms; i++)
+        cells[model->absent_mask[terms[i]]] += term_is_open(block, model, terms[i], path, v) * array(block, block->eta, i)[v];
+    sum_over_sets(cells, group->n_absent, 0);
+    for (int i = 0; i < group->n_lists; i++) {
+        const uint32_t bit = model->absent_mask[terms[i]];
+        const vd absent = array(block, block->skipped[1], terms[i])[v], y = path ? splat(0) : array(block, block->y, terms[i])[v];
+        for (size_t cell = 0; bit && cell < n_cells; cell++)
+            cells[cell] = choose(absent + (cell & bit ? y : 1 - y) > 0, cells[cell], splat(RULED_OUT));
+    }
+    return weigh_cells(cells, group->n_absent);
+}
+
+/* After `sum_over_absent`. The path's mean becomes whatever makes its score T less the mean, as for any other term. */
+INLINE void condition_moments(const Block *block, const Model *model, int h, const Group *group, int path, int v) {
+    const int *terms = model->group_terms + group->first_term;
+    vd *cells = block->cells, *covariance = covariance_of(block, model, 1 + path, h, group) + v;
+    sum_over_sets(cells, group->n_absent, 1);
+    const vd inverse = reciprocal(cells[0]);
+    for (int i = 0; i < group->n_terms; i++) {
+        const int k = terms[i];
+        const uint32_t mask = model->absent_mask[k];
+        const vd share = term_is_open(block, model, k, path, v) * inverse, given = share * cells[mask];
+        const vd recorded = path ? splat(0) : array(block, block->y, k)[v];
+        mean_of(block, model, path, h, k)[v] = group_mean(block, model, h, group, k)[v] + (mask ? recorded - given : splat(0));
+        for (int j = 0; j <= i; j++, covariance += block->pitch) { /* no other term varies */
+            const uint32_t other = model->absent_mask[terms[j]];
+            if (mask && other)
+                *covariance = term_is_open(block, model, terms[j], path, v)
+                              * (share * cells[mask | other] - given * cells[other] * inverse);
+        }
+    }
+}
