@@ -266,5 +266,6 @@ cdef extern from *:
     const double MARGIN_LEVEL "0.002"  # for the numbers of captures, and again for all the pairs together
     const double SPARSE_EXCESS "0.2"  # the most by which a smaller cell's deviance exceeds 1, on average
     const double MISFIT_THAT_MATTERS "2e-4"  # deviance for each unit: an odds ratio of 1.08 between two lists
+    const double FEW_LOST "0.1"  # the share of units lost on capture below which the margins are judged
     const double MARGIN_WORK "5e6"  # a few milliseconds; more strata than this pays for are sampled
     const double MAX_MARGIN_WORK "2e8"

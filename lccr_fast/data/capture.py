@@ -36,7 +36,13 @@ class CaptureData(Versioned):
     captured : in such a table, a column that says whether the row is a capture.
     table : the order of a 2^J table that has counts alone: ``"first-slowest"`` or ``"first-fastest"``.
     marks : how a list's cells are written, as (not seen, seen).
-    blank_is_unseen : take a blank cell for "not seen" even where other cells spell that out.
+    blank_is_unseen : take a blank cell for "not seen" even where other cells spell that out. This assumes
+        that the list could have seen the unit.
+    blank_is_absent : take it to mean that the list did not operate in the unit's stratum.
+    absent : the strata in which lists did not operate, as ``{list: {column: [values]}}``. A stratum has one
+        of the values in each of its columns, and a list may have a list of strata.
+    removed : a column that marks the units lost at their last capture. If it is the column of counts or of
+        occasions, a minus sign marks them.
     covariates : the columns to keep as covariates; by default all that have no other use.
     categorical : numeric columns to take as categories.
     varying : covariates by unit and list, as ``{name: [one column for each list]}``, or the stems of
@@ -46,6 +52,7 @@ class CaptureData(Versioned):
     """
 
     __slots__ = ("_contents", "n")
+    _record_version = 2
 
     _contents: Contents
     n: int
@@ -64,6 +71,9 @@ class CaptureData(Versioned):
         table: str | None = None,
         marks: Sequence[Any] | None = None,
         blank_is_unseen: bool = False,
+        blank_is_absent: bool = False,
+        absent: Mapping[str, Any] | None = None,
+        removed: str | None = None,
         covariates: Sequence[str] | None = None,
         categorical: Sequence[str] | None = None,
         varying: Mapping[str, Sequence[str]] | Sequence[str] | None = None,
@@ -86,12 +96,15 @@ class CaptureData(Versioned):
         covariates: Mapping[str, Any] | None = None,
         lists: Sequence[str] | None = None,
         *,
+        absent: Any = None,
+        removed: Any = None,
         description: str = "",
     ) -> CaptureData:
         """Data from a (rows, lists) array of 0 and 1, with covariates of shape (rows,) or (rows, lists).
 
         Arrays of more than 1 MiB are shared with the caller where their type allows it, so they must not be
         changed while the data is in use. The lists are called y1, y2, ... unless `lists` names them.
+        `absent` and `removed` are masks, as the attributes are. A history may be NaN where a list is absent.
         """
         if lists is None:
             lists = getattr(histories, "column_names", getattr(histories, "columns", None))
@@ -100,7 +113,7 @@ class CaptureData(Versioned):
         elif not hasattr(covariates, "items"):
             raise InputError("covariates must map names to arrays, as in covariates={'age': age}")
         contents = Contents(histories, lists, counts, covariates, description=str(description))
-        return cls._of(checked_contents(contents))
+        return cls._of(checked_contents(contents._replace(absent=absent, removed=removed)))
 
     @classmethod
     def _of(cls, contents: Contents) -> CaptureData:
@@ -116,6 +129,8 @@ class CaptureData(Versioned):
             histories=checks.frozen(histories),
             counts=None if counts is None else checks.frozen(counts),
             covariates={name: checks.frozen_covariate(each) for name, each in contents.covariates.items()},
+            absent=_frozen_mask(contents.absent),
+            removed=_frozen_mask(contents.removed),
         )
         object.__setattr__(self, "_contents", contents)
         object.__setattr__(self, "n", n)
@@ -148,6 +163,16 @@ class CaptureData(Versioned):
         return self._contents.counts
 
     @property
+    def absent(self) -> np.ndarray | None:
+        """A mask of shape (rows, lists): where a list did not operate. None if all operated everywhere."""
+        return self._contents.absent
+
+    @property
+    def removed(self) -> np.ndarray | None:
+        """A mask of the rows whose units were lost at their last capture, or None if none was."""
+        return self._contents.removed
+
+    @property
     def covariates(self) -> Mapping[str, Any]:
         """By name: an array of shape (rows,) or (rows, lists), or a pandas Categorical."""
         return MappingProxyType(self._contents.covariates)
@@ -167,11 +192,11 @@ class CaptureData(Versioned):
         return found.item() if isinstance(found, np.generic) else found
 
     def subset(self, mask: Any) -> CaptureData:
-        """The rows where a boolean `mask` is true."""
+        """The rows where a boolean `mask` is true. A list that operated for none of them is left out."""
         mask = checks.as_array(mask, "mask")
         if mask.dtype != bool or mask.shape != self.histories.shape[:1]:
             raise InputError(f"mask must have one True or False for each of the {len(self.histories):,} rows")
-        return self._of(self._contents.subset(mask))
+        return self._of(self._contents.subset(mask).without_idle_lists())
 
     def split(self, by: Any) -> dict[Any, CaptureData]:
         """The data of each part, by its label. `by` is a covariate's name, a list of names, or row labels."""
@@ -197,15 +222,22 @@ class CaptureData(Versioned):
         return data
 
     def to_frame(self) -> pd.DataFrame:
-        """A new pandas frame of lists, counts and covariates. One by list gives columns ``name[list]``."""
+        """A new pandas frame of lists, counts and covariates. One by list gives columns ``name[list]``.
+
+        A list has NA where it did not operate, and a column ``removed`` marks any losses.
+        """
         import pandas as pd
 
+        def unused(name: str) -> str:
+            return unused(name + "_") if name in self.lists or name in self.covariates else name
+
         pairs: list[tuple[str, Any]] = list(zip(self.lists, self.histories.T, strict=True))
+        for j in np.flatnonzero(() if self.absent is None else self.absent.any(axis=0)):
+            pairs[j] = self.lists[j], pd.arrays.IntegerArray(self.histories[:, j], self._contents.absent[:, j])
         if self.counts is not None:
-            name = self._contents.count_column or "count"
-            while name in self.lists or name in self.covariates:
-                name += "_"
-            pairs.append((name, self.counts.astype(np.int64)))
+            pairs.append((unused(self._contents.count_column or "count"), self.counts.astype(np.int64)))
+        if self.removed is not None:
+            pairs.append((unused("removed"), self.removed.view(np.uint8)))
         for name, values in self.covariates.items():
             if values.ndim == 1:
                 pairs.append((name, values))
@@ -226,6 +258,10 @@ class CaptureData(Versioned):
         )
 
 
+def _frozen_mask(mask: np.ndarray | None) -> np.ndarray | None:
+    return checks.frozen(mask) if mask is not None and mask.any() else None
+
+
 def require_data(data: Any) -> None:
     if not isinstance(data, CaptureData):
         raise InputError(
@@ -243,7 +279,7 @@ def labelled_parts(data: CaptureData, by: Any) -> tuple[pd.Index, list[CaptureDa
     from .parts import split
 
     labels, parts = split(data._contents, by)
-    return labels, list(map(data._of, parts))
+    return labels, [data._of(part.without_idle_lists()) for part in parts]
 
 
 def from_contents(contents: Contents) -> CaptureData:

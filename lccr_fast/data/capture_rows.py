@@ -9,9 +9,10 @@ import pandas as pd
 
 from ..errors import InputError
 from . import checks
+from .at_risk import lost_units
 from .contents import Contents
 from .covariates import gather_covariates
-from .histories import list_columns
+from .histories import BLANK, list_columns
 from .ids import check_ids
 from .messages import plural, show, warn
 from .occasions import occasions
@@ -24,12 +25,15 @@ def contents_by_capture(table: RawTable, roles: Roles) -> Contents:
     # `on` is each row's list, as `who` is its unit.
     lists, on = occasions(table, roles.occasion, _complete(table, roles.occasion), roles.lists)
     captured = roles.captured
-    free = [name for name in table.columns if name not in (roles.unit, roles.occasion, captured)]
+    free = [name for name in table.columns if name not in (roles.unit, roles.occasion, captured, roles.removed)]
 
-    hit = slice(None) if captured is None else list_columns(table, [captured], roles)[:, 0].view(bool)
+    hit: Any = slice(None)
     histories = np.zeros((units, len(lists)), np.uint8)
+    if captured is not None:
+        marks = list_columns(table, [captured], roles)[:, 0]
+        histories[who, on], hit = marks & BLANK, marks == 1
     histories[who[hit], on[hit]] = 1
-    if repeats := len(who[hit]) - np.count_nonzero(histories):
+    if repeats := len(who[hit]) - np.count_nonzero(histories == 1):
         again = pd.Series(who[hit] * len(lists) + on[hit]).duplicated().to_numpy().argmax()
         place = checks.row_name(table.labels, np.arange(len(who))[hit][again])
         table.notes.append(f"merged {plural(repeats, 'repeated capture')} on one occasion (first in {place})")
@@ -44,15 +48,17 @@ def contents_by_capture(table: RawTable, roles: Roles) -> Contents:
     summary = f"One row per capture: unit {show(roles.unit)}, occasion {show(roles.occasion)}"
     summary += f", captured {show(captured)}" if captured else ""
     labels = checks.labels_at(table.labels, firsts)
-    return Contents(histories, lists, None, found, labels, description=summary)
+    removed = lost_units(table, roles, who, np.where(missed, -1, on))
+    return Contents(histories, lists, None, found, labels, description=summary, removed=removed)
 
 
-def merged_by_unit(table: RawTable, unit: str, rows: Contents) -> Contents:
-    """A unit is on every list that one of its rows is on."""
-    who, units = _units(table, unit)
-    histories = np.zeros((units, len(rows.lists)), np.uint8)
-    row, on = np.nonzero(rows.histories)
-    histories[who[row], on] = 1
+def merged_by_unit(table: RawTable, roles: Roles, rows: Contents) -> Contents:
+    """A unit is on every list that one of its rows is on. It has a blank only where all of them have."""
+    who, units = _units(table, unit := roles.unit)
+    histories = np.full((units, len(rows.lists)), BLANK, np.uint8)
+    for mark in (0, 1):
+        row, on = np.nonzero(rows.histories == mark)
+        histories[who[row], on] = mark
     firsts = np.unique(who, return_index=True)[1]
     table.notes.append(f"merged {plural(len(who), 'row')} into {plural(units, 'unit')} by {show(unit)}")
     return rows._replace(
@@ -60,6 +66,7 @@ def merged_by_unit(table: RawTable, unit: str, rows: Contents) -> Contents:
         covariates=_by_unit(table, rows.covariates, who, None, firsts, histories.shape),
         labels=checks.labels_at(table.labels, firsts),
         description=f"{rows.description}, merged by {show(unit)}",
+        removed=roles.removed and lost_units(table, roles, who, checks.last_captures(rows.histories & 1)),
     )
 
 

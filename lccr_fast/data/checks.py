@@ -144,6 +144,18 @@ def seen_rows(bits: np.ndarray) -> np.ndarray | None:
     return None if np.count_nonzero(seen) == rows else seen
 
 
+def last_captures(bits: np.ndarray) -> np.ndarray:
+    """Each row's last list with a capture, or -1."""
+    return (bits * np.arange(1, bits.shape[1] + 1, dtype=np.int16)).max(axis=1) - 1
+
+
+def check_mask(values: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
+    mask = as_array(values, what)
+    if mask.shape != shape or (mask.dtype != bool and not np.isin(mask, (0, 1)).all()):
+        raise InputError(f"{what} must be an array of True and False with shape {shape}")
+    return mask.astype(bool, copy=False)
+
+
 def check_counts(values: Any, rows: int, seen: np.ndarray | None, what: str, labels: RowLabels) -> np.ndarray:
     """The counts as contiguous float64. The count of an all-zero history may be missing, and is then 0."""
     given = numbers_by_row(values, rows, what, labels)

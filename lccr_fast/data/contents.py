@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core import ABSENT, LOST
 from ..errors import InputError, mention, suggest
 from . import checks
 from .messages import plural, show, show_all, warn
@@ -23,6 +24,21 @@ class Contents(NamedTuple):
     count_column: str | None = None
     notes: tuple[str, ...] = ()  # how the source was read, and what was left out
     description: str = ""
+    absent: Any = None  # (rows, lists): the list did not operate in the row's stratum
+    removed: Any = None  # (rows,): the units were lost at their last capture
+
+    @property
+    def is_masked(self) -> bool:
+        return self.absent is not None or self.removed is not None
+
+    def codes(self) -> np.ndarray:
+        """The histories as the core takes them, with absent lists and losses marked."""
+        if not self.is_masked:
+            return self.histories
+        codes = self.histories.copy() if self.absent is None else self.absent * np.uint8(ABSENT) | self.histories
+        if self.removed is not None:
+            codes[self.removed, checks.last_captures(self.histories[self.removed])] |= LOST
+        return codes
 
     def noting(self, *notes: str) -> Contents:
         return self._replace(notes=(*self.notes, *notes))
@@ -72,18 +88,70 @@ class Contents(NamedTuple):
             counts=None if self.counts is None else self.counts[rows],
             covariates={name: values[rows] for name, values in self.covariates.items()},
             labels=checks.labels_at(self.labels, rows),
+            absent=None if self.absent is None else self.absent[rows],
+            removed=None if self.removed is None else self.removed[rows],
         )
+
+    def operating(self) -> np.ndarray:
+        """A mask of the lists that operated for some unit."""
+        if self.absent is None:
+            return np.ones(len(self.lists), bool)
+        return np.array([self.units(~column) > 0 for column in self.absent.T])
+
+    def without_idle_lists(self) -> Contents:
+        """Of a part of the data, in which some lists may never have operated."""
+        kept = self.operating()
+        if kept.all() or not kept.any():
+            return self
+        lists, idle = (tuple(np.array(self.lists, object)[which]) for which in (kept, ~kept))
+        if len(lists) < 2:
+            raise InputError(
+                f"only {show(lists[0])} operated in one part of the data, which has no estimate of its own; "
+                "fit it together with the rest"
+            )
+        warn(note := f"left out {show_all(idle)} from a part of the data, as it did not operate there")
+        return self.noting(note)._replace(
+            histories=self.histories[:, kept],
+            lists=lists,
+            covariates={name: x[:, kept] if x.ndim == 2 else x for name, x in self.covariates.items()},
+            absent=self.absent[:, kept],
+        )
+
+
+def _possible_rows(contents: Contents, seen: np.ndarray | None) -> np.ndarray | None:
+    """The rows with a capture, and none on an absent list; or None for all. Others may hold no units."""
+    histories, absent, removed = contents.histories, contents.absent, contents.removed
+    filled = np.True_ if contents.counts is None else contents.counts > 0
+    if seen is not None:
+        masked = (False if absent is None else absent.any(axis=1)) | (False if removed is None else removed)
+        if (empty := masked & filled & ~seen).any():
+            place = checks.row_name(contents.labels, empty.argmax())
+            raise InputError(f"{place} has no capture, so it cannot be a unit that was seen")
+    if not (operating := contents.operating()).all():
+        raise InputError(f"list {show(contents.lists[operating.argmin()])} operated nowhere; leave it out")
+    if absent is None or not (clashes := absent & histories.view(bool)).any():
+        return seen
+    clashing = clashes.any(axis=1)
+    if (wrong := clashing & filled).any():
+        name, place = contents.lists[clashes[wrong.argmax()].argmax()], checks.row_name(contents.labels, wrong.argmax())
+        raise InputError(f"list {show(name)}, {place}: there is a capture where the list did not operate")
+    return ~clashing if seen is None else seen & ~clashing
 
 
 def checked_contents(contents: Contents) -> Contents:
     """Check and convert every array, and leave out the rows that can have no part in a fit."""
-    histories, lists, counts, given, labels, count_column, notes, description = contents
+    histories, lists, counts, given, labels, count_column, notes, description, absent, removed = contents
     histories = checks.as_array(histories, "histories")
     if len(shape := histories.shape) != 2:
         raise InputError(f"histories must have a row per unit and a column per list, not shape {shape}")
     lists = checks.list_names(lists, shape[1])
     if len(histories) == 0:
         raise InputError("the data has no units: it has no rows")
+    if absent is not None:
+        absent, histories = checks.check_mask(absent, shape, "absent"), checks.as_numbers(histories, "histories", labels)
+        histories = np.where(absent & np.isnan(histories), 0, histories) if histories.dtype.kind == "f" else histories
+    if removed is not None:
+        removed = checks.check_mask(removed, shape[:1], "removed")
     histories = checks.check_histories(histories, lists, labels)
     seen = checks.seen_rows(histories)
     if counts is not None:
@@ -94,9 +162,9 @@ def checked_contents(contents: Contents) -> Contents:
         if str(name) in lists or str(name) in covariates:
             raise InputError(f"covariate {show(name)} has the name of a list or of another covariate")
         covariates[str(name)] = checks.check_covariate(values, name, shape)
-    contents = Contents(histories, lists, counts, covariates, labels, count_column, notes, description)
+    contents = Contents(histories, lists, counts, covariates, labels, count_column, notes, description, absent, removed)
 
-    keep = seen
+    keep = _possible_rows(contents, seen) if contents.is_masked else seen
     if seen is not None and (unseen := contents.units(~seen)):
         first = np.argmax(~seen if counts is None else ~seen & (counts > 0))
         place = checks.row_name(labels, first)

@@ -77,9 +77,27 @@ def _number_marks(column: np.ndarray) -> Marks:
     return Marks(values, _sizes(values), style)
 
 
+def list_marks(table: RawTable, name: str, roles: Roles) -> Marks:
+    """Where units may not have been at risk, NA and a dot are blanks too."""
+    values, sizes, style = marks = read_marks(table, name, roles.marks)
+    if not (sizes[GAP] and roles.explains_blanks):
+        return marks
+    values[values == GAP] = BLANK
+    return Marks(values, _sizes(values), style)
+
+
+def about_a_blank(place: str) -> str:
+    return (
+        f"{place}: the cell is blank or missing, though other cells spell out 'not seen'. Fill it in. Or, if "
+        "the list did not operate there, pass " + suggest(blank_is_absent=True) + ". To assume instead that "
+        "it could have seen the unit and did not, which lowers N if it could not, pass "
+        + suggest(blank_is_unseen=True)
+    )
+
+
 def list_columns(table: RawTable, names: Sequence[str], roles: Roles) -> np.ndarray:
-    """The histories in the columns `names`, as a uint8 array."""
-    columns = [read_marks(table, name, roles.marks) for name in names]
+    """The histories in the columns `names`, as a uint8 array. It has BLANK where the roles explain blanks."""
+    columns = [list_marks(table, name, roles) for name in names]
     # A blank means "not seen" only where that has no spelling of its own.
     spelt = any(marks.sizes[0] for marks in columns)
     filled = []
@@ -88,15 +106,23 @@ def list_columns(table: RawTable, names: Sequence[str], roles: Roles) -> np.ndar
             wanted = f"one of {show_all(roles.marks)}" if roles.marks else USUAL_MARKS
             if not roles.marks and (pair := likely_pair(table, names)):
                 wanted += ". Name the marks as not seen, then seen; they look like " + suggest(marks=pair)
+            elif not sizes[OTHER]:
+                wanted += ". If it means that the list did not operate, pass " + suggest(blank_is_absent=True)
             raise table.bad_cell(name, values >= GAP, "is not " + wanted)
-        if sizes[BLANK]:
-            if spelt and not roles.blank_is_unseen and (style not in ("x", "date") or sizes[0]):
-                raise InputError(
-                    f"{table.place(name, (values == BLANK).argmax())}: the cell is blank or missing, though "
-                    "other cells spell out 'not seen'. Fill it in, or pass " + suggest(blank_is_unseen=True)
-                )
-            values &= 1  # a column with blanks is never a view of the user's data
-            filled.append(name)
+        if not sizes[BLANK]:
+            continue
+        is_in_doubt = spelt and (style not in ("x", "date") or sizes[0])
+        if is_in_doubt and roles.explains_blanks:
+            continue
+        if is_in_doubt and not roles.blank_is_unseen:
+            raise InputError(about_a_blank(table.place(name, (values == BLANK).argmax())))
+        if roles.blank_is_absent:
+            raise InputError(
+                f"column {show(name)} has no other way than a blank to say 'not seen', so its blanks cannot "
+                "show where it did not operate. Declare the strata with " + suggest(absent=...)
+            )
+        values &= 1  # a column with blanks is never a view of the user's data
+        filled.append(name)
     if filled:
         table.notes.append(f"blank cells in {show_all(filled)} mean 'not seen'")
     histories = np.empty((len(table), len(names)), np.uint8)
@@ -123,7 +149,7 @@ def likely_pair(table: RawTable, names: Sequence[str]) -> list[str] | None:
 
 
 def history_strings(table: RawTable, name: str, roles: Roles) -> np.ndarray:
-    """The histories in a column of strings such as 0110."""
+    """The histories in a column of strings such as 0110, with BLANK for a dot."""
     column, text = table.columns[name], table.text(name)
     if not isinstance(column, TextColumn) and column.dtype.kind == "f" and np.any(column >= 2**53):
         raise InputError(f"column {show(name)} holds histories as rounded numbers; store them as text")
@@ -131,7 +157,8 @@ def history_strings(table: RawTable, name: str, roles: Roles) -> np.ndarray:
     zero, one = map(fold, roles.marks or "01")
     if len(zero) != 1 or len(one) != 1:
         raise InputError(as_given("marks", roles.marks) + " must be single characters to spell a history")
-    if any(bad := [not string or bool(string.strip(zero + one)) for string in strings]):
+    dot = "." * (isinstance(column, TextColumn) and "." not in (zero, one))
+    if any(bad := [not string.strip(dot) or bool(string.strip(zero + one + dot)) for string in strings]):
         raise table.bad_cell(name, text.where(bad), f"is not a history made of {zero} and {one}")
     lengths = np.array([len(string) for string in strings])
     longest = int(lengths.max())
@@ -139,7 +166,7 @@ def history_strings(table: RawTable, name: str, roles: Roles) -> np.ndarray:
     checks.check_list_count(width)
     if np.any(lengths != width):
         # A spreadsheet strips every leading zero or none.
-        stripped = zero == "0" and all(string[0] == "1" or string == "0" for string in strings)
+        stripped = zero == "0" and all(re.fullmatch("1[01]*|0", string) for string in strings)
         if not (stripped and roles.lists and longest <= width):
             usual = width if roles.lists or stripped else np.bincount(lengths[text.codes]).argmax()
             fault = f"does not have {usual} occasions"
@@ -150,7 +177,8 @@ def history_strings(table: RawTable, name: str, roles: Roles) -> np.ndarray:
         strings = [string.zfill(width) for string in strings]
         table.notes.append(f"leading zeros were put back in column {show(name)}")
     letters = np.frombuffer("".join(strings).encode("utf-32-le", "replace"), "<u4")
-    return lookup((letters == ord(one)).view(np.uint8).reshape(-1, width), text.codes)
+    marks = np.where(letters == ord(one), 1, np.where(letters == ord(zero), 0, BLANK)).astype(np.uint8)
+    return lookup(marks.reshape(-1, width), text.codes)
 
 
 def table_width(cells_in_all: int) -> int | None:

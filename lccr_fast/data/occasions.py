@@ -83,7 +83,8 @@ def _ordered(table: RawTable, name: str, levels: list[str]) -> list[str]:
     if is_numeric:
         advice = "name all occasions in " + suggest(lists=[...])
         if values.min() < 0 and 0 not in values and np.isin(-values[values < 0], values).all():
-            fault = "has a minus sign, which marks a death on capture in secr's files. If it is an occasion, "
+            fault = "has a minus sign, which marks a death on capture in secr's files. If so, pass "
+            fault += suggest(occasion=name, removed=name) + ". If it is an occasion, "
             raise table.bad_cell(name, table.rough_numbers(name) < 0, fault + advice)
         steps = np.diff(np.sort(values))
         if np.any(steps == 1) and np.any(steps > 1):

@@ -99,6 +99,7 @@ class RawTable:
     named: bool = True  # the names are the user's
     categories: dict[str, Any] = field(default_factory=dict)  # the Categoricals of a typed source
     repeated: dict[str, str] = field(default_factory=dict)  # for columns that share a heading, that heading
+    roles: dict[str, str] = field(default_factory=dict)  # those that the file's format gives to its columns
 
     def distinct(self, headings: Sequence[str]) -> list[str]:
         """A name for each column. A heading that repeats is an error only if such a column is used."""

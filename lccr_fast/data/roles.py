@@ -49,6 +49,18 @@ def _values_by_column(value: Any, option: str) -> dict[Any, list[str]] | None:
     }
 
 
+def _strata_by_list(value: Any) -> dict[str, list[Any]] | None:
+    """The option `absent`, with a list of strata for each list."""
+    if value is None:
+        return None
+    given = value.items() if isinstance(value, Mapping) else [("", None)]
+    found = {str(name): each if isinstance(each, list | tuple) else [each] for name, each in given}
+    if not all(isinstance(stratum, Mapping) and stratum for strata in found.values() for stratum in strata):
+        fault = as_given("absent", value) + " must give each list's strata by their columns' values, as in "
+        raise InputError(fault + suggest(absent={"police": {"site": ["north"]}}))
+    return {name: [_values_by_column(each, "absent") for each in strata] for name, strata in found.items()}
+
+
 class Roles(NamedTuple):
     """What the user said about a table's columns. CaptureData documents each field."""
 
@@ -66,6 +78,9 @@ class Roles(NamedTuple):
     blank_is_unseen: Any = False
     where: Any = None
     exclude: Any = None
+    blank_is_absent: Any = False
+    absent: Any = None
+    removed: Any = None
 
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> Roles:
@@ -79,7 +94,7 @@ class Roles(NamedTuple):
             check_distinct(given[option] or (), option)
         for option in ("where", "exclude"):
             given[option] = _values_by_column(given[option], option)
-        roles = cls(**given)
+        roles = cls(**given | {"absent": _strata_by_list(given["absent"])})
         if roles.lists is not None:
             check_list_count(len(roles.lists))
         if roles.marks is not None and (len(roles.marks), len(set(map(str.lower, roles.marks)))) != (2, 2):
@@ -87,14 +102,19 @@ class Roles(NamedTuple):
             raise InputError(fault + ", as in " + suggest(marks=["un", "obs"]))
         if roles.table is not None and str(roles.table) not in TABLE_ORDERS:
             raise InputError(as_given("table", roles.table) + " must be 'first-slowest' or 'first-fastest'")
-        if roles.blank_is_unseen not in (True, False):
-            raise InputError("blank_is_unseen must be True or False")
+        for option in ("blank_is_unseen", "blank_is_absent"):
+            if given[option] not in (True, False):
+                raise InputError(f"{option} must be True or False")
+        if roles.blank_is_unseen and roles.blank_is_absent:
+            raise InputError(
+                "a blank has one meaning: give " + suggest(blank_is_unseen=True) + " or " + suggest(blank_is_absent=True)
+            )
         both = option_name("unit") + " and " + option_name("occasion")
         if roles.unit is None and roles.occasion is not None:
             raise InputError("a table with one row per capture needs both " + both)
         if roles.captured is not None and roles.occasion is None:
             raise InputError(option_name("captured") + " goes with " + both)
-        for pair in (("history", "occasion"), ("history", "table"), ("unit", "table")):
+        for pair in (("history", "occasion"), ("history", "table"), ("unit", "table"), ("removed", "table")):
             if all(given[name] is not None for name in pair):
                 raise InputError(f"{' and '.join(pair)} describe different shapes of table; give one of them")
         return roles
@@ -105,9 +125,15 @@ class Roles(NamedTuple):
         return self.history is not None or self.occasion is not None or self.table is not None
 
     @property
+    def explains_blanks(self) -> bool:
+        """Whether a blank may stand where a unit was not at risk."""
+        return bool(self.blank_is_absent or self.absent or self.removed is not None)
+
+    @property
     def kept(self) -> list[str]:
         """The columns that are named as covariates."""
-        return [*(self.covariates or ()), *(self.categorical or ())]
+        strata = [name for each in (self.absent or {}).values() for stratum in each for name in stratum]
+        return [*(self.covariates or ()), *(self.categorical or ()), *strata]
 
     @property
     def by_list(self) -> list[str]:
@@ -115,6 +141,6 @@ class Roles(NamedTuple):
         return [name for columns in self.varying.values() for name in columns]
 
     def columns_named(self) -> set[str]:
-        single = (self.counts, self.history, self.unit, self.occasion, self.captured)
+        single = (self.counts, self.history, self.unit, self.occasion, self.captured, self.removed)
         lists = self.lists if self.history is None and self.occasion is None else None
         return {name for name in (*single, *(lists or ()), *self.kept) if isinstance(name, str)}

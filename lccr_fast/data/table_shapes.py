@@ -9,6 +9,7 @@ import numpy as np
 from .. import _limits
 from ..errors import InputError, option_name, suggest
 from . import checks
+from .at_risk import removed_rows, with_blanks_settled, without_signs
 from .capture_rows import contents_by_capture, merged_by_unit
 from .cell_text import TOTAL
 from .chosen_rows import chosen_rows
@@ -27,7 +28,10 @@ def table_contents(table: RawTable, roles: Roles) -> Contents:
     """The contents of a CaptureData, with a description that says which columns were used as what."""
     if len(table) == 0:
         raise InputError("the data has no units: it has no rows")
-    given = _with_columns(table, roles)
+    if table.roles and roles.removed is not None and roles.removed != table.roles["removed"]:
+        raise InputError(option_name("removed") + " does not apply, as the file has its own signs for losses")
+    unsaid = {option: name for option, name in table.roles.items() if getattr(roles, option) in (None, FIND)}
+    table, given = without_signs(table, _with_columns(table, roles._replace(**unsaid)))
     checks.check_distinct(
         [name for name in (given.unit, given.occasion, given.captured) if name], "unit, occasion and captured"
     )
@@ -51,13 +55,14 @@ def table_contents(table: RawTable, roles: Roles) -> Contents:
     counts = f"counts from column {show(column)}" if column else "no column of counts"
     summary = f"{contents.description}; lists {show_all(lists)}; {counts}; "
     summary += f"covariates {show_all(contents.covariates)}."
-    return contents._replace(notes=tuple(table.notes), description=summary)
+    contents = contents._replace(lists=lists, notes=tuple(table.notes), description=summary)
+    return with_blanks_settled(contents, roles)
 
 
 def _with_columns(table: RawTable, roles: Roles) -> Roles:
     """The roles with their names as the table spells them."""
     found: dict[str, Any] = {"varying": varying_columns(table, roles.varying)}
-    for option in ("counts", "history", "unit", "occasion", "captured"):
+    for option in ("counts", "history", "unit", "occasion", "captured", "removed"):
         name = getattr(roles, option)
         if name is not None and name is not FIND:
             found[option] = table.find(name, option)
@@ -67,6 +72,10 @@ def _with_columns(table: RawTable, roles: Roles) -> Roles:
     for option in ("where", "exclude"):
         if (columns := getattr(roles, option)) is not None:
             found[option] = {table.find(name, option): values for name, values in columns.items()}
+    found["absent"] = {
+        on: [{table.find(name, "absent"): values for name, values in stratum.items()} for stratum in strata]
+        for on, strata in (roles.absent or {}).items()
+    }
     return roles._replace(**found)
 
 
@@ -81,7 +90,9 @@ def _row_per_history(table: RawTable, roles: Roles, *, counts_given: bool) -> Co
         histories, lists = list_columns(table, used, roles), tuple(used)
     if roles.counts in used:
         raise InputError(f"column {show(roles.counts)} cannot hold both captures and counts")
-    free = [name for name in table.columns if name not in (*used, roles.unit)]
+    if roles.removed in used:
+        raise InputError(f"column {show(roles.removed)} cannot hold both captures and losses")
+    free = [name for name in table.columns if name not in (*used, roles.unit, roles.removed)]
     name, counts = roles.counts, None
     if name is None:
         warn_of_repeats(table, [] if roles.unit else free)
@@ -94,10 +105,15 @@ def _row_per_history(table: RawTable, roles: Roles, *, counts_given: bool) -> Co
     else:
         free.remove(name)
         counts = table.numbers(name, counts=True)
+        if roles.history is not None and (counts < 0).any():
+            fault = "is negative. If that marks units lost on capture, as in MARK, pass "
+            raise table.bad_cell(name, counts < 0, fault + suggest(counts=name, removed=name))
         _refuse_subtotals(table, free, counts)
     found = gather_covariates(table, roles, free, lists)
     contents = Contents(histories, lists, counts, found, table.labels, name, description=summary)
-    return contents if roles.unit is None else merged_by_unit(table, roles.unit, contents)
+    if roles.unit is not None:
+        return merged_by_unit(table, roles, contents)
+    return contents._replace(removed=removed_rows(table, roles))
 
 
 def _refuse_subtotals(table: RawTable, free: list[str], counts: np.ndarray) -> None:

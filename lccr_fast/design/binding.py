@@ -11,22 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import named_items, unknown_name, whole_number
-from .._core import CoefficientTable, Rows
+from .._core import ABSENT, CAUGHT, LOST, CoefficientTable, Rows
 from .._lazy import computed_once
-from ..data import CaptureData, checks
+from ..data import CaptureData, checks, contents_of
 from ..data.capture import require_data
 from ..data.recounted import Recounted
-from ..errors import InputError
+from ..errors import InputError, mention
 from .encoding import Encoder, Records, shared_encoder
 from .layout import Label, Layout
 from .levels import NeedsColumns
 from .merging import Groups, distinct, key_columns, merge
-from .spec import Spec, checked_nodes
+from .spec import LogLinearSpec, Spec, checked_nodes
 from .terms import completed
 
 
 class Strata(NamedTuple):
-    """The sets of rows that have equal values of every covariate in the model's formulas."""
+    """The sets of rows that have equal values of every covariate in the model's formulas, and equal lists."""
 
     of_row: NDArray[np.intp]  # (rows,): each row's stratum
     first_row: NDArray[np.intp]  # (strata,): one row of each
@@ -79,6 +79,23 @@ class Design:
             _places=places,
         )
 
+    def _masked(self, codes: NDArray[np.uint8]) -> Design:
+        """With the absent lists and losses that `codes` show. Each list loses its observed share of captures."""
+        units, masks = self.rows.units, np.array([np.bitwise_or.reduce(column) for column in codes.T])
+        ever_absent, rates = tuple(map(bool, masks & ABSENT)), None
+        if np.any(masks & LOST):
+            rates = tuple(float(units @ (on > LOST) / max(units @ (on & CAUGHT), 1e-300)) for on in codes.T)
+        spec = self.table.spec._replace(ever_absent=ever_absent if any(ever_absent) else None, loss_rates=rates)
+        return self._changed(table=CoefficientTable(spec, self.table.n_nodes), rows=replace(self.rows, histories=codes))
+
+    @property
+    def has_absent(self) -> bool:
+        return self.table.spec.ever_absent is not None
+
+    @property
+    def has_losses(self) -> bool:
+        return self.table.spec.loss_rates is not None
+
     @property
     def names(self) -> tuple[str, ...]:
         return self.layout.names
@@ -125,6 +142,7 @@ class Design:
         covariates = {name: self._covariates[name] for name in encoder.stratifying}
         places = slice(None) if self._places is None else self._places
         keys = key_columns([*covariates.values(), *(c[places] for c in rows.columns if not encoder.reusable)])
+        keys += [rows.histories[places] & ABSENT] if self.has_absent else []
         counts = None if rows.counts is None else rows.counts[places]
         of_row, first, sizes = distinct(keys or [np.broadcast_to(np.uint8(0), len(rows.histories))], counts)
         values = {name: values[first] for name, values in covariates.items()}
@@ -195,10 +213,24 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None, coded: bool
         if nodes not in designs:
             designs[nodes] = bind(spec, data.original, nodes=nodes, coded=coded)
         return designs[nodes].recounted(counts)
+    contents = contents_of(data)
+    if contents.removed is not None and isinstance(spec, LogLinearSpec):
+        raise InputError(
+            "some units were lost on capture, but the lists of a log-linear model have no order in which "
+            "that could happen; use " + mention("Logit", family="logit")
+        )
+    codes = contents.codes()
+    by_history = [codes] if contents.absent is None else [contents.absent, codes]
+
+    def masked(design: Design, groups: Groups | None) -> Design:
+        if not contents.is_masked:
+            return design
+        return design._masked(codes.take(groups.first_record, axis=0) if groups else codes)
+
     if shared := shared_encoder(spec, data.lists, nodes):
-        if groups := merge([histories], counts):
+        if groups := merge(by_history, counts):
             histories, counts = histories.take(groups.first_record, axis=0), groups.counts
-        return Design(spec, shared, Rows(histories, counts), {}, groups)
+        return masked(Design(spec, shared, Rows(histories, counts), {}, groups), groups)
 
     encoder = Encoder(spec, data.lists, nodes, data.covariates)
     data.require_complete(encoder.used)
@@ -208,7 +240,7 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None, coded: bool
     encoder.learn_transforms(records)
     # A subjective term's column leaves the chance of being missed alone, so it sorts inside the strata.
     columns, n_stratifying = list(covariates.values()), len(encoder.stratifying)
-    keys = [*key_columns(columns[:n_stratifying]), histories, *key_columns(columns[n_stratifying:])]
+    keys = [*key_columns(columns[:n_stratifying]), *by_history, *key_columns(columns[n_stratifying:])]
     groups = merge(keys, counts) if encoder.reusable else None
     if groups:
         first = groups.first_record
@@ -219,7 +251,7 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None, coded: bool
             histories, groups.counts, covariates, lambda row: data.source_rows(first[row]), levels
         )
     try:
-        design = Design(spec, encoder, encoder.learn(records, observed=True), covariates, groups)
+        design = masked(Design(spec, encoder, encoder.learn(records, observed=True), covariates, groups), groups)
     except NeedsColumns:
         return bind(spec, data, nodes=nodes, coded=False)
     return design._sorted_by_code() if design.is_coded else design

@@ -16,7 +16,7 @@ from ..data.raw_table import RawTable, TextColumn
 from ..errors import InputError, option_name, suggest
 from .file_options import FileOptions
 
-_RECORD = re.compile(rb"[ \t]*[01]{2,}([ \t]+-?\d[-\d. \t]*)?;\s*")
+_RECORD = re.compile(rb"[ \t]*[01.]{2,}([ \t]+-?\d[-\d. \t]*)?;\s*")
 # The statements that MARK took over from the program RELEASE.
 _STATEMENT = re.compile(r"(proc\s+(title|chmatrix|stop)|time\s+interval)\b|glabel\s*\(", re.I)
 _GROUP_LABEL = re.compile(r"glabel ?\( ?(\d{1,4}) ?\) ?= ?(.*)", re.I)
@@ -68,11 +68,6 @@ def read_inp(data: bytes, options: FileOptions) -> RawTable:
         fault = f" gives {plural(count, 'group')}, but records have {len(columns)} values after the history"
         raise InputError(option_name("groups") + fault)
     frequencies = np.column_stack([raw.numbers(name) for name in list(raw.columns)[:count]])
-    if np.any(frequencies < 0):
-        raise InputError(
-            f"row {raw.labels[(frequencies < 0).any(axis=1).argmax()]} has a negative frequency, "
-            "MARK's sign for units removed on capture; these models have no removals"
-        )
     names = options.names or [f"x{j}" for j in range(1, len(columns) - count + 1)]
     if len(names) != len(columns) - count:
         fault = f" has {len(names)} names, but there are {plural(len(columns) - count, 'covariate')}"
@@ -85,6 +80,8 @@ def read_inp(data: bytes, options: FileOptions) -> RawTable:
     rows, group = np.nonzero(frequencies)
     table.keep(rows)
     table.columns["count"] = frequencies[rows, group]
+    if np.any(frequencies < 0):
+        table.roles = {"counts": "count", "removed": "count"}
     if count > 1:
         labels = (
             groups if isinstance(groups, list) else [titles.get(j) or str(j) for j in range(1, count + 1)]
@@ -121,7 +118,7 @@ def _declared_groups(statements: list[tuple[int, str]]) -> tuple[int, dict[int, 
     count, labels = 0, {}
     for line, statement in statements:
         # Without its own semicolon, a statement would swallow the first record.
-        if re.search(r" [01]{2,}( -?[\d.]+)+$", statement) and not statement.lower().startswith("time"):
+        if re.search(r" [01.]{2,}( -?[\d.]+)+$", statement) and not statement.lower().startswith("time"):
             raise InputError(f"row {line}: {show(statement)} runs on into a record; end it with a semicolon")
         if label := _GROUP_LABEL.fullmatch(statement):
             labels[int(label[1])] = label[2].strip("'\"")

@@ -26,6 +26,9 @@ def read(
     table: str | None = None,
     marks: Sequence[str] | None = None,
     blank_is_unseen: bool = False,
+    blank_is_absent: bool = False,
+    absent: Mapping[str, Any] | None = None,
+    removed: str | None = None,
     covariates: Sequence[str] | None = None,
     categorical: Sequence[str] | None = None,
     varying: Mapping[str, Sequence[str]] | Sequence[str] | None = None,
@@ -51,8 +54,8 @@ def read(
     Parameters
     ----------
     path : a file's path, or an open file.
-    lists, counts, history, unit, occasion, captured, table, marks, blank_is_unseen, covariates, categorical,
-        varying, where, exclude : the roles of the columns, as in CaptureData.
+    lists, counts, history, unit, occasion, captured, table, marks, blank_is_unseen, blank_is_absent, absent,
+        removed, covariates, categorical, varying, where, exclude : the roles of the columns, as in CaptureData.
     missing : more spellings of a missing value, such as ``["-99"]``.
     drop_missing : leave out the units that lack one of these covariates. This lowers N.
     format : ``"text"``, ``"xlsx"``, ``"xls"``, ``"ods"``, ``"parquet"``, ``"rds"``, ``"rda"``, ``"dta"``,

@@ -45,5 +45,8 @@ def read_secr(data: bytes, options: FileOptions, roles: Roles) -> RawTable:
     names += [b"column%d" % j for j in range(len(names) + 1, width + 1)]
     lines[: top + 1] = [b""] * top + [mark.join(names)]
     table = read_delimited(b"\n".join(lines), options._replace(header=True, separator=separator), roles)
+    _, unit, occasion, *_ = table.columns
+    if np.any(table.rough_numbers(occasion) < 0):
+        table.roles = {"unit": unit, "occasion": occasion, "removed": occasion}
     table.notes.append("secr's format" + f", less {plural(empty, 'session')} with no captures" * bool(empty))
     return table

@@ -15,6 +15,7 @@ from ..errors import InputError
 
 _INTEGERS = tuple(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))
 _TYPES = ("bool", "float16", "float32", "float64", *_INTEGERS)
+_DOT = ord(".")  # in a history, for a list that did not operate
 
 
 def numbers(values: Any) -> Any:
@@ -40,6 +41,8 @@ def data_record(data: CaptureData) -> Record:
         return data_record(data.original) | {"new_counts": numbers(data.counts)}
     contents = contents_of(data)
     digits = np.ascontiguousarray(data.histories + np.uint8(ord("0")))
+    if data.absent is not None:
+        digits[data.absent] = _DOT
     rows: Any = contents.labels
     if isinstance(rows, range):
         rows = {"first": rows.start, "step": rows.step}
@@ -54,7 +57,7 @@ def data_record(data: CaptureData) -> Record:
         "counts": None if data.counts is None else data.counts.astype(np.int64).tolist(),
         "covariates": [{"name": name, **_covariate_record(x)} for name, x in data.covariates.items()],
         "rows": rows,
-    }
+    } | ({} if data.removed is None else {"removed": data.removed.astype(int).tolist()})
 
 
 def _covariate_record(values: Any) -> Record:
@@ -86,7 +89,7 @@ def data_from(record: Record) -> CaptureData:
     if rows is not None and (len(rows) != len(strings) or getattr(rows, "ndim", 1) != 1):
         raise InputError("there must be one label for each row")
     contents = Contents(
-        digits - np.uint8(ord("0")),
+        np.where(digits == _DOT, 0, digits - np.uint8(ord("0"))),
         lists,
         record["counts"],
         {text(x["name"], "a covariate's name"): _covariate_from(x) for x in record["covariates"]},
@@ -94,6 +97,8 @@ def data_from(record: Record) -> CaptureData:
         None if column is None else text(column, "count_column"),
         tuple(text(note, "a note") for note in record["notes"]),
         text(record["description"], "description"),
+        digits == _DOT,
+        record.get("removed"),
     )
     data = from_contents(contents)
     if "new_counts" in record:

@@ -72,7 +72,7 @@ cdef void queue_every_history(ScoreProducts* products, const Rows* source, int64
     cdef int n_lists = products.evaluator.model.n_lists, j
     cdef int64_t history, bits
     cdef uint8_t* caught
-    for history in range(1, <int64_t>1 << count_operating(products.evaluator.model, source, row)):
+    for history in range(1, <int64_t>1 << count_operating(&products.evaluator.model, source, row)):
         if products.evaluator.job.interruption.stopped:
             return
         caught, bits = queue_row(products, source, row, count), history

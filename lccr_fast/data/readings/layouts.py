@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...errors import InputError, suggest
-from ..cell_text import BIT_STRING, bare_history, fold, tidy
+from ..cell_text import bare_history, fold, tidy
 from ..full_table import cell_columns
 from ..histories import GAP, OTHER, history_headings, likely_pair, read_marks, table_width
 from ..messages import show, show_all
@@ -19,6 +20,8 @@ from .captures import row_per_capture
 from .lists import list_sets, mark_columns
 from .reading import GLANCE, Reading, captures, free_columns, weights
 
+_HISTORY = re.compile(r"(?![01]\.[01]{0,2}$)[01.]*[01][01.]+|\.+[01]")  # with dots, unless it is a short decimal
+
 
 def own_marks(table: RawTable, roles: Roles, given: Roles) -> Iterator[Reading]:
     """Several columns share two spellings that are not usual marks, and no usual lists are there."""
@@ -28,10 +31,11 @@ def own_marks(table: RawTable, roles: Roles, given: Roles) -> Iterator[Reading]:
     groups: dict[frozenset[str], list[str]] = {}
     for name in free:
         sizes = read_marks(table, name, None, GLANCE).sizes
-        usual += bool(sizes[1]) and not (sizes[GAP] or sizes[OTHER])
+        is_usual = not (sizes[OTHER] or (sizes[GAP] and not roles.explains_blanks))
+        usual += bool(sizes[1]) and is_usual
         if usual > 1 or _holds_histories(table, name):
             return
-        if sizes[GAP] or sizes[OTHER]:
+        if not is_usual:
             groups.setdefault(frozenset(map(fold, table.text(name, GLANCE).levels[:9])), []).append(name)
     pairs = [group for spellings, group in groups.items() if len(spellings) == 2 and len(group) > 1]
     if pairs and (pair := likely_pair(table, max(pairs, key=len))):
@@ -89,12 +93,12 @@ def _histories(names: list[str]) -> list[Reading]:
 def _holds_histories(table: RawTable, name: str) -> bool:
     if is_one_of(name, HISTORIES):
         # A list may be called CH, and a covariate may be called history.
-        return any(BIT_STRING.fullmatch(bare_history(level)) for level in table.text(name).levels)
+        return any(_HISTORY.fullmatch(bare_history(level)) for level in table.text(name).levels)
     column = table.columns[name]
     if not isinstance(column, TextColumn) or mentions(name, (*COUNTS, *IDENTIFIERS)):
         return False
     strings = [found for found in map(bare_history, column.levels[:GLANCE]) if found]
-    bits = [string for string in strings if BIT_STRING.fullmatch(string)]
+    bits = [string for string in strings if _HISTORY.fullmatch(string)]
     return len(bits) > max(0.7 * len(strings), 1) and max(map(len, bits)) > 2 - any(s[0] == "0" for s in bits)
 
 

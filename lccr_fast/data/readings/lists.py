@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..dates import dated, time_orders
-from ..histories import BLANK, GAP, OTHER, USUAL_MARKS, Marks, read_marks
+from ..histories import BLANK, GAP, OTHER, USUAL_MARKS, Marks, list_marks, read_marks
 from ..messages import plural, show_all
 from ..name_hints import COUNTS, IDENTIFIERS, TRAITS, is_one_of, mentions
 from ..name_order import natural_order, numbered_series
@@ -26,7 +26,7 @@ def mark_columns(table: RawTable, roles: Roles, free: list[str]) -> dict[str, Ma
     for name in free:
         if read_marks(table, name, roles.marks, GLANCE).sizes[OTHER] > 0.9 * GLANCE:
             continue
-        marks = read_marks(table, name, roles.marks)
+        marks = list_marks(table, name, roles)
         no, yes, blank, _, other = marks.sizes
         # One called N could be a list.
         if is_one_of(name, COUNTS) and (len(name) > 1 or other or not no + blank):
@@ -95,7 +95,7 @@ def list_sets(table: RawTable, roles: Roles, marks: dict[str, Marks]) -> list[Re
     others = [name for name in columns.marks if name not in series]
     unlike = [name for name in series if name not in columns.marks and not table.blanks(name).all()]
     series = [name for name in series if name not in unlike]
-    kept = {name: marks.get(name) or read_marks(table, name, roles.marks) for name in (*series, *others)}
+    kept = {name: marks.get(name) or list_marks(table, name, roles) for name in (*series, *others)}
     columns = columns._replace(marks=kept)
     if unlike:
         cause = f"{show_all(unlike)} is named like the lists but has other values"
