@@ -16,7 +16,7 @@ cdef extern from "lccr_fast.h":
         LCCR_NEWTON, LCCR_EM, LCCR_FISHER
         LCCR_OBSERVED, LCCR_EXPECTED, LCCR_EMPIRICAL
         LCCR_BOUNDARY, LCCR_UNIDENTIFIED, LCCR_UNBOUNDED, LCCR_RIVAL_OPTIMUM, LCCR_NOT_CONVERGED
-        LCCR_REDUNDANT, LCCR_IDENTICAL_LISTS, LCCR_POOR_FIT, LCCR_SPARE_CLASS
+        LCCR_REDUNDANT, LCCR_IDENTICAL_LISTS, LCCR_POOR_FIT, LCCR_SPARE_CLASS, LCCR_SINGLE_LIST
 
     ctypedef struct lccr_problem
     ctypedef struct lccr_fit
@@ -44,6 +44,8 @@ cdef extern from "lccr_fast.h":
         const double* constraints
         const double* constraint_values
         const double* fixed
+        const uint8_t* absent
+        const uint8_t* removed
 
     ctypedef struct lccr_options:
         size_t size

@@ -93,15 +93,17 @@ class _Model:
         return bind_covariates(spec, lists, covariates, len(columns[0]) if columns else 1).names
 
     def simulate(
-        self, params: Any, N: Any, *, lists: Any, covariates: Any = None, random_state: Any = None
+        self, params: Any, N: Any, *, lists: Any, covariates: Any = None, absent: Any = None, loss_rate: Any = None, random_state: Any = None
     ) -> CaptureData:
         """Draw the units seen in a population whose coefficients are `params`, by name or in order.
 
         `lists` is the lists' names or their number. `covariates` is a table, or a function of (N, a NumPy
         generator) that returns one. With a single N, a table of N rows is the population itself, and any
         other is sampled with replacement. `N` may also give the number of units for each row of the table.
+        `absent` declares where lists do not operate, as in `CaptureData`. `loss_rate` is the chance that a
+        capture ends in a loss: one for all lists, or one for each.
         """
-        return inference.drawing.draw_from_model(cast(Spec, self), params, N, lists, covariates, random_state)
+        return inference.drawing.draw_from_model(cast(Spec, self), params, N, lists, covariates, random_state, absent=absent, loss_rate=loss_rate)
 
 
 class LogLinear(_Model, LogLinearSpec):

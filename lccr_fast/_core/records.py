@@ -72,6 +72,10 @@ class ModelSpec(NamedTuple):
     ever_absent: tuple[bool, ...] | None = None
     loss_rates: tuple[float, ...] | None = None
 
+    @property
+    def is_masked(self) -> bool:
+        return self.ever_absent is not None or self.loss_rates is not None
+
 
 class Contradiction(Exception):
     """Its arguments are the equations involved. The sum of the shifts is 0, and the spec's count from 1."""

@@ -13,7 +13,7 @@ _FLAGS = {each.option: each.name for each in COLUMNS + FILE + MODEL + FITTING if
 _FLAGS |= {"overwrite": "--overwrite", "interval": "--interval", "N": "--size"}
 _FLAGS |= {"formula": "--covariates", "coefficients": "--params"}
 _FLAGS |= {name: dashed(name) for name in ("fit_likelihood", "fixed_size", "hide_below", "level")}
-_FLAGS |= {name: dashed(name) for name in ("models", "save", "within")}
+_FLAGS |= {name: dashed(name) for name in ("models", "save", "within", "loss_rate")}
 
 
 def with_flags(message: object) -> str:
@@ -31,6 +31,8 @@ def _as_flag(option: str, value: Any) -> str:
         return f"--no-{option}" if option in ("counts", "header") else f"no {flag}"
     if option in ("where", "exclude") and isinstance(value, dict):
         value = [f"{name}={each}" for name, values in value.items() for each in values or [""]]
+    if option == "absent" and isinstance(value, dict):
+        value = [f"{on}:{name}={','.join(values)}" for on, where in value.items() for name, values in where.items()]
     values = value if isinstance(value, list | tuple) else [value]
     words = [_word(str(each)) for each in values if each is not True and each is not ...]
     if flag != "--marks" and any(re.match(r"'?-(?!\d+$)", word) for word in words):

@@ -39,10 +39,10 @@ def given(arguments: Arguments, flags: list[Flag]) -> Arguments:
     return {each.option: arguments[each.option] for each in flags if each.option in arguments}
 
 
-def refuse(arguments: Arguments, flags: list[Flag], reason: str, but: str = "") -> None:
+def refuse(arguments: Arguments, flags: list[Flag], reason: str, but: tuple[str, ...] = ()) -> None:
     """A flag that would have no effect is an error."""
     for each in flags:
-        if each.option in arguments and each.name != but:
+        if each.option in arguments and each.name not in but:
             raise InputError(f"{each.name} has no place with {reason}")
 
 
@@ -64,7 +64,10 @@ COLUMNS = [
     flag("--captured", "NAME", "with a row per capture, a column that says whether the row is one"),
     flag("--table", None, "the order of a 2^J table of counts", choices=["first-slowest", "first-fastest"]),
     flag("--marks", "MARK", "how cells are written: not seen, then seen", nargs="+"),
-    flag("--blank-is-unseen", None, "a blank cell means not seen", **SWITCH),
+    flag("--blank-is-unseen", None, "a blank means that the list could have seen the unit and did not", **SWITCH),
+    flag("--blank-is-absent", None, "a blank means that the list did not operate there", **SWITCH),
+    flag("--absent", "LIST:COL=V,V", "where a list did not operate; join columns with &", **SEVERAL),
+    flag("--removed", "NAME", "the column that marks the units lost on capture"),
     flag("--covariate-columns", "NAME", "keep only these as covariates", nargs="*", action="extend"),
     flag("--categorical", "NAME", "numeric columns to take as categories", **SEVERAL),
     flag("--varying", "STEM", "by unit and list: t for t1, t2, ..., or NAME=COL,COL,...", **SEVERAL),

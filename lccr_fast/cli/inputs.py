@@ -44,6 +44,17 @@ def values_by_column(words: list[str], option: str) -> dict[str, list[str]]:
     return found
 
 
+def absent_strata(words: list[str]) -> dict[str, list[dict[str, list[str]]]]:
+    """From words such as LIST:COL=V,V&COL=V, each of which is one stratum."""
+    found: dict[str, list[dict[str, list[str]]]] = {}
+    for word in words:
+        name, colon, stratum = word.partition(":")
+        if not (colon and "=" in stratum):
+            raise InputError(f"--absent takes LIST:COL=VALUE,VALUE, not {word!r}")
+        found.setdefault(name, []).append(named(stratum.split("&"), "--absent", lambda text: text.split(",")))
+    return found
+
+
 def split_commas(words: list[str]) -> list[str]:
     """Where one name would be too few, A,B,C can only mean three."""
     return words[0].split(",") if len(words) == 1 else words
@@ -67,6 +78,8 @@ def data_from(arguments: Arguments) -> CaptureData:
         options["varying"] = named(options["varying"], "--varying", lambda value: value.split(","))
     for name in options.keys() & {"where", "exclude"}:
         options[name] = values_by_column(options[name], dashed(name))
+    if "absent" in options:
+        options["absent"] = absent_strata(options["absent"])
     if source == "-" and sys.stdin is None:
         raise InputError("cannot read standard input: it is closed")
     with working("Reading"):

@@ -20,7 +20,7 @@ FLAGS = truth_flags() | {"output": output_flags()}
 
 def run(arguments: Arguments) -> Output:
     for source in arguments.keys() & {"load", "params"}:
-        flags.refuse(arguments, flags.FITTING, f"--{source}", but="--random-state")
+        flags.refuse(arguments, flags.FITTING, f"--{source}", but=("--random-state",))
     truth, size, seed = truth_from(arguments), arguments.get("size"), arguments.get("random_state", 0)
     if isinstance(truth, Fit):
         data = truth.simulate(size, random_state=seed)

@@ -16,6 +16,7 @@ from .flags import SEVERAL, Arguments, Flag, flag
 _POPULATION = [
     flag("--params", "NAME=VALUE", "in place of DATA: coefficients, by name or in order", **SEVERAL),
     flag("--covariate-table", "FILE", "with --params: a plain CSV file whose rows the units are drawn from"),
+    flag("--loss-rate", "P", "with --params: the chance that a capture ends in a loss", type=float),
     flags.LOAD,
 ]
 
@@ -63,8 +64,8 @@ def truth_from(arguments: Arguments) -> Fit | tuple[LogLinear | Logit, Arguments
             "give one of DATA to fit, --load with a saved fit, or --params with --lists and --size"
         )
     if "params" not in arguments:
-        if "covariate_table" in arguments:
-            raise InputError("--covariate-table goes with --params; a fit brings its own covariates")
+        for option in arguments.keys() & {"covariate_table", "loss_rate"}:
+            raise InputError(f"{flags.dashed(option)} goes with --params; a fit brings its own")
         fit = inputs.fit_from(arguments, flags.FITTING, settled=[])
         if "quiet" not in arguments:
             tell("note", f"drawing from a fit to the lists {listed(fit.data.lists)}, with n = {size(fit.n)}")
@@ -73,10 +74,12 @@ def truth_from(arguments: Arguments) -> Fit | tuple[LogLinear | Logit, Arguments
         return fit
     if "lists" not in arguments or "size" not in arguments:
         raise InputError("--params needs --size, and --lists with the lists' names or their number")
-    flags.refuse(arguments, flags.COLUMNS + flags.FILE, "--params", but="--lists")
+    flags.refuse(arguments, flags.COLUMNS + flags.FILE, "--params", but=("--lists", "--absent"))
     lists, table = inputs.split_commas(arguments["lists"]), arguments.get("covariate_table")
     return inputs.model_from(arguments), {
         "params": _params(arguments["params"]),
         "lists": int(lists[0]) if len(lists) == 1 and lists[0].isdecimal() else lists,
         "covariates": None if table is None else _covariate_table(table),
+        "absent": inputs.absent_strata(arguments["absent"]) if "absent" in arguments else None,
+        "loss_rate": arguments.get("loss_rate"),
     }

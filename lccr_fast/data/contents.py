@@ -40,6 +40,14 @@ class Contents(NamedTuple):
             codes[self.removed, checks.last_captures(self.histories[self.removed])] |= LOST
         return codes
 
+    def loss_rates(self) -> tuple[float, ...] | None:
+        """The share of each list's captures that ended in a loss."""
+        if self.removed is None:
+            return None
+        last, counts = checks.last_captures(self.histories[self.removed]), self.counts
+        lost = np.bincount(last, None if counts is None else counts[self.removed], len(self.lists))
+        return tuple((lost / np.maximum(list(self.list_totals().values()), 1e-300)).tolist())
+
     def noting(self, *notes: str) -> Contents:
         return self._replace(notes=(*self.notes, *notes))
 

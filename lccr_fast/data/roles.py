@@ -49,7 +49,7 @@ def _values_by_column(value: Any, option: str) -> dict[Any, list[str]] | None:
     }
 
 
-def _strata_by_list(value: Any) -> dict[str, list[Any]] | None:
+def strata_by_list(value: Any) -> dict[str, list[Any]] | None:
     """The option `absent`, with a list of strata for each list."""
     if value is None:
         return None
@@ -94,7 +94,7 @@ class Roles(NamedTuple):
             check_distinct(given[option] or (), option)
         for option in ("where", "exclude"):
             given[option] = _values_by_column(given[option], option)
-        roles = cls(**given | {"absent": _strata_by_list(given["absent"])})
+        roles = cls(**given | {"absent": strata_by_list(given["absent"])})
         if roles.lists is not None:
             check_list_count(len(roles.lists))
         if roles.marks is not None and (len(roles.marks), len(set(map(str.lower, roles.marks)))) != (2, 2):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import named_items, unknown_name, whole_number
-from .._core import ABSENT, CAUGHT, LOST, CoefficientTable, Rows
+from .._core import ABSENT, CAUGHT, CoefficientTable, Rows
 from .._lazy import computed_once
 from ..data import CaptureData, checks, contents_of
 from ..data.capture import require_data
@@ -79,14 +79,21 @@ class Design:
             _places=places,
         )
 
-    def _masked(self, codes: NDArray[np.uint8]) -> Design:
-        """With the absent lists and losses that `codes` show. Each list loses its observed share of captures."""
-        units, masks = self.rows.units, np.array([np.bitwise_or.reduce(column) for column in codes.T])
-        ever_absent, rates = tuple(map(bool, masks & ABSENT)), None
-        if np.any(masks & LOST):
-            rates = tuple(float(units @ (on > LOST) / max(units @ (on & CAUGHT), 1e-300)) for on in codes.T)
-        spec = self.table.spec._replace(ever_absent=ever_absent if any(ever_absent) else None, loss_rates=rates)
+    def masked(self, codes: NDArray[np.uint8], loss_rates: tuple[float, ...] | None) -> Design:
+        """This design with histories whose codes may mark absent lists, and each list's rate of loss."""
+        if loss_rates is not None and isinstance(self.spec, LogLinearSpec):
+            raise InputError(
+                "some units are lost on capture, but the lists of a log-linear model have no order in which "
+                "that could happen; use " + mention("Logit", model="logit")
+            )
+        ever_absent = tuple(bool((on == ABSENT).any()) for on in codes.T)
+        spec = self.table.spec._replace(ever_absent=ever_absent if any(ever_absent) else None, loss_rates=loss_rates)
         return self._changed(table=CoefficientTable(spec, self.table.n_nodes), rows=replace(self.rows, histories=codes))
+
+    @computed_once
+    def unmasked(self) -> Design:
+        """As if every list operated everywhere and no unit was lost."""
+        return self.masked(self.rows.histories & CAUGHT, None) if self.table.spec.is_masked else self
 
     @property
     def has_absent(self) -> bool:
@@ -120,7 +127,7 @@ class Design:
 
     def _changed(self, **changes: Any) -> Design:
         design = copy(self)
-        for cached in ("strata", "complete_table"):
+        for cached in ("strata", "complete_table", "unmasked"):
             vars(design).pop(cached, None)
         vars(design).update(changes)
         return design
@@ -142,7 +149,7 @@ class Design:
         covariates = {name: self._covariates[name] for name in encoder.stratifying}
         places = slice(None) if self._places is None else self._places
         keys = key_columns([*covariates.values(), *(c[places] for c in rows.columns if not encoder.reusable)])
-        keys += [rows.histories[places] & ABSENT] if self.has_absent else []
+        keys += [rows.histories[places] == ABSENT] if self.has_absent else []
         counts = None if rows.counts is None else rows.counts[places]
         of_row, first, sizes = distinct(keys or [np.broadcast_to(np.uint8(0), len(rows.histories))], counts)
         values = {name: values[first] for name, values in covariates.items()}
@@ -214,18 +221,13 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None, coded: bool
             designs[nodes] = bind(spec, data.original, nodes=nodes, coded=coded)
         return designs[nodes].recounted(counts)
     contents = contents_of(data)
-    if contents.removed is not None and isinstance(spec, LogLinearSpec):
-        raise InputError(
-            "some units were lost on capture, but the lists of a log-linear model have no order in which "
-            "that could happen; use " + mention("Logit", family="logit")
-        )
-    codes = contents.codes()
-    by_history = [codes] if contents.absent is None else [contents.absent, codes]
+    by_history = [key for key in (contents.absent, histories, contents.removed) if key is not None]
 
     def masked(design: Design, groups: Groups | None) -> Design:
         if not contents.is_masked:
             return design
-        return design._masked(codes.take(groups.first_record, axis=0) if groups else codes)
+        rows = contents._replace(covariates={}, labels=None).take(groups.first_record) if groups else contents
+        return design.masked(rows.codes(), contents.loss_rates())
 
     if shared := shared_encoder(spec, data.lists, nodes):
         if groups := merge(by_history, counts):

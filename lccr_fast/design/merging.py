@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core import ABSENT, CAUGHT, LOST
 from .._core.merging import group
 
 _ALWAYS = 4096  # so few records are merged and sorted without asking whether it pays
@@ -32,10 +33,15 @@ def key_columns(covariates: Iterable[Any]) -> list[NDArray[Any]]:
     return keys
 
 
-def distinct(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None) -> Groups:
+def key_bits(codes: NDArray[np.uint8]) -> list[NDArray[Any]]:
+    """Keys of 0 and 1 that sort a history's codes by the lists that operated, and then list by list."""
+    return [codes == ABSENT, np.stack([codes > LOST, codes & CAUGHT], axis=2).reshape(len(codes), -1)]
+
+
+def distinct(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None, always_sorted: bool = False) -> Groups:
     """The groups of equal records: sorted by `keys`, unless there are many and nearly all are single."""
     n_records = len(keys[0])
-    return Groups(*group(keys, n_records, counts, _max_worth_sorting(n_records)))
+    return Groups(*group(keys, n_records, counts, n_records if always_sorted else _max_worth_sorting(n_records)))
 
 
 def merge(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None) -> Groups | None:

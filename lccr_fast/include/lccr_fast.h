@@ -19,7 +19,7 @@
 extern "C" {
 #endif
 
-#define LCCR_API_VERSION 2
+#define LCCR_API_VERSION 3
 #define LCCR_TEXT_SIZE 256 /* bytes in the buffer for a message or a name, with the closing zero */
 
 enum { /* statuses */
@@ -50,7 +50,8 @@ enum { /* flags: reasons for care with an estimate. Later releases may set furth
     LCCR_REDUNDANT = 32,    /* N is determined, but some coefficients are not */
     LCCR_IDENTICAL_LISTS = 64,
     LCCR_POOR_FIT = 128,    /* the data reject the model */
-    LCCR_SPARE_CLASS = 256  /* one class fewer fits as well */
+    LCCR_SPARE_CLASS = 256, /* one class fewer fits as well */
+    LCCR_SINGLE_LIST = 512  /* only one list operated in some stratum */
 };
 
 /* A model with its own copy of the data. It never changes, so any number of threads may use it at once. */
@@ -94,6 +95,9 @@ typedef struct {
     const double *constraints;       /* [constraint][coefficient]: the weights of a linear equation */
     const double *constraint_values; /* [constraint]: its right-hand side */
     const double *fixed;             /* NULL, or [coefficient]: the value at which to hold it, and NaN if it is free */
+    /* From version 3. Neither goes with the penalty. */
+    const uint8_t *absent;  /* NULL, or [row][list]: 1 where the list did not operate in the row's stratum */
+    const uint8_t *removed; /* NULL, or [row]: 1 if lost at the last capture. The lists are then occasions in order. */
 } lccr_extras;
 
 /* Wherever options are taken, NULL gives all the defaults. */

@@ -5,8 +5,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import _core
 from .._arguments import true_or_false
+from ..design.merging import distinct
+from ..errors import InputError
 from .estimate import Estimate
 from .settings import normal_quantile
 
@@ -22,11 +26,37 @@ class Chao(NamedTuple):
     f2: int
 
 
-def chao(estimate: Estimate, level: float, corrected: bool) -> Chao:
-    z, frequencies = normal_quantile(level), estimate.engine.capture_frequencies()
-    factor = 1 - 1 / len(estimate.design.lists) if true_or_false(corrected, "corrected") else 1
-    n, once, twice = float(frequencies.sum()), float(frequencies[1]), float(frequencies[2])
+def _frequencies(estimate: Estimate) -> list[tuple[int, float, float, float]]:
+    """For each set of lists that operated together: how many they are, n, and the units on one and on two."""
+    design, codes = estimate.design, estimate.design.rows.histories
+    if design.has_losses:
+        raise InputError("Chao's bound needs every unit to stay at risk, and some were lost on capture")
+    if not design.has_absent:
+        counts = estimate.engine.capture_frequencies()
+        return [(len(design.lists), float(counts.sum()), float(counts[1]), float(counts[2]))]
+    pattern, first, sizes = distinct([codes == _core.ABSENT], design.rows.counts)
+    captures, operating = (codes == _core.CAUGHT).sum(axis=1), (codes[first] != _core.ABSENT).sum(axis=1)
+    if np.any((operating == 1) & (sizes > 0)):
+        raise InputError("Chao's bound needs two lists in every stratum, and some have one")
+    once, twice = (np.bincount(pattern, design.rows.units * (captures == k)).tolist() for k in (1, 2))
+    return [each for each in zip(operating.tolist(), sizes.tolist(), once, twice, strict=True) if each[1]]
+
+
+def _missed_and_variance(factor: float, n: float, once: float, twice: float) -> tuple[float, float]:
     missed = factor * (once**2 / (2 * twice) if twice else once * max(once - 1, 0) / 2)
+    if missed == 0:
+        return 0, 0
+    if twice:
+        return missed, missed + missed**2 * (4 / once + 1 / twice)
+    return missed, missed + factor**2 * once * ((2 * once - 1) ** 2 - once**3 / (n + missed)) / 4
+
+
+def chao(estimate: Estimate, level: float, corrected: bool) -> Chao:
+    """Strata with different lists have a bound each, and these are added."""
+    z, shrinks = normal_quantile(level), true_or_false(corrected, "corrected")
+    parts = [(1 - shrinks / n_lists, *counts) for n_lists, *counts in _frequencies(estimate)]
+    factor, (_, n, once, twice) = max(parts)[0], map(sum, zip(*parts, strict=True))
+    missed, variance = map(sum, zip(*(_missed_and_variance(*part) for part in parts), strict=True))
     if missed == 0:
         from scipy.special import gammainccinv
 
@@ -36,9 +66,5 @@ def chao(estimate: Estimate, level: float, corrected: bool) -> Chao:
         # The se is the bound's if f1 were Poisson with mean 1, where f1² has variance 11.
         se = factor * math.sqrt(11) / (2 * (twice + 1))
         return Chao(n, se, n, n + reach, int(once), int(twice))
-    if twice:
-        variance = missed + missed**2 * (4 / once + 1 / twice)
-    else:
-        variance = missed + factor**2 * once * ((2 * once - 1) ** 2 - once**3 / (n + missed)) / 4
     lower, upper, _ = _core.lognormal([missed], [math.sqrt(variance)], z).ravel().tolist()
     return Chao(n + missed, math.sqrt(variance), n + lower, n + upper, int(once), int(twice))

@@ -10,6 +10,7 @@ from scipy.special import rel_entr
 
 from .. import _limits
 from .._core import Doubles
+from ..data import contents_of
 from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..errors import InputError
@@ -18,7 +19,7 @@ from .estimate import Estimate
 from .goodness import chi_square_tail, on_boundary
 from .histories import batches, every_history, log_chances, units_per_seen
 from .nesting import has_spread, is_nested
-from .tables import beside_covariates
+from .tables import absent_lists, beside_covariates
 
 
 class LikelihoodRatio(NamedTuple):
@@ -35,7 +36,8 @@ def _require_same_data(one: Estimate, other: Estimate) -> None:
     if a is b:
         return
     mine, theirs = [np.ones(len(data.histories)) if data.counts is None else data.counts for data in (a, b)]
-    if a.lists != b.lists or not np.array_equal(a.histories, b.histories) or not np.array_equal(mine, theirs):
+    codes = [contents_of(data).codes() for data in (a, b)]
+    if a.lists != b.lists or not np.array_equal(*codes) or not np.array_equal(mine, theirs):
         raise InputError(
             "other must be a fit of the same data, with the same lists and rows in the same order"
         )
@@ -149,4 +151,4 @@ def kl_divergence(one: Estimate, other: Estimate) -> pd.DataFrame:
     covariates = {
         name: fit.data.covariates[name][first] for fit in fits for name in fit.design.covariate_names
     }
-    return beside_covariates(covariates, one.design.lists, columns)
+    return beside_covariates(covariates, one.design.lists, absent_lists(one.design, row_of[0][first]) | columns)

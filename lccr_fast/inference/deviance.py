@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import Engine
-from ..design.merging import distinct
+from .._core import ABSENT, Engine
+from ..design.merging import distinct, key_bits
 from .estimate import Estimate
 
 
@@ -31,8 +31,10 @@ def whole_table(estimate: Estimate) -> WholeTable:
     """Both statistics need only the cells that have units."""
     design, strata, settings = estimate.design, estimate.design.strata, estimate.settings
     engine, stratum_of_cell = estimate.engine, strata.of_row
+    codes = design.rows.histories
     if len(strata.counts) < len(strata.of_row):  # or else each row is a cell already
-        _, first, observed = distinct([strata.of_row, design.rows.histories], design.rows.counts)
+        keys = [strata.of_row, *(key_bits(codes) if design.table.spec.is_masked else [codes])]
+        _, first, observed = distinct(keys, design.rows.counts, always_sorted=design.has_losses)
         engine, stratum_of_cell = (
             Engine(design.table, design.rows.take(first, observed)),
             strata.of_row[first],
@@ -40,5 +42,9 @@ def whole_table(estimate: Estimate) -> WholeTable:
     sizes = strata.counts[stratum_of_cell]
     deviance, pearson = engine.misfit(estimate.solution.theta, sizes, settings.likelihood, settings.n_threads)
     n_strata = int(np.count_nonzero(strata.counts))
-    n_cells = n_strata * (2 ** len(design.lists) - 1)
+    by_operating = {len(design.lists): n_strata}
+    if design.has_absent:
+        operating = (codes[strata.first_row[strata.counts > 0]] != ABSENT).sum(axis=1)
+        by_operating = dict(enumerate(np.bincount(operating).tolist()))
+    n_cells = sum(count * (2**n_lists - 1) for n_lists, count in by_operating.items())
     return WholeTable(deviance, pearson, max(n_cells - n_strata - n_determined(estimate), 0), n_cells)

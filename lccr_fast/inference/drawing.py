@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from .. import _core, _limits
 from .._arguments import named_items, whole_number
-from .._core import Doubles
-from ..data import CaptureData, checks
+from .._core import ABSENT, CAUGHT, LOST, Doubles
+from ..data import CaptureData, Contents, checks
 from ..design import Design, Spec, bind_covariates
 from ..design.merging import distinct, key_columns
 from ..errors import InputError, option_name
@@ -49,15 +49,16 @@ class Sources:
 
     def data(self, seed: int, index: int = 0) -> CaptureData:
         """The units seen in one replicate."""
-        histories, counts, sources, _ = self.population.draw(seed, index)
-        seen = np.flatnonzero(histories.any(axis=1))
+        codes, counts, sources, _ = self.population.draw(seed, index)
+        seen = np.flatnonzero((histories := codes & CAUGHT).any(axis=1))
         if not len(seen):
             raise InputError(
                 f"none of the {counts.sum():,.0f} units drawn was seen on any list; raise " + option_name("N")
             )
         covariates = {name: values[sources[seen]] for name, values in self.covariates.items()}
+        masks = {"absent": codes[seen] == ABSENT, "removed": (codes[seen] > LOST).any(axis=1)} if self.design.table.spec.is_masked else {}
         return CaptureData.from_arrays(
-            histories[seen], counts[seen], covariates, self.design.lists, description="Simulated data."
+            histories[seen], counts[seen], covariates, self.design.lists, description="Simulated data.", **masks
         )
 
 
@@ -96,8 +97,26 @@ def covariate_table(covariates: Any, n_lists: int) -> tuple[dict[str, Any], int 
     return {name: checks.check_covariate(values, name, shape) for name, values in columns.items()}, n_rows
 
 
+def _loss_rates(loss_rate: Any, n_lists: int) -> tuple[float, ...] | None:
+    rates = checks.as_array(0 if loss_rate is None else loss_rate, "loss_rate")
+    if rates.dtype.kind not in "iuf" or rates.shape not in ((), (n_lists,)) or not np.all((rates >= 0) & (rates <= 1)):
+        raise InputError(option_name("loss_rate") + f" must be a chance from 0 to 1, or {n_lists} of them")
+    return tuple(np.broadcast_to(rates * 1.0, n_lists).tolist()) if rates.any() else None
+
+
+def _with_masks(design: Design, covariates: dict[str, Any], absent: Any, loss_rate: Any) -> Design:
+    from ..data.at_risk import declared_absent
+    from ..data.roles import strata_by_list
+
+    contents = Contents(design.rows.histories, design.lists, None, covariates)
+    mask = declared_absent(contents, strata_by_list(absent) or {})
+    if (unseen := mask.all(axis=1)).any():
+        raise InputError(option_name("absent") + f" leaves no list in row {unseen.argmax()} of covariates")
+    return design.masked(mask * np.uint8(ABSENT), _loss_rates(loss_rate, len(design.lists)))
+
+
 def model_sources(
-    spec: Spec, params: Any, N: Any, lists: Any, covariates: Any, seed: int, index: int = 0
+    spec: Spec, params: Any, N: Any, lists: Any, covariates: Any, seed: int, index: int = 0, absent: Any = None, loss_rate: Any = None
 ) -> Sources:
     """The arguments are those of `LogLinear.simulate`. Only a function of covariates uses the seed."""
     single = isinstance(N, str) or not hasattr(N, "__len__") or getattr(N, "ndim", 1) == 0
@@ -115,6 +134,8 @@ def model_sources(
         raise InputError(f"N has {len(sizes):,} sizes for the {n_rows:,} rows of covariates")
     n_rows = n_rows or (1 if sizes is None else len(sizes))
     design = bind_covariates(spec, names, table, n_rows, nodes=spec.nodes or _DRAWING_NODES)
+    if absent is not None or loss_rate is not None:
+        design = _with_masks(design, table, absent, loss_rate)
     theta = design.layout.theta_from(params)
     if not np.all(np.abs(theta) < _LARGEST_COEFFICIENT):
         raise InputError(f"params must be smaller than {_LARGEST_COEFFICIENT:g}")
@@ -163,8 +184,8 @@ def fitted_sources(estimate: Estimate, N: Any = None, *, given_seen: bool = Fals
     With `given_seen`, each set instead has as many units seen as it has in the data.
     """
     data, design = estimate.data, estimate.design
-    keys = key_columns(data.covariates.values()) or [np.broadcast_to(np.uint8(0), len(data.histories))]
-    _, records, sizes = distinct(keys, data.counts)
+    keys = key_columns(data.covariates.values()) + ([] if data.absent is None else [data.absent])
+    _, records, sizes = distinct(keys or [np.broadcast_to(np.uint8(0), len(data.histories))], data.counts)
     records, sizes = records[sizes > 0], sizes[sizes > 0]
     row_of, total = design.rows_of(records), None
     if not given_seen:
@@ -198,11 +219,11 @@ def observed_sources(estimate: Estimate, *, resample: bool = True) -> Sources:
 
 
 def draw_from_model(
-    spec: Spec, params: Any, N: Any, lists: Any, covariates: Any = None, random_state: Any = None
+    spec: Spec, params: Any, N: Any, lists: Any, covariates: Any = None, random_state: Any = None, **defects: Any
 ) -> CaptureData:
     """The units seen. The arguments are those of `LogLinear.simulate`."""
     seed = seed_from(random_state)
-    return model_sources(spec, params, N, lists, covariates, seed).data(seed)
+    return model_sources(spec, params, N, lists, covariates, seed, **defects).data(seed)
 
 
 def draw_population(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Settings
+from .._core import ABSENT, Settings
 from ..design import LogLinearSpec, bind
 from ..design.spec import behaviour_terms
 from ..errors import InputError, option_name, suggest
@@ -154,6 +154,17 @@ def _identical_lists(estimate: Estimate, table: Coefficients, flags: frozenset[s
     )
 
 
+def _single_list(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
+    design = estimate.design
+    operating = design.rows.histories != ABSENT
+    alone = (operating.sum(axis=1) == 1) & (design.rows.units > 0)
+    lists = [name for name, is_one in zip(design.lists, operating[alone].any(axis=0), strict=True) if is_one]
+    return (
+        f"In some strata only one list operated ({_listed(lists)}). Their part of N rests wholly on capture "
+        "being as it is elsewhere, which no data can test; report that part separately."
+    )
+
+
 def _would_work(estimate: Estimate, **changes: Any) -> bool:
     """Whether the model with these options is another one, is accepted, and identifies N."""
     try:
@@ -202,6 +213,7 @@ _SENTENCES = {
     "spare_class": _spare_class,
     "unidentified": _unidentified,
     "unbounded": _unbounded,
+    "single_list": _single_list,
     "rival_optimum": _rival_optimum,
     "boundary": _boundary,
     "redundant": _redundant,

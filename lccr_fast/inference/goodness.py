@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, kl_div
 
-from .._core import Doubles, Engine
+from .._core import CAUGHT, Doubles, Engine
 from .._pickling import VersionedFields
 from ..data.recounted import shown_counts
 from ..design.merging import distinct
@@ -191,14 +191,18 @@ def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
         table, complete = design.table, False
 
     most = max(_MAX_WORK // (len(sizes) * n_lists * len(table.class_offsets)), _MIN_LISTED)
-    groups = distinct([design.rows.histories], design.rows.counts)
-    distinct_histories = design.rows.histories[groups.first_record]
+    groups = distinct([captured := design.rows.histories & CAUGHT], design.rows.counts)
+    distinct_histories = captured[groups.first_record]
     histories, observed = _listed(distinct_histories, groups.counts, most, complete)
     theta, how = estimate.solution.theta, (estimate.settings.likelihood, estimate.settings.n_threads)
     expected, n_large = Engine(table, rows).expected_histories(theta, histories, *how)
     by_history = _by_history(estimate.n, histories, observed, expected)
     if observed.sum() < estimate.n:
         notes.append(f"With {len(sizes):,} strata, only the {most:,} commonest histories are listed.")
+    if design.has_absent:
+        notes.append("In these tables a list that did not operate counts as 0, in the observed and the expected.")
+    if design.has_losses:
+        notes.append("The expected counts, but not the deviance, take a list's rate of loss to be the same for all.")
     try:
         if complete and len(histories) == 2**n_lists - 1:
             captures, on_both = _margins(histories, expected)

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core import CoefficientTable, Doubles, Engine, Rows
+from .._core import ABSENT, CoefficientTable, Doubles, Engine, Rows
 from .estimate import Estimate
 
 _BATCH_CELLS = 2**22  # numbers in memory at once
+_IMPOSSIBLE = -1e4  # the log of a chance of 0, which must leave differences finite
 
 
 def batches(n_items: int, cells_each: int) -> Iterator[slice]:
@@ -34,6 +35,8 @@ def log_chances(estimate: Estimate, table: CoefficientTable, strata: Rows, histo
     """log P(history | seen, covariates), as (strata, histories). No history may be empty."""
     n_strata = len(strata.histories)
     columns = tuple(np.repeat(column, len(histories)) for column in strata.columns)
-    crossed = replace(strata, histories=np.tile(histories, (n_strata, 1)), columns=columns)
+    tiled, absent = np.tile(histories, (n_strata, 1)), np.repeat(strata.histories == ABSENT, len(histories), axis=0)
+    crossed = replace(strata, histories=np.where(absent, np.uint8(ABSENT), tiled), columns=columns)
     log_p, seen = estimate.export("log_p", "seen", engine=Engine(table, crossed))
+    log_p[(absent & tiled).any(axis=1)] = _IMPOSSIBLE
     return (log_p if estimate.truncates_by_class else log_p - np.log(seen)).reshape(n_strata, -1)

@@ -25,7 +25,8 @@ Quantity = Callable[[Engine, Doubles], Doubles]
 
 def _engine(estimate: Estimate, rows: Rows, always_caught: bool) -> Engine:
     histories = np.broadcast_to(np.uint8(always_caught), rows.histories.shape)
-    table = estimate.design.complete_table if always_caught else estimate.design.table
+    design = estimate.design.unmasked
+    table = design.complete_table if always_caught else design.table
     return Engine(table, replace(rows, histories=histories))
 
 
@@ -100,6 +101,8 @@ def _captures(estimate: Estimate, at: Any, always_caught: bool) -> Doubles:
     if at is not None:
         return _at_rows(estimate, captures, at, always_caught)
     sizes = estimate.by_class(estimate.class_sizes())[:, None] + 1e-300  # an empty class has chances too
+    if estimate.design.has_absent:
+        sizes = sizes * (estimate.design.rows.histories.T != _core.ABSENT)
     return _averaged(estimate, captures, sizes, always_caught)
 
 

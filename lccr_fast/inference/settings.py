@@ -50,7 +50,7 @@ def seed_from(random_state: Any) -> int:
 
 def allows_penalty(engine: _core.Engine) -> bool:
     """The penalty starts at Chao's bound, which needs units caught exactly once and exactly twice."""
-    return bool(engine.capture_frequencies()[1:3].all())
+    return not engine.table.spec.is_masked and bool(engine.capture_frequencies()[1:3].all())
 
 
 def _check_penalty(engine: _core.Engine) -> None:
@@ -131,6 +131,14 @@ def checked_settings(
             (option_name("penalty") if penalty else _FIXED_N)
             + " has no place in the class-conditional likelihood"
         )
+    if penalty and design.table.spec.is_masked:
+        raise InputError(
+            suggest(penalty=True) + " starts at Chao's bound for units that were all at risk on every list, "
+            "so it has no place with absent lists or losses on capture"
+        )
+    if design.has_losses and (method == "fisher" or information == "expected"):
+        option = suggest(method=method) if method == "fisher" else suggest(information=information)
+        raise InputError(option + " would need the chance of a loss on capture, which the model leaves open")
     if likelihood != "class-conditional" and estimator != "mixture":
         raise InputError(suggest(estimator=estimator) + " needs " + suggest(likelihood="class-conditional"))
     if settings.n_starts > (limit := _core.LIMITS["starts"]):

@@ -42,6 +42,20 @@ def entries_of(estimate: Estimate, part_of_record: NDArray[np.integer]) -> Entri
     return Entries(first - first[0], rows[first[0] :], None if counts is None else counts[first[0] :])
 
 
+def row_shares(estimate: Estimate, inside: NDArray[np.bool_]) -> Doubles:
+    """The share of each of the design's rows that is in a mask of the data's."""
+    rows, counts = estimate.design.rows_of(np.arange(len(inside))), estimate.data.counts
+    return np.bincount(rows, inside if counts is None else inside * counts) / np.maximum(estimate.design.rows.units, 1e-300)
+
+
+def missed_in_parts(estimate: Estimate, part_of_record: NDArray[np.integer], z: float) -> Doubles:
+    """For each part the number missed, its standard error and its limits."""
+    with Task("Sizing the parts", estimate.progress, total=int(part_of_record.max()) + 1, unit="parts"):
+        entries = entries_of(estimate, part_of_record)
+        # The row of a far value is a wall on one side and flat on the other, which no quadratic is.
+        return estimate.engine.parts(estimate.settings, estimate.solution, z, *entries, not estimate.far_values)[0]
+
+
 def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
     z, contents = normal_quantile(level), contents_of(estimate.data)
     keys = part_keys(contents, by)
@@ -53,13 +67,7 @@ def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
         raise InputError("sub-populations need " + suggest(estimator="mixture"))
     part_of_record, labels = numbered_parts(contents, keys)
     n = np.bincount(part_of_record + 1, contents.counts)[1:].astype(np.float64)
-    with Task("Sizing the parts", estimate.progress, total=len(labels), unit="parts"):
-        entries = entries_of(estimate, part_of_record)
-        # The row of a far value is a wall on one side and flat on the other, which no quadratic is.
-        sizes, _ = estimate.engine.parts(
-            estimate.settings, estimate.solution, z, *entries, not estimate.far_values
-        )
-    missed, se, lower, upper = sizes.T
+    missed, se, lower, upper = missed_in_parts(estimate, part_of_record, z).T
     columns = {"n": n, "N": n + missed, "se": se, "lower": n + lower, "upper": n + upper}
     table = pd.DataFrame(columns, index=labels)
     return table.assign(n=shown_counts(table["n"]))

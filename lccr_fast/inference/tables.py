@@ -11,6 +11,7 @@ import pandas as pd
 
 from .. import _core
 from ..data.recounted import shown_counts
+from ..design import Design
 from .estimate import Estimate
 from .settings import normal_quantile
 
@@ -52,6 +53,14 @@ def beside_covariates(
     return pd.DataFrame(columns | own)
 
 
+def absent_lists(design: Design, rows: np.ndarray) -> dict[str, list[str]]:
+    """A column that names the lists that did not operate in these rows, if the design has any such."""
+    if not design.has_absent:
+        return {}
+    names = np.array(design.lists, object)
+    return {"absent": [", ".join(names[absent]) for absent in design.rows.histories[rows] == _core.ABSENT]}
+
+
 def strata(estimate: Estimate) -> pd.DataFrame:
     found = estimate.design.strata
     N = np.bincount(found.of_row, estimate.row_sizes(), len(found.counts)).astype(np.float64)
@@ -60,7 +69,7 @@ def strata(estimate: Estimate) -> pd.DataFrame:
         phi = 1 - 1 / (prior / class_seen).sum(axis=0)
     else:
         (phi,) = estimate.export("phi")
-    own = {
+    own = absent_lists(estimate.design, found.first_row) | {
         "n": shown_counts(found.counts),
         "phi": phi[found.first_row],
         "tau": N / N.sum(),

@@ -165,13 +165,16 @@ def _allowed_doubt(curves: Sequence[_SignedRoot], weights: Sequence[float], r: f
     return float(np.clip(rise, _FINEST * tail, _DOUBT * tail))
 
 
+def weights_that_matter(weights: Doubles, z: float) -> list[float]:
+    """The first of these falling weights."""
+    return weights[np.cumsum(weights[::-1])[::-1] > _NEGLIGIBLE * _area(-z)].tolist()
+
+
 def model_average(
     estimate_at: Callable[[int], Estimate], weights: Doubles, z: float, n_threads: int
 ) -> tuple[float, ...]:
     """The lower limit, median and upper limit of N. `estimate_at` gives a model's estimate by its rank."""
-    from_here_on = np.cumsum(weights[::-1])[::-1]
-    kept = weights[from_here_on > _NEGLIGIBLE * _area(-z)].tolist()
-    n = estimate_at(0).n
+    kept, n = weights_that_matter(weights, z), estimate_at(0).n
     far = math.log(_core.farthest_missed(n))
 
     def curve_of(estimate: Estimate, _: int) -> _SignedRoot:

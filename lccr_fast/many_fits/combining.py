@@ -16,6 +16,7 @@ import numpy as np
 
 from .._core import Doubles
 from .._progress import Task
+from ..inference.settings import Z_95
 from ..inference.sizes import Shares, Size, share_of
 from .model_search import in_threads
 
@@ -101,11 +102,12 @@ def summed(sizes: Sequence[Size], n_threads: int) -> Size:
 
 
 def _at_risk(size: Size, name: str | None, n_threads: int) -> tuple[float, Size]:
-    """The units that a list saw, and the population of the parts that have that list."""
-    if name is None:
-        return size.n, size
-    parts = [part for part in size.parts if name in part.seen]
-    return size.seen[name], size if len(parts) == len(size.parts) else summed(parts, n_threads)
+    """The units that a list saw, and the population that it could have seen."""
+    if name is None or not size.parts:
+        return size.n if name is None else size.seen[name], size.at_risk(name)
+    parts = [part.at_risk(name) for part in size.parts if name in part.seen]
+    is_whole = list(map(id, parts)) == list(map(id, size.parts))
+    return size.seen[name], size if is_whole else summed(parts, n_threads)
 
 
 def shares_of_total(total: Size, z: float, n_threads: int) -> Shares:
@@ -136,7 +138,7 @@ def _rubin(sizes: Sequence[Size], scales: Doubles, z: float) -> tuple[float, flo
     return math.sqrt(within + added), min(widened, _MAX_QUANTILE)
 
 
-def _solve(rising: Doubles, signed_r: Doubles, target: float) -> float:
+def _solve(rising: Doubles, signed_r: Doubles, target: float, weights: Sequence[float] | None = None) -> float:
     """The least N at which the mean of Φ(r) is Φ(target). The smaller tail is the one that is compared."""
     from scipy.special import ndtr
 
@@ -144,7 +146,7 @@ def _solve(rising: Doubles, signed_r: Doubles, target: float) -> float:
 
     def reached(N: float) -> bool:
         roots = np.array([np.interp(N, sizes, signed_r, -math.inf, math.inf) for sizes in rising])
-        return bool(side * np.mean(ndtr(side * roots) - ndtr(side * target)) >= 0)
+        return bool(side * np.average(ndtr(side * roots) - ndtr(side * target), weights=weights) >= 0)
 
     low, high = rising.min(), rising.max()
     if reached(low):
@@ -155,12 +157,34 @@ def _solve(rising: Doubles, signed_r: Doubles, target: float) -> float:
     return _finite_or_inf(high)
 
 
+def _rising(sizes: Sequence[Size], z: float, farthest: float, n_threads: int) -> tuple[Doubles, Doubles]:
+    """Each member's sizes at rising signed r, and those r."""
+    r = _quantiles(z, math.ceil(max(farthest, 2) + _PAST_LIMIT))  # whole, so that intervals serve again
+    rising = np.array([np.append(lower[:0:-1], upper) for lower, upper in _curves(sizes, r, n_threads)])
+    return rising, np.append(-r[:0:-1], r)
+
+
+def log_normal_se(N: float, lower: float, upper: float) -> float:
+    """An average has no standard error, so its 95% limits give that of a log-normal N."""
+    return N * math.log(upper / lower) / (2 * Z_95) if upper < math.inf else math.inf
+
+
+def averaged(sizes: Sequence[Size], weights: Sequence[float], n_threads: int) -> Size:
+    """Of one part of a population under several models, by their weighted tail areas."""
+
+    @cache
+    def limits(z: float) -> tuple[float, float]:
+        curves = _rising(sizes, z or Z_95, z, n_threads)
+        return _solve(*curves, -z, weights), _solve(*curves, z, weights)
+
+    N = limits(0)[0]
+    return Size(sizes[0].n, N, log_normal_se(N, *limits(Z_95)), limits)
+
+
 def _pooled(sizes: Sequence[Size], scales: Sequence[Doubles], z: float, n_threads: int) -> list[PooledSize]:
     """Of N over each of these scales, which have a value for every replicate."""
     spreads, quantiles = zip(*(_rubin(sizes, scale, z) for scale in scales), strict=True)
-    r = _quantiles(z, math.ceil(max(*quantiles, 2) + _PAST_LIMIT))  # whole, so that intervals serve again
-    rising = np.array([np.append(lower[:0:-1], upper) for lower, upper in _curves(sizes, r, n_threads)])
-    signed_r, found = np.append(-r[:0:-1], r), []
+    (rising, signed_r), found = _rising(sizes, z, max(quantiles), n_threads), []
     for scale, spread, quantile in zip(scales, spreads, quantiles, strict=True):
         N, lower, upper = (_solve(rising / scale[:, None], signed_r, side * quantile) for side in (0, -1, 1))
         found.append(PooledSize(N, N * spread, lower, upper))
@@ -179,7 +203,7 @@ def shares_of_pool(sizes: Sequence[Size], z: float, n_threads: int) -> Shares:
     seen = {name: np.array([units for units, _ in pairs], float) for name, pairs in found.items()}
     by_population: dict[tuple[int, ...], list[str | None]] = {}
     for name, pairs in found.items():
-        by_population.setdefault(tuple(id(part) for _, size in pairs for part in size.parts), []).append(name)
+        by_population.setdefault(tuple(id(part) for _, size in pairs for part in size.parts or [size]), []).append(name)
     shares = {}
     for alike in by_population.values():
         # A list that some replicate leaves empty has no logarithm, so its mean count stands in.

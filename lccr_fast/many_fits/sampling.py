@@ -20,6 +20,7 @@ class Truth(VersionedFields):
 
     The arguments are those of the model's `simulate`: `params` by name or in order, the lists' names or their
     number, and `covariates` as a table or as a function of (N, a NumPy generator) that returns one.
+    So are `absent` and `loss_rate`.
     """
 
     model: Spec
@@ -27,6 +28,10 @@ class Truth(VersionedFields):
     _: KW_ONLY
     lists: Any
     covariates: Any = None
+    absent: Any = None
+    loss_rate: Any = None
+
+    _record_version = 2
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Spec):
@@ -53,7 +58,7 @@ class Sampler:
         origin = self.origin
         if isinstance(origin, Truth):
             return drawing.model_sources(
-                origin.model, origin.params, self.N, origin.lists, origin.covariates, seed, index
+                origin.model, origin.params, self.N, origin.lists, origin.covariates, seed, index, origin.absent, origin.loss_rate
             )
         if self.manner in ("resample", "observed"):
             return drawing.observed_sources(origin, resample=self.manner == "resample")

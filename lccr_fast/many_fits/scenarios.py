@@ -95,6 +95,8 @@ class Scenario:
         nodes = analysis.nodes or model.nodes or 2 * _core.LIMITS["first nodes"]
         if isinstance(origin, Truth):
             design = bind_covariates(model, origin.lists, sources.covariates, size, nodes=nodes)
+            if (drawn := sources.design).table.spec.is_masked:
+                design = design.masked(drawn.rows.histories, drawn.table.spec.loss_rates)
             rows = np.arange(size)
         else:
             assert sources.records is not None
@@ -163,6 +165,8 @@ class Scenario:
         if isinstance(origin, Truth):
             layout = sources.design.layout
             truth = [model_identity(sources.design), origin.lists, digest(sources.covariates)]
+            if (drawn := sources.design).table.spec.is_masked:
+                truth.append(digest({"absent": drawn.rows.histories, "loss": drawn.table.spec.loss_rates}))
             marks = layout.to_users(layout.theta_from(origin.params)).tolist()
         else:
             truth, marks, _ = estimate_identity(origin)

@@ -81,14 +81,18 @@ def _classes(summary: FitSummary, estimate: Estimate) -> list[str]:
 
 
 def completeness_section(shares: Shares, level: float, has_point: bool) -> list[str]:
-    caption = "Completeness is the share of the population that a list has seen. Its interval is that of N."
+    caption = "Completeness is the share of the population that a list has seen. Its interval is that of N. "
+    caption += "Units that a list could not have seen, being out of its reach or lost before, do not count."
     return [table(share_rows(shares, level, has_point), SHARE_SIDES), paragraph(caption)]
 
 
 def _chao(summary: FitSummary, estimate: Estimate, shown: ShownCounts) -> str:
     if not (shown.shows("captures", 1) and shown.shows("captures", 2)):
         return paragraph("Chao's lower bound is left out, because it rests on a hidden count.")
-    bound = inference.chao.chao(estimate, summary.level, False)
+    try:
+        bound = inference.chao.chao(estimate, summary.level, False)
+    except InputError as error:
+        return paragraph(f"{error}, so it is left out.")
     return paragraph(
         f"Chao's lower bound, from the {size(bound.f1)} units seen once and the {size(bound.f2)} seen "
         f"twice, is {size(bound.N)}."

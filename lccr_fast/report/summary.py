@@ -14,6 +14,7 @@ from ..inference.estimate import Coefficients, Estimate
 from ..inference.explanations import explanations
 from ..inference.far_values import about_far_values
 from ..inference.intervals import confint
+from ..inference.settings import normal_quantile
 from ..inference.sizes import Shares, shares_of, size_of
 from .wording import (
     Text,
@@ -142,7 +143,7 @@ def share_rows(shares: Shares, level: float, has_point: bool) -> list[tuple[str,
             proportion(share) if has_point else "",
             "all lists" if name is None else printable(name),
         )
-        rows.append((label, size(n), point, f"{proportion(lower)} – {proportion(upper)}"))
+        rows.append((label, size(n), point, "" if math.isnan(lower) else f"{proportion(lower)} – {proportion(upper)}"))
     return rows
 
 
@@ -177,7 +178,7 @@ def summarise(estimate: Estimate, level: float = 0.95, method: str | None = None
         n_params=estimate.design.n_free,
         lists=estimate.data.lists,
         explanations=sentences,
-        shares=shares_of(size_of(estimate), lower, upper),
+        shares=shares_of(size_of(estimate), normal_quantile(level), lower, upper),
         coefficients=estimate.coefficients(),
         options=_options(estimate),
         inputs=list(_inputs(estimate)),
@@ -234,6 +235,11 @@ def columns_used(data: CaptureData, modelled: Sequence[str] | None = None) -> Fa
     ]
     if unused := [name for name in data.covariates if name not in used]:
         facts.append(("Not used", listed(unused)))
+    if data.absent is not None:
+        names = listed([name for name, absent in zip(data.lists, data.absent.T, strict=True) if absent.any()])
+        facts.append(("Absent", f"{names} did not operate everywhere. N leaves out any stratum where no list did"))
+    if data.removed is not None:
+        facts.append(("Losses", "some units were lost on capture, and N includes them"))
     return facts + [("Note", printable(note)) for note in contents_of(data).notes]
 
 

@@ -12,7 +12,7 @@ from ..data import CaptureData
 from ..errors import InputError
 from ..inference.estimate import Estimate
 from ..inference.intervals import confint, profile
-from ..inference.settings import seed_from
+from ..inference.settings import normal_quantile, seed_from
 from ..inference.sizes import completeness, shares_of, size_of
 
 if TYPE_CHECKING:
@@ -180,7 +180,8 @@ class Fit(Versioned):
     def strata(self) -> pd.DataFrame:
         """A row for each set of the model's covariates: n seen, chance `phi` of being missed, share `tau`, N.
 
-        A covariate that has one of those four names gets an underscore after it.
+        Strata also differ by the lists that were `absent`, if any were. A covariate that has one of those
+        names gets an underscore after it.
         """
         return inference.tables.strata(self._estimate)
 
@@ -214,9 +215,10 @@ class Fit(Versioned):
     def completeness(self, level: float = 0.95) -> pd.DataFrame:
         """The share of the population that each list has seen, and in the last row "all" of them together.
 
-        The columns are n, completeness, se, lower and upper. The limits are n over those of N.
+        The columns are n, completeness, se, lower and upper. The limits are n over those of N. A list's
+        population leaves out the strata where it did not operate, and the units lost before it.
         """
-        return completeness(shares_of(size_of(self._estimate), *self.confint(level)))
+        return completeness(shares_of(size_of(self._estimate), normal_quantile(level), *self.confint(level)))
 
     @property
     def starts(self) -> pd.DataFrame:

@@ -16,8 +16,9 @@ from ..data.capture import CaptureData, require_data
 from ..errors import InputError
 from ..inference.explanations import explanations
 from ..inference.settings import Z_95, normal_quantile, thread_count
-from ..inference.sizes import Shares, Size, completeness, shares_of
-from ..many_fits.averaging import model_average
+from ..inference.sizes import Shares, Size, completeness, shares_of, size_of_part, with_lists
+from ..many_fits.averaging import model_average, weights_that_matter
+from ..many_fits.combining import averaged, log_normal_se
 from ..many_fits.model_search import ModelRow, ModelSearch
 from ..many_fits.old_rule import old_rule_note, warn_of
 from ..many_fits.search_space import SearchSpace
@@ -28,7 +29,7 @@ from .fit import Fit, estimate_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_UNANSWERED = ("identical_lists", "not_converged", "poor_fit")
+_UNANSWERED = ("identical_lists", "not_converged", "poor_fit", "single_list")
 
 
 class Selection(Versioned):
@@ -249,19 +250,24 @@ def search_of(selection: Selection) -> ModelSearch:
 
 
 def size_of_average(selection: Selection) -> Size:
-    """An average has no standard error, so its 95% limits give that of a log-normal N."""
-
     def limits(z: float) -> tuple[float, float]:
         lower, _, upper = selection._average(z)
         return lower, upper
 
     (lower, upper), data = limits(Z_95), selection.data
-    se = selection.N * math.log(upper / lower) / (2 * Z_95) if upper < math.inf else math.inf
-    return Size(data.n, selection.N, se, limits, contents_of(data).list_totals())
+    se = log_normal_se(selection.N, lower, upper)
+
+    def part(inside: np.ndarray) -> Size:
+        _, weights = selection._search.deltas_and_weights(selection._rows)
+        kept = weights_that_matter(weights, Z_95)
+        sizes = [size_of_part(estimate_of(selection.fit(k)), inside) for k in range(len(kept))]
+        return averaged(sizes, kept, selection._n_threads)
+
+    return with_lists(Size(data.n, selection.N, se, limits), contents_of(data), part)
 
 
 def shares_of_average(selection: Selection, level: float | None = None) -> Shares:
-    return shares_of(size_of_average(selection), *selection.confint(level))
+    return shares_of(size_of_average(selection), selection._z(level), *selection.confint(level))
 
 
 def explanations_of(selection: Selection) -> dict[str, str]:

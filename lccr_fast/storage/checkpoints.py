@@ -104,7 +104,7 @@ def estimate_identity(estimate: Estimate) -> StudyIdentity:
     data = estimate.data
     records = [
         data.lists,
-        digest({"histories": data.histories, "counts": data.counts}),
+        digest({"histories": contents_of(data).codes(), "counts": data.counts}),
         digest(data.covariates),
     ]
     fitting = [

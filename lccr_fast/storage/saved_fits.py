@@ -23,7 +23,7 @@ from .estimate_records import estimate_from, estimate_record
 from .files import checked_target, write_whole
 
 _FORMAT = "lccr_fast.fit"
-_VERSION = 2
+_VERSION = 3
 # What reading a record of the wrong structure can raise.
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 

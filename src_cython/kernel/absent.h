@@ -50,9 +50,10 @@ INLINE Normaliser sum_over_absent(const Block *block, const Model *model, const 
     sum_over_sets(cells, group->n_absent, 0);
     for (int i = 0; i < group->n_lists; i++) {
         const uint32_t bit = model->absent_mask[terms[i]];
-        const vd absent = array(block, block->skipped[1], terms[i])[v], y = path ? splat(0) : array(block, block->y, terms[i])[v];
+        const vd absent = array(block, block->skipped[1], terms[i])[v];
+        const vd y = array(block, block->y, terms[i])[v] * (double)!path, agrees[2] = {1 - y, y};
         for (size_t cell = 0; bit && cell < n_cells; cell++)
-            cells[cell] = choose(absent + (cell & bit ? y : 1 - y) > 0, cells[cell], splat(RULED_OUT));
+            cells[cell] = choose(absent + agrees[(cell & bit) != 0] > 0, cells[cell], splat(RULED_OUT));
     }
     return weigh_cells(cells, group->n_absent);
 }
@@ -67,8 +68,9 @@ INLINE void condition_moments(const Block *block, const Model *model, int h, con
         const int k = terms[i];
         const uint32_t mask = model->absent_mask[k];
         const vd share = term_is_open(block, model, k, path, v) * inverse, given = share * cells[mask];
-        const vd recorded = path ? splat(0) : array(block, block->y, k)[v];
-        mean_of(block, model, path, h, k)[v] = group_mean(block, model, h, group, k)[v] + (mask ? recorded - given : splat(0));
+        vd *mean = mean_of(block, model, path, h, k) + v;
+        *mean = group_mean(block, model, h, group, k)[v];
+        if (mask) *mean += array(block, block->y, k)[v] * (double)!path - given;
         for (int j = 0; j <= i; j++, covariance += block->pitch) { /* no other term varies */
             const uint32_t other = model->absent_mask[terms[j]];
             if (mask && other)
