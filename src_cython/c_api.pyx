@@ -4,6 +4,7 @@ cimport lccr_fast.c_api as capi
 from cpython.pycapsule cimport PyCapsule_New
 
 include "c_api/checks.pxi"
+include "c_api/masks.pxi"
 include "c_api/problem.pxi"
 include "c_api/calls.pxi"
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from ..data.messages import plural
 from ..data.raw_table import RawTable
 from ..data.roles import Roles

@@ -25,6 +25,7 @@ import numpy as np
 
 from .. import _core
 from .._core import Doubles
+from ..data import contents_of
 from ..design import Design, bind
 from ..design.spec import behaviour_terms
 from ..design.terms import Behaviour, calls_user

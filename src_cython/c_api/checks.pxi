@@ -6,7 +6,7 @@ from libc.string cimport memcmp, memcpy, memset
 
 from .constants cimport MAX_CLASSES, MAX_COEFFICIENTS, MAX_ENUMERATED_CELLS, MAX_ENUMERATED_LISTS, MAX_LISTS, MAX_NODES
 from .constants cimport MAX_STARTS, MAX_STEPS, MAX_THREADS, MAX_UNITS
-from .kernel cimport Rows
+from .kernel cimport CAUGHT, Rows
 from .rows cimport count_of
 from .solver cimport cells_to_enumerate
 from .support cimport BAD_START, INTERRUPTED, NO_MEMORY, NO_PENALTY, OK, TOO_MANY_COEFFICIENTS, TOO_MANY_ENTRIES
@@ -124,7 +124,7 @@ cdef int check_data(const capi.lccr_data* data, char* message) noexcept nogil:
 cdef inline bint never_caught(const Rows* rows, int n_lists, int64_t row) noexcept nogil:
     cdef int j
     for j in range(n_lists):
-        if rows.histories[j * rows.pitch + row]:
+        if rows.histories[j * rows.pitch + row] & CAUGHT:
             return False
     return True
 
@@ -216,6 +216,8 @@ cdef int read_options(capi.lccr_options* own, const capi.lccr_options* given, ch
 
 cdef int check_enumerable(const IndexedTable* table, const Rows* rows, char* message) noexcept nogil:
     cdef double cells = cells_to_enumerate(table, rows)
+    if table.model.has_losses:
+        return refuse(capi.LCCR_BAD_ARGUMENT, message, "LCCR_FISHER and LCCR_EXPECTED have no place with losses")
     if cells > MAX_ENUMERATED_CELLS or (cells > 0 and table.spec.n_lists > MAX_ENUMERATED_LISTS):
         return refuse(
             capi.LCCR_PAST_LIMIT, message,

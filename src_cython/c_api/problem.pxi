@@ -7,7 +7,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
 from .constants cimport MAX_LISTS
-from .kernel cimport FLOAT64, UINT8
+from .kernel cimport FLOAT64, UINT8, Rows
 from .rows cimport OwnedRows, copy_histories, finish_rows, open_rows
 from .scaling cimport Grid, choose_scale, size_of_summary, value_at
 from .support cimport BAD_TABLE, NO_MEMORY, OK, Arena, Status, copy, describe, release, take, take_doubles
@@ -206,6 +206,7 @@ cdef int prepare(
     char* message,
 ) noexcept nogil:
     cdef int refusal = describe_model(problem, model, data, message)
+    refusal = refusal or describe_masks(&problem.spec, &problem.arena, data, extras, message)
     if refusal:
         return refusal
     problem.penalised, problem.settle_nodes = extras.penalty, extras.nodes == 0
@@ -220,7 +221,9 @@ cdef int prepare(
     if status != OK:
         return public_status(status, message)
     copy_data(problem, data)
-    return check_counts(&problem.data.rows, data.n_lists, message)
+    cdef Rows* rows = &problem.data.rows
+    mark_histories(rows, data.n_lists, extras)
+    return check_counts(rows, data.n_lists, message) or check_operating(&problem.spec, rows, message)
 
 
 cdef int api_new_extended_problem(

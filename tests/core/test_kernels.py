@@ -36,7 +36,14 @@ def random_model(rng):
     return lf.Logit(behaviour=behaviour, behaviour_by=pick(None, "class"), **options)
 
 
-def random_engine(seed, n_rows=None):
+def with_masks(rng, data, model):
+    """Some lists are absent for some rows, at random, and in a logit model some units are lost."""
+    absent = (rng.random(data.histories.shape) < rng.choice([0, 0.5], len(data.lists))) & (data.histories == 0)
+    removed = rng.random(len(absent)) < rng.choice([0, 0.3]) * isinstance(model, lf.Logit)
+    return lf.CaptureData.from_arrays(data.histories, data.counts, data.covariates, absent=absent, removed=removed)
+
+
+def random_engine(seed, n_rows=None, masked=False):
     rng = np.random.default_rng(seed)
     n_rows, n_lists = n_rows or int(rng.choice([23, 64, 129, 300])), int(rng.integers(4, 7))
     histories = rng.random((n_rows, n_lists)) < 0.4
@@ -48,6 +55,7 @@ def random_engine(seed, n_rows=None):
     }
     counts = rng.integers(1, 9, n_rows) if rng.random() < 0.5 else None
     data, model = lf.CaptureData.from_arrays(histories, counts, covariates), random_model(rng)
+    data = with_masks(rng, data, model) if masked else data
     names = bind(model, data).names
     if len(names) > 4 and rng.random() < 0.3:
         model = model.replace(constraints=f"`{names[0]}` + 2 * `{names[2]}` = 0.3")
@@ -73,10 +81,11 @@ TARGETS = [
 
 
 @pytest.mark.parametrize(("kind", "missed"), TARGETS)
+@pytest.mark.parametrize("masked", [False, True])
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6))
-def test_value_gradient_and_hessian_match_the_oracle(each_instruction_set, kind, missed, seed):
-    design, engine, theta = random_engine(seed)
+def test_value_gradient_and_hessian_match_the_oracle(each_instruction_set, kind, missed, masked, seed):
+    design, engine, theta = random_engine(seed, masked=masked)
     point = evaluate(engine, theta, kind, missed)
     n = design.rows.units.sum()
     assume(point.N > n + 1e-3)  # the oracle has no case for N = n
@@ -113,7 +122,7 @@ def test_derivatives_match_finite_differences(each_instruction_set, options, see
 
 @pytest.mark.parametrize("seed", range(8))
 def test_sums_are_the_same_to_the_bit_on_any_number_of_threads(each_instruction_set, seed):
-    _, engine, theta = random_engine(seed, n_rows=20_011)
+    _, engine, theta = random_engine(seed, n_rows=20_011, masked=seed % 2)
     one, *others = (evaluate(engine, theta, n_threads=k) for k in (1, 2, 5))
     for other in others:
         assert other.loglik == one.loglik

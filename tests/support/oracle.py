@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, gammaln, logsumexp, polygamma, softmax
 
-from lccr_fast._core import CLASS_WEIGHT, CONSTANT, SHARED, Automaton
+from lccr_fast._core import ABSENT, CAUGHT, CLASS_WEIGHT, CONSTANT, LOST, SHARED, Automaton
 
 
 def all_histories(n_lists):
@@ -55,7 +55,9 @@ def predictors(table, rows, y, unseen):
 
 def class_terms(table, rows, theta, unseen=False, derivatives=True):
     """log(weight × probability) as (rows, classes) with its scores and Hessians, then the weights' own."""
-    y = rows.histories * np.uint8(not unseen)
+    y, at_risk = rows.histories & CAUGHT * np.uint8(not unseen), rows.histories != ABSENT
+    if not unseen:
+        at_risk[:, 1:] &= np.cumsum(rows.histories > LOST, axis=1)[:, :-1] == 0
     x = predictors(table, rows, y, unseen)
     basis, offset = table.basis
     eta = x @ (basis @ theta + offset)
@@ -68,25 +70,30 @@ def class_terms(table, rows, theta, unseen=False, derivatives=True):
             * 1.0
         )
 
+    def moments(possible):
+        """The log of the possible cells' total weight, and the mean and covariance of the terms among them."""
+        weights = np.where(possible, eta @ cells.T, -np.inf)
+        mean = (chances := softmax(weights, axis=2)) @ cells
+        spread = np.einsum("rhc,ck,cl->rhkl", chances, cells, cells) - outer(mean) if derivatives else 0
+        return logsumexp(weights, axis=2), mean, spread
+
     if table.spec.interactions:
-        cells = terms(all_histories(table.spec.n_lists))
-        normaliser, chances = logsumexp(eta @ cells.T, axis=2), softmax(eta @ cells.T, axis=2)
-        mean = chances @ cells
+        cells = terms(histories := all_histories(table.spec.n_lists))
+        agree = ((histories == y[:, None]) | ~at_risk[:, None]).all(axis=2)[:, None]
+        value, residual, curvature = (a - b for a, b in zip(moments(agree), moments(True), strict=True))
     else:
-        normaliser, mean = np.logaddexp(0, eta).sum(2), np.exp(-np.logaddexp(0, -eta))
-    value = log_prior + (eta * terms(y)[:, None]).sum(2) - normaliser
+        mean, at_risk = np.exp(-np.logaddexp(0, -eta)), at_risk[:, None]
+        value, residual = (at_risk * (eta * y[:, None] - np.logaddexp(0, eta))).sum(2), at_risk * (y[:, None] - mean)
+        curvature = -(at_risk * mean * (1 - mean))[..., None] * np.eye(table.spec.n_lists) if derivatives else 0
+    value = value + log_prior
     if not derivatives:
         return value
-    if table.spec.interactions:
-        covariance = np.einsum("rhc,ck,cl->rhkl", chances, cells, cells) - outer(mean)
-    else:
-        covariance = (mean * (1 - mean))[..., None] * np.eye(table.spec.n_lists)
     x = x @ basis
     w, x, prior = x[:, :, CLASS_WEIGHT], x[:, :, :-1], np.exp(log_prior)
     w = w - np.einsum("rh,rhp->rp", prior, w)[:, None]
     weight_hessian = -np.einsum("rh,rhpq->rpq", prior, outer(w))[:, None]
-    scores = w + np.einsum("rhk,rhkp->rhp", terms(y)[:, None] - mean, x)
-    hessians = weight_hessian - x.swapaxes(2, 3) @ covariance @ x
+    scores = w + np.einsum("rhk,rhkp->rhp", residual, x)
+    hessians = weight_hessian + x.swapaxes(2, 3) @ curvature @ x
     return (value, scores, hessians), (log_prior, w, weight_hessian)
 
 
