@@ -93,7 +93,15 @@ class _Model:
         return bind_covariates(spec, lists, covariates, len(columns[0]) if columns else 1).names
 
     def simulate(
-        self, params: Any, N: Any, *, lists: Any, covariates: Any = None, absent: Any = None, loss_rate: Any = None, random_state: Any = None
+        self,
+        params: Any,
+        N: Any,
+        *,
+        lists: Any,
+        covariates: Any = None,
+        absent: Any = None,
+        loss_rate: Any = None,
+        random_state: Any = None,
     ) -> CaptureData:
         """Draw the units seen in a population whose coefficients are `params`, by name or in order.
 
@@ -103,7 +111,9 @@ class _Model:
         `absent` declares where lists do not operate, as in `CaptureData`. `loss_rate` is the chance that a
         capture ends in a loss: one for all lists, or one for each.
         """
-        return inference.drawing.draw_from_model(cast(Spec, self), params, N, lists, covariates, random_state, absent=absent, loss_rate=loss_rate)
+        return inference.drawing.draw_from_model(
+            cast(Spec, self), params, N, lists, covariates, random_state, absent=absent, loss_rate=loss_rate
+        )
 
 
 class LogLinear(_Model, LogLinearSpec):

@@ -85,7 +85,9 @@ class Contradiction(Exception):
 class Rows:
     """Data for a table. Its data column k is (columns[k] - centres[k]) / spreads[k]."""
 
-    histories: NDArray[np.uint8]  # (rows, lists) of codes, any strides. Bits that the table lacks are ignored.
+    histories: NDArray[
+        np.uint8
+    ]  # (rows, lists) of codes, any strides. Bits that the table lacks are ignored.
     counts: Doubles | None  # None for one unit a row
     columns: tuple[NDArray[Any], ...] = ()  # each (rows,) of float64, float32 or uint8, any stride
     centres: tuple[float, ...] = ()

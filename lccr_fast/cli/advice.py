@@ -32,7 +32,9 @@ def _as_flag(option: str, value: Any) -> str:
     if option in ("where", "exclude") and isinstance(value, dict):
         value = [f"{name}={each}" for name, values in value.items() for each in values or [""]]
     if option == "absent" and isinstance(value, dict):
-        value = [f"{on}:{name}={','.join(values)}" for on, where in value.items() for name, values in where.items()]
+        value = [
+            f"{on}:{name}={','.join(values)}" for on, where in value.items() for name, values in where.items()
+        ]
     values = value if isinstance(value, list | tuple) else [value]
     words = [_word(str(each)) for each in values if each is not True and each is not ...]
     if flag != "--marks" and any(re.match(r"'?-(?!\d+$)", word) for word in words):

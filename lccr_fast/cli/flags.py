@@ -64,7 +64,7 @@ COLUMNS = [
     flag("--captured", "NAME", "with a row per capture, a column that says whether the row is one"),
     flag("--table", None, "the order of a 2^J table of counts", choices=["first-slowest", "first-fastest"]),
     flag("--marks", "MARK", "how cells are written: not seen, then seen", nargs="+"),
-    flag("--blank-is-unseen", None, "a blank means that the list could have seen the unit and did not", **SWITCH),
+    flag("--blank-is-unseen", None, "a blank means that the list ran and missed the unit", **SWITCH),
     flag("--blank-is-absent", None, "a blank means that the list did not operate there", **SWITCH),
     flag("--absent", "LIST:COL=V,V", "where a list did not operate; join columns with &", **SEVERAL),
     flag("--removed", "NAME", "the column that marks the units lost on capture"),

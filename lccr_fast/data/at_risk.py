@@ -33,7 +33,7 @@ def without_signs(table: RawTable, roles: Roles) -> tuple[RawTable, Roles]:
 def removed_rows(table: RawTable, roles: Roles) -> np.ndarray | None:
     if roles.removed is None:
         return None
-    values, sizes, style = read_marks(table, roles.removed, None)
+    values, sizes, _ = read_marks(table, roles.removed, None)
     if any(sizes[GAP:]):
         raise table.bad_cell(roles.removed, values >= GAP, "is not " + USUAL_MARKS)
     if sizes[BLANK] and sizes[0]:
@@ -65,7 +65,9 @@ def with_blanks_settled(contents: Contents, roles: Roles) -> Contents:
     if absent is not None:
         blanks &= ~absent
     if has_losses := contents.removed is not None and contents.removed.any():
-        blanks &= ~(contents.removed[:, None] & (np.arange(len(lists)) > checks.last_captures(histories)[:, None]))
+        blanks &= ~(
+            contents.removed[:, None] & (np.arange(len(lists)) > checks.last_captures(histories)[:, None])
+        )
     contents = contents._replace(histories=histories, absent=absent)
     if not blanks.any():
         return contents
@@ -110,7 +112,9 @@ def _has_value(contents: Contents, name: str, wanted: Sequence[str]) -> np.ndarr
         place = checks.row_name(contents.labels, missing.argmax())
         raise InputError(option_name("absent") + f": column {show(name)} has no value in {place}")
     levels, codes = (
-        (values.categories, values.codes) if checks.is_categorical(values) else np.unique(values, return_inverse=True)
+        (values.categories, values.codes)
+        if checks.is_categorical(values)
+        else np.unique(values, return_inverse=True)
     )
     known, asked = ([_as_value(str(each)) for each in some] for some in (levels, wanted))
     unknown = [text for text, value in zip(wanted, asked, strict=True) if value not in known]

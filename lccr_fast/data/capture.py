@@ -233,7 +233,10 @@ class CaptureData(Versioned):
 
         pairs: list[tuple[str, Any]] = list(zip(self.lists, self.histories.T, strict=True))
         for j in np.flatnonzero(() if self.absent is None else self.absent.any(axis=0)):
-            pairs[j] = self.lists[j], pd.arrays.IntegerArray(self.histories[:, j], self._contents.absent[:, j])
+            pairs[j] = (
+                self.lists[j],
+                pd.arrays.IntegerArray(self.histories[:, j], self._contents.absent[:, j]),
+            )
         if self.counts is not None:
             pairs.append((unused(self._contents.count_column or "count"), self.counts.astype(np.int64)))
         if self.removed is not None:

@@ -25,7 +25,9 @@ def contents_by_capture(table: RawTable, roles: Roles) -> Contents:
     # `on` is each row's list, as `who` is its unit.
     lists, on = occasions(table, roles.occasion, _complete(table, roles.occasion), roles.lists)
     captured = roles.captured
-    free = [name for name in table.columns if name not in (roles.unit, roles.occasion, captured, roles.removed)]
+    free = [
+        name for name in table.columns if name not in (roles.unit, roles.occasion, captured, roles.removed)
+    ]
 
     hit: Any = slice(None)
     histories = np.zeros((units, len(lists)), np.uint8)

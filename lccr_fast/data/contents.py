@@ -35,7 +35,9 @@ class Contents(NamedTuple):
         """The histories as the core takes them, with absent lists and losses marked."""
         if not self.is_masked:
             return self.histories
-        codes = self.histories.copy() if self.absent is None else self.absent * np.uint8(ABSENT) | self.histories
+        codes = (
+            self.histories.copy() if self.absent is None else self.absent * np.uint8(ABSENT) | self.histories
+        )
         if self.removed is not None:
             codes[self.removed, checks.last_captures(self.histories[self.removed])] |= LOST
         return codes
@@ -141,7 +143,10 @@ def _possible_rows(contents: Contents, seen: np.ndarray | None) -> np.ndarray | 
         return seen
     clashing = clashes.any(axis=1)
     if (wrong := clashing & filled).any():
-        name, place = contents.lists[clashes[wrong.argmax()].argmax()], checks.row_name(contents.labels, wrong.argmax())
+        name, place = (
+            contents.lists[clashes[wrong.argmax()].argmax()],
+            checks.row_name(contents.labels, wrong.argmax()),
+        )
         raise InputError(f"list {show(name)}, {place}: there is a capture where the list did not operate")
     return ~clashing if seen is None else seen & ~clashing
 
@@ -156,8 +161,13 @@ def checked_contents(contents: Contents) -> Contents:
     if len(histories) == 0:
         raise InputError("the data has no units: it has no rows")
     if absent is not None:
-        absent, histories = checks.check_mask(absent, shape, "absent"), checks.as_numbers(histories, "histories", labels)
-        histories = np.where(absent & np.isnan(histories), 0, histories) if histories.dtype.kind == "f" else histories
+        absent, histories = (
+            checks.check_mask(absent, shape, "absent"),
+            checks.as_numbers(histories, "histories", labels),
+        )
+        histories = (
+            np.where(absent & np.isnan(histories), 0, histories) if histories.dtype.kind == "f" else histories
+        )
     if removed is not None:
         removed = checks.check_mask(removed, shape[:1], "removed")
     histories = checks.check_histories(histories, lists, labels)
@@ -170,7 +180,9 @@ def checked_contents(contents: Contents) -> Contents:
         if str(name) in lists or str(name) in covariates:
             raise InputError(f"covariate {show(name)} has the name of a list or of another covariate")
         covariates[str(name)] = checks.check_covariate(values, name, shape)
-    contents = Contents(histories, lists, counts, covariates, labels, count_column, notes, description, absent, removed)
+    contents = Contents(
+        histories, lists, counts, covariates, labels, count_column, notes, description, absent, removed
+    )
 
     keep = _possible_rows(contents, seen) if contents.is_masked else seen
     if seen is not None and (unseen := contents.units(~seen)):

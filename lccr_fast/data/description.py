@@ -25,7 +25,9 @@ def describe_contents(contents: Contents, n: int) -> str:
     if contents.removed is not None:
         lines.append(f"Lost on capture: {plural(contents.units(contents.removed), 'unit')}")
     lists = {name: plural(seen, "unit") for name, seen in contents.list_totals().items()}
-    for name, absent in zip(contents.lists, () if contents.absent is None else contents.absent.T, strict=False):
+    for name, absent in zip(
+        contents.lists, () if contents.absent is None else contents.absent.T, strict=False
+    ):
         lists[name] += f"; did not operate for {plural(contents.units(absent), 'unit')}" * bool(absent.any())
     lines += _section("Lists", lists)
     lines += _section(

@@ -107,7 +107,10 @@ class Roles(NamedTuple):
                 raise InputError(f"{option} must be True or False")
         if roles.blank_is_unseen and roles.blank_is_absent:
             raise InputError(
-                "a blank has one meaning: give " + suggest(blank_is_unseen=True) + " or " + suggest(blank_is_absent=True)
+                "a blank has one meaning: give "
+                + suggest(blank_is_unseen=True)
+                + " or "
+                + suggest(blank_is_absent=True)
             )
         both = option_name("unit") + " and " + option_name("occasion")
         if roles.unit is None and roles.occasion is not None:

@@ -87,13 +87,19 @@ class Design:
                 "that could happen; use " + mention("Logit", model="logit")
             )
         ever_absent = tuple(bool((on == ABSENT).any()) for on in codes.T)
-        spec = self.table.spec._replace(ever_absent=ever_absent if any(ever_absent) else None, loss_rates=loss_rates)
-        return self._changed(table=CoefficientTable(spec, self.table.n_nodes), rows=replace(self.rows, histories=codes))
+        spec = self.table.spec._replace(
+            ever_absent=ever_absent if any(ever_absent) else None, loss_rates=loss_rates
+        )
+        return self._changed(
+            table=CoefficientTable(spec, self.table.n_nodes), rows=replace(self.rows, histories=codes)
+        )
 
     @computed_once
     def unmasked(self) -> Design:
         """As if every list operated everywhere and no unit was lost."""
-        return self.masked(self.rows.histories & CAUGHT, None) if self.table.spec.is_masked else self
+        return (
+            self.masked(self.rows.histories & np.uint8(CAUGHT), None) if self.table.spec.is_masked else self
+        )
 
     @property
     def has_absent(self) -> bool:
@@ -253,7 +259,9 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None, coded: bool
             histories, groups.counts, covariates, lambda row: data.source_rows(first[row]), levels
         )
     try:
-        design = masked(Design(spec, encoder, encoder.learn(records, observed=True), covariates, groups), groups)
+        design = masked(
+            Design(spec, encoder, encoder.learn(records, observed=True), covariates, groups), groups
+        )
     except NeedsColumns:
         return bind(spec, data, nodes=nodes, coded=False)
     return design._sorted_by_code() if design.is_coded else design

@@ -38,10 +38,14 @@ def key_bits(codes: NDArray[np.uint8]) -> list[NDArray[Any]]:
     return [codes == ABSENT, np.stack([codes > LOST, codes & CAUGHT], axis=2).reshape(len(codes), -1)]
 
 
-def distinct(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None, always_sorted: bool = False) -> Groups:
+def distinct(
+    keys: list[NDArray[Any]], counts: NDArray[np.float64] | None, always_sorted: bool = False
+) -> Groups:
     """The groups of equal records: sorted by `keys`, unless there are many and nearly all are single."""
     n_records = len(keys[0])
-    return Groups(*group(keys, n_records, counts, n_records if always_sorted else _max_worth_sorting(n_records)))
+    return Groups(
+        *group(keys, n_records, counts, n_records if always_sorted else _max_worth_sorting(n_records))
+    )
 
 
 def merge(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None) -> Groups | None:

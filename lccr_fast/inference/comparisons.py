@@ -36,8 +36,8 @@ def _require_same_data(one: Estimate, other: Estimate) -> None:
     if a is b:
         return
     mine, theirs = [np.ones(len(data.histories)) if data.counts is None else data.counts for data in (a, b)]
-    codes = [contents_of(data).codes() for data in (a, b)]
-    if a.lists != b.lists or not np.array_equal(*codes) or not np.array_equal(mine, theirs):
+    same_histories = np.array_equal(contents_of(a).codes(), contents_of(b).codes())
+    if a.lists != b.lists or not same_histories or not np.array_equal(mine, theirs):
         raise InputError(
             "other must be a fit of the same data, with the same lists and rows in the same order"
         )
@@ -151,4 +151,6 @@ def kl_divergence(one: Estimate, other: Estimate) -> pd.DataFrame:
     covariates = {
         name: fit.data.covariates[name][first] for fit in fits for name in fit.design.covariate_names
     }
-    return beside_covariates(covariates, one.design.lists, absent_lists(one.design, row_of[0][first]) | columns)
+    return beside_covariates(
+        covariates, one.design.lists, absent_lists(one.design, row_of[0][first]) | columns
+    )

@@ -56,9 +56,18 @@ class Sources:
                 f"none of the {counts.sum():,.0f} units drawn was seen on any list; raise " + option_name("N")
             )
         covariates = {name: values[sources[seen]] for name, values in self.covariates.items()}
-        masks = {"absent": codes[seen] == ABSENT, "removed": (codes[seen] > LOST).any(axis=1)} if self.design.table.spec.is_masked else {}
+        masks = (
+            {"absent": codes[seen] == ABSENT, "removed": (codes[seen] > LOST).any(axis=1)}
+            if self.design.table.spec.is_masked
+            else {}
+        )
         return CaptureData.from_arrays(
-            histories[seen], counts[seen], covariates, self.design.lists, description="Simulated data.", **masks
+            histories[seen],
+            counts[seen],
+            covariates,
+            self.design.lists,
+            description="Simulated data.",
+            **masks,
         )
 
 
@@ -99,7 +108,11 @@ def covariate_table(covariates: Any, n_lists: int) -> tuple[dict[str, Any], int 
 
 def _loss_rates(loss_rate: Any, n_lists: int) -> tuple[float, ...] | None:
     rates = checks.as_array(0 if loss_rate is None else loss_rate, "loss_rate")
-    if rates.dtype.kind not in "iuf" or rates.shape not in ((), (n_lists,)) or not np.all((rates >= 0) & (rates <= 1)):
+    if (
+        rates.dtype.kind not in "iuf"
+        or rates.shape not in ((), (n_lists,))
+        or not np.all((rates >= 0) & (rates <= 1))
+    ):
         raise InputError(option_name("loss_rate") + f" must be a chance from 0 to 1, or {n_lists} of them")
     return tuple(np.broadcast_to(rates * 1.0, n_lists).tolist()) if rates.any() else None
 
@@ -116,7 +129,15 @@ def _with_masks(design: Design, covariates: dict[str, Any], absent: Any, loss_ra
 
 
 def model_sources(
-    spec: Spec, params: Any, N: Any, lists: Any, covariates: Any, seed: int, index: int = 0, absent: Any = None, loss_rate: Any = None
+    spec: Spec,
+    params: Any,
+    N: Any,
+    lists: Any,
+    covariates: Any,
+    seed: int,
+    index: int = 0,
+    absent: Any = None,
+    loss_rate: Any = None,
 ) -> Sources:
     """The arguments are those of `LogLinear.simulate`. Only a function of covariates uses the seed."""
     single = isinstance(N, str) or not hasattr(N, "__len__") or getattr(N, "ndim", 1) == 0
@@ -219,7 +240,13 @@ def observed_sources(estimate: Estimate, *, resample: bool = True) -> Sources:
 
 
 def draw_from_model(
-    spec: Spec, params: Any, N: Any, lists: Any, covariates: Any = None, random_state: Any = None, **defects: Any
+    spec: Spec,
+    params: Any,
+    N: Any,
+    lists: Any,
+    covariates: Any = None,
+    random_state: Any = None,
+    **defects: Any,
 ) -> CaptureData:
     """The units seen. The arguments are those of `LogLinear.simulate`."""
     seed = seed_from(random_state)

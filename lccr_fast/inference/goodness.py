@@ -200,9 +200,13 @@ def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
     if observed.sum() < estimate.n:
         notes.append(f"With {len(sizes):,} strata, only the {most:,} commonest histories are listed.")
     if design.has_absent:
-        notes.append("In these tables a list that did not operate counts as 0, in the observed and the expected.")
+        notes.append(
+            "In these tables a list that did not operate counts as 0, in the observed and the expected."
+        )
     if design.has_losses:
-        notes.append("The expected counts, but not the deviance, take a list's rate of loss to be the same for all.")
+        notes.append(
+            "The expected counts, but not the deviance, take a list's rate of loss to be the same for all."
+        )
     try:
         if complete and len(histories) == 2**n_lists - 1:
             captures, on_both = _margins(histories, expected)

@@ -35,7 +35,10 @@ def log_chances(estimate: Estimate, table: CoefficientTable, strata: Rows, histo
     """log P(history | seen, covariates), as (strata, histories). No history may be empty."""
     n_strata = len(strata.histories)
     columns = tuple(np.repeat(column, len(histories)) for column in strata.columns)
-    tiled, absent = np.tile(histories, (n_strata, 1)), np.repeat(strata.histories == ABSENT, len(histories), axis=0)
+    tiled, absent = (
+        np.tile(histories, (n_strata, 1)),
+        np.repeat(strata.histories == ABSENT, len(histories), axis=0),
+    )
     crossed = replace(strata, histories=np.where(absent, np.uint8(ABSENT), tiled), columns=columns)
     log_p, seen = estimate.export("log_p", "seen", engine=Engine(table, crossed))
     log_p[(absent & tiled).any(axis=1)] = _IMPOSSIBLE

@@ -62,7 +62,9 @@ def with_lists(whole: Size, contents: Contents, part: Callable[[np.ndarray], Siz
         j, absent, removed = contents.lists.index(name), contents.absent, contents.removed
         inside = np.True_ if absent is None else ~absent[:, j]
         size = None if inside.all() else part_of(inside.tobytes())
-        lost = removed is not None and contents.units(removed & inside & ~contents.histories[:, j:].any(axis=1))
+        lost = removed is not None and contents.units(
+            removed & inside & ~contents.histories[:, j:].any(axis=1)
+        )
         return (size or whole).less(lost) if lost else size
 
     return whole._replace(seen=contents.list_totals(), within_reach=within_reach)

@@ -45,7 +45,9 @@ def entries_of(estimate: Estimate, part_of_record: NDArray[np.integer]) -> Entri
 def row_shares(estimate: Estimate, inside: NDArray[np.bool_]) -> Doubles:
     """The share of each of the design's rows that is in a mask of the data's."""
     rows, counts = estimate.design.rows_of(np.arange(len(inside))), estimate.data.counts
-    return np.bincount(rows, inside if counts is None else inside * counts) / np.maximum(estimate.design.rows.units, 1e-300)
+    return np.bincount(rows, inside if counts is None else inside * counts) / np.maximum(
+        estimate.design.rows.units, 1e-300
+    )
 
 
 def missed_in_parts(estimate: Estimate, part_of_record: NDArray[np.integer], z: float) -> Doubles:
@@ -53,7 +55,9 @@ def missed_in_parts(estimate: Estimate, part_of_record: NDArray[np.integer], z: 
     with Task("Sizing the parts", estimate.progress, total=int(part_of_record.max()) + 1, unit="parts"):
         entries = entries_of(estimate, part_of_record)
         # The row of a far value is a wall on one side and flat on the other, which no quadratic is.
-        return estimate.engine.parts(estimate.settings, estimate.solution, z, *entries, not estimate.far_values)[0]
+        return estimate.engine.parts(
+            estimate.settings, estimate.solution, z, *entries, not estimate.far_values
+        )[0]
 
 
 def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:

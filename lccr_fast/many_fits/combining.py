@@ -138,7 +138,9 @@ def _rubin(sizes: Sequence[Size], scales: Doubles, z: float) -> tuple[float, flo
     return math.sqrt(within + added), min(widened, _MAX_QUANTILE)
 
 
-def _solve(rising: Doubles, signed_r: Doubles, target: float, weights: Sequence[float] | None = None) -> float:
+def _solve(
+    rising: Doubles, signed_r: Doubles, target: float, weights: Sequence[float] | None = None
+) -> float:
     """The least N at which the mean of Φ(r) is Φ(target). The smaller tail is the one that is compared."""
     from scipy.special import ndtr
 
@@ -203,7 +205,9 @@ def shares_of_pool(sizes: Sequence[Size], z: float, n_threads: int) -> Shares:
     seen = {name: np.array([units for units, _ in pairs], float) for name, pairs in found.items()}
     by_population: dict[tuple[int, ...], list[str | None]] = {}
     for name, pairs in found.items():
-        by_population.setdefault(tuple(id(part) for _, size in pairs for part in size.parts or [size]), []).append(name)
+        by_population.setdefault(
+            tuple(id(part) for _, size in pairs for part in size.parts or [size]), []
+        ).append(name)
     shares = {}
     for alike in by_population.values():
         # A list that some replicate leaves empty has no logarithm, so its mean count stands in.

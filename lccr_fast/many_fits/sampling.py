@@ -58,7 +58,15 @@ class Sampler:
         origin = self.origin
         if isinstance(origin, Truth):
             return drawing.model_sources(
-                origin.model, origin.params, self.N, origin.lists, origin.covariates, seed, index, origin.absent, origin.loss_rate
+                origin.model,
+                origin.params,
+                self.N,
+                origin.lists,
+                origin.covariates,
+                seed,
+                index,
+                origin.absent,
+                origin.loss_rate,
             )
         if self.manner in ("resample", "observed"):
             return drawing.observed_sources(origin, resample=self.manner == "resample")

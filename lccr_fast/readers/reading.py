@@ -55,7 +55,7 @@ def read(
     ----------
     path : a file's path, or an open file.
     lists, counts, history, unit, occasion, captured, table, marks, blank_is_unseen, blank_is_absent, absent,
-        removed, covariates, categorical, varying, where, exclude : the roles of the columns, as in CaptureData.
+        removed, covariates, categorical, varying, where, exclude : as in CaptureData.
     missing : more spellings of a missing value, such as ``["-99"]``.
     drop_missing : leave out the units that lack one of these covariates. This lowers N.
     format : ``"text"``, ``"xlsx"``, ``"xls"``, ``"ods"``, ``"parquet"``, ``"rds"``, ``"rda"``, ``"dta"``,

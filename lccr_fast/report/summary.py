@@ -143,7 +143,9 @@ def share_rows(shares: Shares, level: float, has_point: bool) -> list[tuple[str,
             proportion(share) if has_point else "",
             "all lists" if name is None else printable(name),
         )
-        rows.append((label, size(n), point, "" if math.isnan(lower) else f"{proportion(lower)} – {proportion(upper)}"))
+        rows.append(
+            (label, size(n), point, "" if math.isnan(lower) else f"{proportion(lower)} – {proportion(upper)}")
+        )
     return rows
 
 
@@ -237,7 +239,9 @@ def columns_used(data: CaptureData, modelled: Sequence[str] | None = None) -> Fa
         facts.append(("Not used", listed(unused)))
     if data.absent is not None:
         names = listed([name for name, absent in zip(data.lists, data.absent.T, strict=True) if absent.any()])
-        facts.append(("Absent", f"{names} did not operate everywhere. N leaves out any stratum where no list did"))
+        facts.append(
+            ("Absent", f"{names} did not operate everywhere. N leaves out any stratum where no list did")
+        )
     if data.removed is not None:
         facts.append(("Losses", "some units were lost on capture, and N includes them"))
     return facts + [("Note", printable(note)) for note in contents_of(data).notes]

@@ -15,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from process_memory import growth
+from registers import data_of
 
 import lccr_fast as lf
 
@@ -37,6 +38,7 @@ FLAGS = (
     "identical_lists",
     "poor_fit",
     "spare_class",
+    "single_list",
 )
 MENINGITIS = lf.datasets.meningitis()
 
@@ -129,6 +131,32 @@ def test_the_c_extension_gets_the_published_estimate_on_many_threads(built):
     assert result == pytest.approx((1089, 1038, 1181), abs=1)
     with pytest.raises(ValueError, match=r"model\.classes must be from 0 to 100, not -1"):
         built[0].estimate(histories, counts, -1)
+
+
+def test_absent_lists_and_losses_give_pythons_fit(api):
+    data, terms = data_of("absent_interacting_lists"), [[1, 1, 0, 0], [0, 1, 1, 0]]
+    problem = api.Problem(data.histories, data.counts, interactions=terms, absent=data.absent)
+    assert_same_fit(problem.fit(), lf.LogLinear(interactions=["A:B", "B:C"]).fit(data))
+    data = data_of("losses_on_capture")
+    problem = api.Problem(data.histories, data.counts, behaviour=C["EVER"], removed=data.removed)
+    assert_same_fit(problem.fit(), lf.Logit(behaviour="ever").fit(data))
+    with pytest.raises(Exception, match="no place with losses"):
+        problem.fit(method=C["FISHER"])
+
+
+@pytest.mark.parametrize(
+    ("masks", "words"),
+    [
+        ({"absent": [[0, 0, 0], [0, 1, 0]]}, "row 1 has a capture on an absent list"),
+        ({"absent": [[0, 0, 1], [0, 0, 1]]}, "list 2 operated nowhere"),
+        ({"removed": [0, 2]}, "must be 0 or 1"),
+        ({"removed": [0, 1], "interactions": [[1, 1, 0]]}, "no interactions"),
+        ({"removed": [0, 1], "penalty": 1}, "penalty has no place"),
+    ],
+)
+def test_unsound_masks_are_refused(api, masks, words):
+    with pytest.raises(Exception, match=words):
+        api.Problem([[1, 0, 0], [1, 1, 0]], **masks)
 
 
 def test_threads_share_a_problem_and_get_the_same_bits(meningitis):
@@ -383,12 +411,12 @@ def test_tiny_and_odd_tables_give_an_ordered_interval(api, seed, n_rows, n_lists
 
 
 def test_the_numbers_and_order_of_version_1_never_change(api):
-    assert api.version == 2
+    assert api.version == 3
     assert re.findall(r"\(\*(\w+)\)\(", HEADER)[1:11] == [
         *("new_problem", "n_coefficients", "coefficient_name", "evaluate", "fit"),
         *("summary", "coefficients", "interval", "free_fit", "free_problem"),
     ]
-    assert [C[name.upper()] for name in FLAGS] == [1, 2, 4, 8, 16, 32, 64, 128, 256]
+    assert [C[name.upper()] for name in FLAGS] == [1, 2, 4, 8, 16, 32, 64, 128, 256, 512]
 
 
 def test_whole_lives_of_problems_leak_nothing(built):

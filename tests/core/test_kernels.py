@@ -38,9 +38,13 @@ def random_model(rng):
 
 def with_masks(rng, data, model):
     """Some lists are absent for some rows, at random, and in a logit model some units are lost."""
-    absent = (rng.random(data.histories.shape) < rng.choice([0, 0.5], len(data.lists))) & (data.histories == 0)
+    absent = (rng.random(data.histories.shape) < rng.choice([0, 0.5], len(data.lists))) & (
+        data.histories == 0
+    )
     removed = rng.random(len(absent)) < rng.choice([0, 0.3]) * isinstance(model, lf.Logit)
-    return lf.CaptureData.from_arrays(data.histories, data.counts, data.covariates, absent=absent, removed=removed)
+    return lf.CaptureData.from_arrays(
+        data.histories, data.counts, data.covariates, absent=absent, removed=removed
+    )
 
 
 def random_engine(seed, n_rows=None, masked=False):

@@ -48,19 +48,35 @@ def test_strata_are_joined_by_and_within_a_mapping_and_by_or_between_mappings():
         ("1.0 3;\n011 2;\n.01 1;\n", {}, ["1.0", "011", ".01"]),
         ("110 -3;\n011 2;\n101 1;\n", {}, ["110†", "011", "101"]),
         ("11. -3;\n011 2;\n101 1;\n", {}, ["110†", "011", "101"]),
-        ("1.0 -3 0;\n011 0 2;\n1.1 1 0;\n", {"groups": 2, "absent": {"y2": {"group": 1}}}, ["1.0†", "011", "1.1"]),
+        (
+            "1.0 -3 0;\n011 0 2;\n1.1 1 0;\n",
+            {"groups": 2, "absent": {"y2": {"group": 1}}},
+            ["1.0†", "011", "1.1"],
+        ),
         ("ch,freq\n1.01,3\n0110,2\n", {}, ["1.01", "0110"]),
         ("ch,freq\n1100,-3\n0110,2\n", {"counts": "freq", "removed": "freq"}, ["1100†", "0110"]),
         ("# Session ID Occasion Trap\ns a 1 t\ns a -2 t\ns b 3 t\ns b 1 t\n", {}, ["110†", "101"]),
         ("A,B,C,dead\n1,,,yes\n0,1,1,no\n1,0,0,yes\n", {"removed": "dead"}, ["100†", "011", "100†"]),
-        ("id,day,dead\na,1,0\na,2,1\nb,3,0\nb,1,0\n", {"unit": "id", "occasion": "day", "removed": "dead"}, ["110†", "101"]),
-        ("id,day,dead\na,1,1\na,2,1\nb,3,0\nb,1,0\n", {"unit": "id", "occasion": "day", "removed": "dead"}, ["110†", "101"]),
+        (
+            "id,day,dead\na,1,0\na,2,1\nb,3,0\nb,1,0\n",
+            {"unit": "id", "occasion": "day", "removed": "dead"},
+            ["110†", "101"],
+        ),
+        (
+            "id,day,dead\na,1,1\na,2,1\nb,3,0\nb,1,0\n",
+            {"unit": "id", "occasion": "day", "removed": "dead"},
+            ["110†", "101"],
+        ),
         (
             "id,day,seen\na,1,1\na,2,\nb,1,0\nb,2,1\n",
             {"unit": "id", "occasion": "day", "captured": "seen", "blank_is_absent": True},
             ["1.", "01"],
         ),
-        ("id,A,B,C\na,1,,\na,,0,\nb,0,1,1\n", {"unit": "id", "lists": list("ABC"), "blank_is_absent": True}, ["10.", "011"]),
+        (
+            "id,A,B,C\na,1,,\na,,0,\nb,0,1,1\n",
+            {"unit": "id", "lists": list("ABC"), "blank_is_absent": True},
+            ["10.", "011"],
+        ),
     ],
 )
 def test_each_shape_of_file(text, options, expected):

@@ -27,7 +27,9 @@ def simulated(model, params, absent, N=4000):
 def test_the_references_agree(name, method):
     fit, case = fit_of(name, method=method), CASES[name]
     expected = [case[key] for key in ("N", "N_se", "lower", "upper")]
-    assert [fit.N, fit.N_se, *fit.confint()] == pytest.approx(expected, rel=1e-5 if method == "newton" else 1e-3)
+    assert [fit.N, fit.N_se, *fit.confint()] == pytest.approx(
+        expected, rel=1e-5 if method == "newton" else 1e-3
+    )
     assert fit.loglik == pytest.approx(case["loglik"], abs=2e-4)
     assert not fit.flags
 
@@ -56,7 +58,7 @@ def test_a_loss_is_a_subjective_term_of_minus_forty():
     frame, data = frame_of(LOSSES), data_of(LOSSES)
     gone = frame[list(data.lists)].isna().to_numpy() * 1.0
     plain = lf.CaptureData.from_arrays(data.histories, data.counts, {"gone": gone})
-    twin = lf.Logit(behaviour=subjective("gone", [0] * 5), fixed={"gone": -40}).fit(plain)
+    twin = lf.Logit(behaviour=subjective("gone", [0] * 5), fixed={"behaviour.gone": -40}).fit(plain)
     assert lf.Logit().fit(data).confint() == pytest.approx(twin.confint(), rel=1e-6)
 
 
@@ -108,7 +110,11 @@ def test_completeness_is_of_the_part_where_a_list_operated():
     expected = found.loc["C", "n"] / part[["N", "upper", "lower"]]
     assert list(found.loc["C", ["completeness", "lower", "upper"]]) == pytest.approx(list(expected))
     assert found.loc["B", "completeness"] == pytest.approx(found.loc["B", "n"] / fit.N)
-    for combined in (lf.pool([fit] * 20), lf.total([fit]), lf.select(fit.data, [fit.model], likelihood="unconditional")):
+    for combined in (
+        lf.pool([fit] * 20),
+        lf.total([fit]),
+        lf.select(fit.data, [fit.model], likelihood="unconditional"),
+    ):
         columns = ["completeness", "lower", "upper"]
         pd.testing.assert_frame_equal(combined.completeness()[columns], found[columns], rtol=1e-3)
 
@@ -155,10 +161,14 @@ def test_everything_that_a_fit_offers_works(name, tmp_path):
         assert copy.summary() == fit.summary()
         assert copy.data.to_frame().equals(fit.data.to_frame())
     fit.report(tmp_path / "report.html")
-    assert ("N includes them" if name == LOSSES else "where no list did") in (tmp_path / "report.html").read_text()
+    assert ("N includes them" if name == LOSSES else "where no list did") in (
+        tmp_path / "report.html"
+    ).read_text()
     for kind in ("parametric", "nonparametric"):
         assert fit.bootstrap(kind, replicates=300, random_state=0).N_se == pytest.approx(fit.N_se, rel=0.25)
-    assert fit.bootstrap_goodness_of_fit(replicates=99, random_state=0).statistic == pytest.approx(fit.goodness_of_fit().deviance)
+    assert fit.bootstrap_goodness_of_fit(replicates=99, random_state=0).statistic == pytest.approx(
+        fit.goodness_of_fit().deviance
+    )
     assert fit.kl_divergence(fit)["divergence"].max() < 1e-12
     assert fit.capture_probabilities()["estimate"].between(0.02, 0.98).all()
     lower, upper = lf.select(fit.data).confint()
@@ -174,5 +184,5 @@ def test_everything_that_a_fit_offers_works(name, tmp_path):
 )
 def test_a_study_covers(model, params, defect):
     truth = Truth(model, params, lists=list("ABCD"), covariates=SITES, **defect)
-    coverage = lf.study(truth, N=5000, replicates=1000, random_state=0).summary()["coverage"].item()
+    coverage = lf.study(truth, N=5000, replicates=1000, random_state=0).summary()["coverage"].iloc[0]
     assert 0.93 < coverage < 0.97

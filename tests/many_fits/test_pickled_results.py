@@ -36,7 +36,7 @@ def test_pickles_name_no_private_class():
         selection.best.check_coverage(0.5, replicates=2),
     ]:
         assert result.__getstate__()["version"] == (
-            2 if type(result).__name__ in ("Study", "Selection") else 1
+            2 if type(result).__name__ in ("Study", "Selection", "Truth") else 1
         )
         assert str(Listing(io.BytesIO(pickle.dumps(result))).load()) == str(result)
     assert named <= {*lf.__all__, *lf.studies.__all__, "Estimate"}

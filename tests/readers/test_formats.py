@@ -159,8 +159,8 @@ def test_mark_last_record_that_ends_its_line():
     [
         ("011 1;\n110 1\n101 1;\n111 1;", "row 2 has 4 values"),
         ("011 1;\n110 1", "no semicolon"),
-        ("011 1;\n110 -1;", "row 2 has a negative frequency"),
-        ("011 1;\n1.0 1;", "row 2"),
+        ("0.1 1;\n110 -1;", "row 1: the list did not operate, yet some units were lost"),
+        ("011 1;\n1-0 1;", "row 2"),
         ("011 1;\n110 1.5;", "row 2.*whole number"),
         ("/* a 011 1;\n/* b */ 110 1;", "row 1 is not closed"),
         ("glabel(1)=Mice\n011 1;\n110 1;", "row 1.*runs on"),

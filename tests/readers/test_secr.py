@@ -36,6 +36,6 @@ def test_sessions_are_not_merged_unasked():
     assert [secr(lines, where={"Session": name}).n for name in ("wet", "dry")] == [3, 2]
 
 
-def test_a_death_on_capture_is_refused():
-    with pytest.raises(InputError, match="death"):
-        secr([*CAPTURES, "wet 3 -3 A1"])
+def test_a_negative_occasion_is_a_death_on_capture():
+    data = secr([*CAPTURES, "wet 9 -2 A1"])
+    assert data.histories[data.removed].tolist() == [[0, 1, 0]]

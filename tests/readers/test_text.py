@@ -141,7 +141,7 @@ def test_a_doubt_is_asked_and_the_suggestion_settles_it(name):
         (STRINGS.replace("100,1200", "100,about 9"), "row 2"),
         (STRINGS.replace("100,", "1O0,"), "row 2"),
         (STRINGS.replace("010", "0100"), "row 3.*3 occasions"),
-        (STRINGS.replace("111,3", "1.1,3"), "row 6"),
+        (STRINGS.replace("111,3", "1-1,3"), "row 6"),
         ("A,B,n\n1,0,1\n1,1,2\n0,1,1\n1,1,2\n", "may count a row's captures"),
         ("A,B,g,n\n1,0,a,1\n1,0,b,2\n1,0,Total,3\n0,1,a,4\n0,1,Total,4\n0,1,b,0\n", "count twice"),
         ("A,B,w\n1,0,1.5\n1,0,<2\n1,1,3.5\n0,1,4\n", r"row 3: '<2' is not a number.*categorical=\['w'\]"),

@@ -142,7 +142,7 @@ def test_a_file_from_a_release_that_codes_theta_differently():
         (lambda text: text[: len(text) // 2], "not whole JSON"),
         (lambda text: "[" * 100_000, "not whole JSON"),
         (lambda text: '{"N": 3}', "not a saved fit"),
-        (lambda text: text.replace('"version": 1,\n', '"version": 3,\n'), "version 3 .* upgrade"),
+        (lambda text: text.replace('"version": 1,\n', '"version": 4,\n'), "version 4 .* upgrade"),
         (lambda text: text.replace('"iterations": ', '"iterations": 1'), "changed since it was saved"),
     ],
 )

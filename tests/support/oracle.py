@@ -71,7 +71,7 @@ def class_terms(table, rows, theta, unseen=False, derivatives=True):
         )
 
     def moments(possible):
-        """The log of the possible cells' total weight, and the mean and covariance of the terms among them."""
+        """Of the possible cells: the log of their weight, and the terms' mean and covariance."""
         weights = np.where(possible, eta @ cells.T, -np.inf)
         mean = (chances := softmax(weights, axis=2)) @ cells
         spread = np.einsum("rhc,ck,cl->rhkl", chances, cells, cells) - outer(mean) if derivatives else 0
@@ -83,8 +83,13 @@ def class_terms(table, rows, theta, unseen=False, derivatives=True):
         value, residual, curvature = (a - b for a, b in zip(moments(agree), moments(True), strict=True))
     else:
         mean, at_risk = np.exp(-np.logaddexp(0, -eta)), at_risk[:, None]
-        value, residual = (at_risk * (eta * y[:, None] - np.logaddexp(0, eta))).sum(2), at_risk * (y[:, None] - mean)
-        curvature = -(at_risk * mean * (1 - mean))[..., None] * np.eye(table.spec.n_lists) if derivatives else 0
+        value, residual = (
+            (at_risk * (eta * y[:, None] - np.logaddexp(0, eta))).sum(2),
+            at_risk * (y[:, None] - mean),
+        )
+        curvature = (
+            -(at_risk * mean * (1 - mean))[..., None] * np.eye(table.spec.n_lists) if derivatives else 0
+        )
     value = value + log_prior
     if not derivatives:
         return value

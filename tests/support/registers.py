@@ -7,7 +7,9 @@ from paths import REFERENCE
 
 import lccr_fast as lf
 
-CASES = {case["name"]: case for case in map(json.loads, (REFERENCE / "registers.jsonl").read_text().splitlines())}
+CASES = {
+    case["name"]: case for case in map(json.loads, (REFERENCE / "registers.jsonl").read_text().splitlines())
+}
 
 
 def frame_of(name):

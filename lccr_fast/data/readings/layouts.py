@@ -20,7 +20,9 @@ from .captures import row_per_capture
 from .lists import list_sets, mark_columns
 from .reading import GLANCE, Reading, captures, free_columns, weights
 
-_HISTORY = re.compile(r"(?![01]\.[01]{0,2}$)[01.]*[01][01.]+|\.+[01]")  # with dots, unless it is a short decimal
+_HISTORY = re.compile(
+    r"(?![01]\.[01]{0,2}$)[01.]*[01][01.]+|\.+[01]"
+)  # with dots, unless it is a short decimal
 
 
 def own_marks(table: RawTable, roles: Roles, given: Roles) -> Iterator[Reading]:

@@ -59,7 +59,7 @@ cdef class Problem:
     def __init__(
         self, histories, counts=None, membership=None, covariates=None, varying=None, *, classes=0, main=0,
         covariates_by=0, behaviour=0, behaviour_by=0, interactions=None, interactions_by=0, random_intercept=0,
-        nodes=0, penalty=0, constraints=None, constraint_values=None, fixed=None,
+        nodes=0, penalty=0, constraints=None, constraint_values=None, fixed=None, absent=None, removed=None,
     ):
         cdef char[c.LCCR_TEXT_SIZE] message
         cdef int status
@@ -80,6 +80,8 @@ cdef class Problem:
         memset(&extras, 0, sizeof(extras))
         extras.size, extras.penalty = sizeof(extras), penalty
         extras.random_intercept, extras.nodes = random_intercept, nodes
+        absent, removed = plain(absent, np.uint8), plain(removed, np.uint8)
+        extras.absent, extras.removed = <uint8_t*>address(absent), <uint8_t*>address(removed)
         if constraints is not None:
             extras.n_constraints, extras.n_coefficients = constraints.shape
             extras.constraints = <double*>address(constraints)
