@@ -7,6 +7,7 @@ cnp.import_array()
 include "bindings/arrays.pxi"
 include "bindings/records.pxi"
 include "bindings/table.pxi"
+include "bindings/gaps.pxi"
 include "bindings/engine.pxi"
 include "bindings/functions.pxi"
 include "bindings/simulation.pxi"

@@ -123,6 +123,21 @@ cdef extern from *:
     const double LEVEL_SCATTER "2.0"  # logits, of a level's own starts
     const double LEVEL_SHRINKAGE "4.0"  # on subsamples, as if a level's coefficients had a deviation of half a logit
 
+# Covariates with gaps.
+cdef enum:
+    GAP_BATCH = 256  # records, or completions, that are worked on together
+    RECORDS_PER_CHUNK = 4096
+    MAX_SHARE_STEPS = 200  # a guard only: Newton's method takes about five from a fresh start
+    MAX_CONJUGATE_STEPS = 2000  # likewise; they take about ten, and more where nearly all values are missing
+    RANKED_COMPLETIONS = 32  # of one record, in the rank test
+    DONOR_TRIES = 100  # at random, for a complete record that has the same lists
+
+cdef extern from *:
+    const double SHARE_TOLERANCE "1e-12"  # of the log-likelihood: a hundredth of what θ is allowed
+    const double CONJUGATE_TOLERANCE "1e-22"  # of the squared residual, so that a flat direction stays flat
+    const double SHARE_RIDGE "1e-6"  # keeps a logit finite where a value is never recorded, and moves nothing else
+    const double LEAST_CHANCE "-300.0"  # in logs, beside a record's likeliest completion: every count stays above 0
+
 # Gains of log-likelihood at which to stop, and differences that matter.
 cdef extern from *:
     const double SUBSAMPLE_TOLERANCE "0.3"  # sampling noise is larger

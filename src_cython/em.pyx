@@ -112,11 +112,12 @@ cdef void add_part(const Evaluator* evaluator, int part, double log_t, double st
 cdef void tau_fixed_point(Evaluator* evaluator, double missed, Point* point) noexcept nogil:
     """The stratum shares τ for a given number missed m: τ = n / (1 - tφ) / N, at the t where M = m.
 
-    1 / M is concave in 1 / t, and linear for one stratum, so Newton's method on it needs no bracket.
+    1 / M is concave in 1 / t, and linear for one stratum, so Newton's method on it needs no bracket. With gaps it
+    need not be, and a step that would leave the bracket is halved.
     """
     cdef int part = last_part(evaluator), _
     cdef const double* sums = evaluator.sums + part * PART_SUMS
-    cdef double log_t = point.log_t[part], step = 0, highest = INFINITY
+    cdef double log_t = point.log_t[part], step = 0, highest = INFINITY, low = -INFINITY, high = INFINITY
     if missed > 0:
         # Here the stratum with the largest φ would account for all the missed by itself.
         highest = -log1p(sums[MAX_MINUS_SEEN]) if sums[MAX_PHI] > 0.5 else -log(sums[MAX_PHI])
@@ -130,6 +131,9 @@ cdef void tau_fixed_point(Evaluator* evaluator, double missed, Point* point) noe
                 break
             if not log_t + step <= highest and log_t == highest:
                 break
+            low, high = (log_t, high) if step > 0 else (low, log_t)
+            if evaluator.filling != NULL and not low < log_t + step < high:
+                step = 0.5 * (low + high) - log_t
             log_t = log_t + step if log_t + step <= highest else highest
             sum_again(evaluator, part, part + 1, log_t)
         step = (missed - sums[SUM_MISSED]) / sums[SUM_VARIANCE]

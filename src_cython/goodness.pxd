@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int64_t, uint8_t
 
+from .kernel cimport Rows
 from .solver cimport Solver
 from .support cimport Arena, Status
 from .table cimport IndexedTable
@@ -11,6 +12,9 @@ cdef struct Misfit:
     double deviance, pearson
 
 cdef Misfit find_misfit(Solver* solver, const double* theta, const double* stratum_sizes) noexcept nogil
+cdef const double* share_by_fates(
+    const IndexedTable* table, const Rows* cells, const double* stratum_sizes, Arena* arena
+) noexcept nogil
 cdef double work_of_margins(const IndexedTable* table, Arena* arena) noexcept nogil
 cdef Status expected_margins(Solver* solver, const double* theta, double* by_captures, double* by_pair) noexcept nogil
 # Each row is a stratum, and `histories` is [history][list], best sorted. `expected` gets the units of each history,

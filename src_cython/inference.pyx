@@ -14,6 +14,7 @@ from .support cimport NEGATIVE_SPREAD, NO_MEMORY, OK, Arena, Status, copy, take_
 from .table cimport IndexedTable
 
 include "inference/identifiability.pxi"
+include "inference/contrasts.pxi"
 include "inference/standard_errors.pxi"
 include "inference/flags.pxi"
 include "inference/poor_fit.pxi"

@@ -1,7 +1,7 @@
 # The vector code in kernel/, whose headers explain each field.
 
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 
 cdef extern from "kernel/kernel.h" nogil:
@@ -35,6 +35,7 @@ cdef extern from "kernel/kernel.h" nogil:
         PASS_COMPLETE
         PASS_EMPIRICAL
         PASS_EXPECTED
+        PASS_SCORES
         REUSE_NOTHING
         REUSE_DATA
         REUSE_PROBABILITIES
@@ -86,6 +87,15 @@ cdef extern from "kernel/kernel.h" nogil:
         int type
         double centre, inverse_spread
 
+    ctypedef struct Gaps:
+        int64_t n_records, n_complete
+        const int64_t* first
+        const double* units
+        int n_values, n_features
+        const int32_t* value_of
+        const int32_t* cell_of
+        const float* features
+
     ctypedef struct Rows:
         int64_t n_rows, pitch
         uint8_t* histories
@@ -93,6 +103,7 @@ cdef extern from "kernel/kernel.h" nogil:
         Column* columns
         const uint8_t* inside
         double n_units, min_count
+        const Gaps* gaps
 
     ctypedef struct Exports:
         double* log_p
@@ -115,6 +126,8 @@ cdef extern from "kernel/kernel.h" nogil:
         Exports exports
         const double* seen_counts
         const double* missed_counts
+        double* scores
+        int64_t score_pitch, first_scored
         Interruption* interruption
 
     ctypedef struct Lanes:
@@ -136,6 +149,10 @@ cdef extern from "kernel/kernel.h" nogil:
         double (*dot)(const double* a, const double* b, int n) noexcept nogil
         void (*exp)(double* values, int64_t padded_length) noexcept nogil
         void (*log)(double* values, int64_t padded_length) noexcept nogil
+        void (*gram)(
+            const double* arrays, int n_arrays, int first, int64_t pitch, const double* weight, int64_t padded_length,
+            double* half, Interruption* interruption,
+        ) noexcept nogil
         int n_lanes
         int (*is_small_table)(const Model* model, const Rows* rows) noexcept nogil
         size_t (*lanes_scratch_size)(int n_coefficients) noexcept nogil

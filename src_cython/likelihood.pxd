@@ -10,6 +10,7 @@ from libc.math cimport exp, expm1
 from libc.stdint cimport int64_t
 
 from .constants cimport INFINITE_N
+from .gaps cimport Filling
 from .kernel cimport Interruption, Model, Pass, Rows
 from .rows cimport column_value
 from .support cimport Arena, Status
@@ -44,6 +45,7 @@ cdef struct Evaluator:
     Model model  # the table's, with blocks no longer than the data
     Pass job
     Expansion* outside  # NULL, or what stands for the rest of the rows
+    Filling* filling  # NULL unless the rows have gaps; the job then has its rows
     int n_workers, max_chunks
     int64_t chunk_rows
     size_t scratch_size, sums_size, sums_used, local_size

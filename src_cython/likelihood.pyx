@@ -3,4 +3,5 @@
 include "likelihood/size_term.pxi"
 include "likelihood/levels.pxi"
 include "likelihood/passes.pxi"
+include "likelihood/gaps.pxi"
 include "likelihood/expansion.pxi"

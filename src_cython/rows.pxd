@@ -4,7 +4,7 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
-from .kernel cimport ABSENT, FLOAT32, FLOAT64, Column, Model, Rows
+from .kernel cimport ABSENT, FLOAT32, FLOAT64, Column, Gaps, Model, Rows
 from .support cimport Arena, Random, Status
 from .table cimport IndexedTable
 
@@ -14,6 +14,7 @@ cdef struct OwnedRows:
     int64_t capacity
     double* counts  # with `values`, only in gathered rows
     double* values  # [column * pitch + row], centred and scaled
+    Gaps gaps  # only in a subsample of rows that have them
     Arena arena
 
 cdef Status open_rows(OwnedRows* owned, const IndexedTable* table, int64_t capacity, bint gathered) noexcept nogil
@@ -62,5 +63,18 @@ cdef inline bint is_absent(const Rows* rows, int j, int64_t row) noexcept nogil:
     return rows.histories[j * rows.pitch + row] == ABSENT
 
 
+cdef inline bint same_lists(const Model* model, const Rows* rows, int64_t a, int64_t b) noexcept nogil:
+    """Whether the same lists operated for two rows."""
+    cdef int j
+    for j in range(model.n_lists if model.is_masked else 0):
+        if is_absent(rows, j, a) != is_absent(rows, j, b):
+            return False
+    return True
+
+
 cdef inline double count_of(const Rows* rows, int64_t row) noexcept nogil:
     return 1 if rows.counts == NULL else rows.counts[row]
+
+
+cdef inline int64_t count_records(const Rows* rows) noexcept nogil:
+    return rows.n_rows if rows.gaps == NULL else rows.gaps.n_records

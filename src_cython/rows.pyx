@@ -8,9 +8,11 @@ from libc.string cimport memset
 
 from .constants cimport IDENTICAL_SAMPLE, IDENTICAL_UNITS
 from .kernel cimport ABSENT, CAUGHT, FLOAT64, UINT8, WIDEST_VECTOR, Column, Model, Rows
-from .support cimport NO_MEMORY, OK, Random, Status, clear, round_up, take, take_doubles, uniform
+from .support cimport NO_MEMORY, OK, Status, clear, round_up, take, take_doubles
 from .table cimport IndexedTable, ModelSpec, PastColumn, PastSummary, codes_allowed, next_state, past_column_value
 from .table cimport summary_value
+
+include "rows/subsamples.pxi"
 
 
 cdef enum:
@@ -124,14 +126,15 @@ cdef void fill_past(Rows* rows, const IndexedTable* table, int number, int64_t f
 
 
 cdef void total_counts(Rows* rows) noexcept nogil:
-    cdef int64_t row
+    cdef const double* units = units_of_records(rows)
+    cdef int64_t record
     rows.n_units, rows.min_count = rows.n_rows, 1
-    if rows.counts != NULL:
+    if units != NULL:
         rows.n_units, rows.min_count = 0, INFINITY
-        for row in range(rows.n_rows):
-            rows.n_units += rows.counts[row]
-            if 0 < rows.counts[row] < rows.min_count:
-                rows.min_count = rows.counts[row]
+        for record in range(count_records(rows)):
+            rows.n_units += units[record]
+            if 0 < units[record] < rows.min_count:
+                rows.min_count = units[record]
 
 
 cdef void finish_rows(OwnedRows* owned, const IndexedTable* table, int64_t n_rows) noexcept nogil:
@@ -143,30 +146,6 @@ cdef void finish_rows(OwnedRows* owned, const IndexedTable* table, int64_t n_row
         for number in range(table.spec.n_summaries):
             fill_past(&owned.rows, table, number, first_row, <int>min(n_rows - first_row, ROW_BATCH))
         first_row += ROW_BATCH
-
-
-cdef Status open_subsample(
-    OwnedRows* owned, const IndexedTable* table, const Rows* source, int64_t size, Random* random
-) noexcept nogil:
-    """One unit at random from each of `size` equal stretches of the source's units."""
-    cdef double stretch = source.n_units / size, place, passed = count_of(source, 0)
-    cdef int64_t draw, row = 0, last_row = -1, n_rows = 0
-    if open_rows(owned, table, size, True) != OK:
-        return NO_MEMORY
-    for draw in range(size):
-        place = (draw + uniform(random)) * stretch
-        if source.counts == NULL:
-            row = min(<int64_t>place, source.n_rows - 1)
-        else:
-            while passed <= place and row + 1 < source.n_rows:
-                row += 1
-                passed += source.counts[row]
-        if row != last_row:
-            gather_row(owned, table, n_rows, source, row, 0)
-            n_rows, last_row = n_rows + 1, row
-        owned.counts[n_rows - 1] += 1
-    finish_rows(owned, table, n_rows)
-    return OK
 
 
 cdef struct RowOf:
@@ -217,14 +196,11 @@ cdef Status open_cells(OwnedRows* owned, const IndexedTable* table, const Rows* 
 
 cdef bint same_stratum(const IndexedTable* table, const Rows* rows, int64_t a, int64_t b) noexcept nogil:
     """The same covariates, and the same lists operating."""
-    cdef int c, j
+    cdef int c
     for c in range(table.spec.n_columns):
         if column_value(rows.columns + c, a) != column_value(rows.columns + c, b):
             return False
-    for j in range(table.spec.n_lists if table.model.is_masked else 0):
-        if is_absent(rows, j, a) != is_absent(rows, j, b):
-            return False
-    return True
+    return same_lists(&table.model, rows, a, b)
 
 
 cdef int64_t end_of_stratum(const IndexedTable* table, const Rows* rows, int64_t first, double* count) noexcept nogil:

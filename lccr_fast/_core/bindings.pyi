@@ -113,6 +113,10 @@ class Engine:
         (rows,): "phi", "seen" = 1 - φ, "log_p". (classes, rows): "prior", "posterior", "class_missed",
         "class_seen". (classes, lists, rows): "capture" along each history, "first_capture" along zeros.
         """
+    def completed_counts(self, settings: Settings, theta: ArrayLike) -> Doubles:
+        """For rows with gaps: how the units of each record are shared among its completions at θ."""
+    def fate_shares(self) -> Doubles:
+        """For sorted cells with losses: the observed chance of each one's releases and its loss."""
     def misfit(
         self, theta: ArrayLike, stratum_sizes: ArrayLike, likelihood: str, n_threads: int
     ) -> tuple[float, float]:

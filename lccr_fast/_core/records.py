@@ -81,6 +81,23 @@ class Contradiction(Exception):
     """Its arguments are the equations involved. The sum of the shifts is 0, and the spec's count from 1."""
 
 
+class Gaps(NamedTuple):
+    """Which rows complete which record, as in the struct of that name in src_cython/kernel/kernel.h."""
+
+    n_complete: int
+    first: NDArray[np.int64]  # (records + 1,)
+    units: Doubles  # (records,), all above 0
+    n_values: int
+    value_of: NDArray[np.int32]  # (rows,)
+    cell_of: NDArray[np.int32] | None  # (values,), for free shares
+    features: NDArray[np.float32] | None  # (features, records), for a logit; the first is the constant
+
+    @property
+    def record_of(self) -> NDArray[np.intp]:
+        """For each row."""
+        return np.arange(len(self.units)).repeat(np.diff(self.first))
+
+
 @dataclass(frozen=True)
 class Rows:
     """Data for a table. Its data column k is (columns[k] - centres[k]) / spreads[k]."""
@@ -92,15 +109,16 @@ class Rows:
     columns: tuple[NDArray[Any], ...] = ()  # each (rows,) of float64, float32 or uint8, any stride
     centres: tuple[float, ...] = ()
     spreads: tuple[float, ...] = ()
+    gaps: Gaps | None = None  # a record's completions then share its units, in a way that only starts go by
 
     @property
     def units(self) -> Doubles:
         return np.ones(len(self.histories)) if self.counts is None else self.counts
 
     def take(self, which: Any, counts: Doubles | None = None) -> "Rows":
-        """Some of the rows, with new `counts` or else one unit each."""
+        """Some of the rows, as complete ones, with new `counts` or else one unit each."""
         columns = tuple(column[which] for column in self.columns)
-        return replace(self, histories=self.histories[which], counts=counts, columns=columns)
+        return replace(self, histories=self.histories[which], counts=counts, columns=columns, gaps=None)
 
 
 class Settings(NamedTuple):

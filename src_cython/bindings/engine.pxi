@@ -3,7 +3,7 @@
 from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t
 
-from .goodness cimport Misfit, expected_histories, expected_margins, find_misfit
+from .goodness cimport Misfit, expected_histories, expected_margins, find_misfit, share_by_fates
 from .inference cimport Evaluation, Limits, PartSize, Parts, Verdict, evaluate_model, find_limits, fit_model
 from .inference cimport is_at_edge, is_rival, judge_fit, open_estimate, order_classes, prepare_to_report, size_parts
 from .inference cimport test_rank, trace_profile
@@ -54,6 +54,10 @@ cdef class Engine:
             raise ValueError("the last column must hold the levels' codes")
         if rows.counts is not None:
             self.owned.rows.counts = <double*>keep(self.kept, rows.counts, np.float64, (histories.n_rows,))
+        if rows.gaps is not None:
+            if rows.counts is None or spec.n_levels:
+                raise ValueError("rows with gaps must have counts, and no coded factor")
+            self.owned.gaps, self.owned.rows.gaps = read_gaps(self.kept, rows.gaps, histories.n_rows), &self.owned.gaps
         with nogil:
             copy_histories(
                 &self.owned.rows, &table.indexed.model, histories.n_rows, <const uint8_t*>histories.data,
@@ -99,6 +103,8 @@ cdef class Engine:
             raise ValueError("the rows hold no units")
         call.rows, call.kept = self.owned.rows, [read_settings(settings, start_size, &call.options)]
         call.interruption.done = call.done
+        if call.rows.gaps != NULL and not suits_gaps(&call.options):
+            raise ValueError("these settings have no place with gaps")
         if inside is not None:
             call.rows.inside = <uint8_t*>keep(call.kept, inside, np.bool_, (call.rows.n_rows,))
         return call
@@ -139,6 +145,8 @@ cdef class Engine:
         parts.first = <int64_t*>keep(call.kept, first, np.int64, (-1,))
         parts.rows = <int64_t*>keep(call.kept, rows, np.int64, (-1,))
         if counts is not None:
+            if call.rows.gaps != NULL:
+                raise ValueError("a row with gaps cannot be split")
             parts.counts = <double*>keep(call.kept, counts, np.float64, (len(rows),))
         if parts.count < 1 or parts.first[0] or parts.first[parts.count] != len(rows) or np.diff(first).min() < 1:
             raise ValueError("first must rise from 0 to the number of entries")
@@ -256,6 +264,20 @@ cdef class Engine:
             run_pass(&call.solver.evaluator, PASS_VALUE)
         call.check(OK)
         return arrays
+
+    def completed_counts(self, settings, theta):
+        cdef Call call = self.begin(settings._replace(start=theta))
+        with nogil:
+            move_to(&call.solver, call.options.start)
+        call.check(status_of(&call.solver))
+        return vector_from(call.solver.evaluator.job.rows.counts, call.rows.n_rows if call.rows.counts != NULL else 0)
+
+    def fate_shares(self):
+        cdef Call call = self.begin(Settings())
+        cdef cnp.ndarray ones = np.ones(call.rows.n_rows)
+        cdef const double* shares = share_by_fates(&self.table.indexed, &call.rows, doubles(ones), &call.solver.arena)
+        call.check(status_of(&call.solver))
+        return vector_from(shares, call.rows.n_rows)
 
     def misfit(self, theta, stratum_sizes, likelihood, n_threads):
         cdef Call call = self.begin(Settings(likelihood, n_threads=n_threads, start=theta))

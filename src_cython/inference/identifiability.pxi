@@ -15,7 +15,7 @@ from .newton cimport maximise
 from .rows cimport count_of, count_strata, end_of_stratum, is_absent
 from .solver cimport NEWTON, ScoreProducts, Solver, begin_products, flush_products, given_up, move_to
 from .solver cimport queue_every_history, queue_row
-from .support cimport Random, clear, copy, random_stream, uniform
+from .support cimport Random, clear, copy, random_stream, take_doubles, uniform
 from .table cimport BEHAVIOUR, INTERACTION, MAIN, SHARED, SHIFT, SPREAD, IndexedTable, Label, is_coded, nearest_theta
 
 
@@ -136,16 +136,28 @@ cdef void describe_ridge(Solver* solver, const ScoreProducts* products, Ridge* r
             ridge.involved[i] = max(ridge.involved[i], fabs(direction[i]) / longest)
 
 
-cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil:
+cdef void add_histories(Solver* solver, ScoreProducts* products, Random* random) noexcept nogil:
+    """A sample of the rows, and more if their rank is not full."""
+    cdef const Rows* rows = solver.rows
+    cdef int64_t row, stride = 1 + rows.n_rows // (RANK_TEST_ROWS + 20 * solver.size)
+    for row in range((rows.n_rows + stride - 1) // stride):
+        if count_of(rows, row * stride) > 0:
+            queue_row(products, rows, row * stride, 1)
+    if is_coded(solver.table):
+        add_every_level(solver, products, random)
+    if score_rank(solver, products) < solver.size:
+        add_possible_histories(solver, products, random)
+        score_rank(solver, products)
+
+
+cdef void find_ridge(Solver* solver, Ridge* ridge, bint minds_gaps) noexcept nogil:
     """The rank of the conditional information at generic θ.
 
     At the estimate itself an infinite coefficient would pass for a ridge, and c(m) would hide a real one.
     An unlucky point can lower the rank or hold N still, so the highest rank counts, and any point that has it.
     """
-    cdef const Rows* rows = solver.rows
     cdef int size = solver.size, _
     cdef Random random = random_stream(0, 0)
-    cdef int64_t row, stride = 1 + rows.n_rows // (RANK_TEST_ROWS + 20 * size)
     cdef ScoreProducts* products
     ridge.count = size + 1
     for _ in range(GENERIC_POINTS):
@@ -153,14 +165,10 @@ cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil:
         products = begin_products(solver, solver.direction, PASS_EMPIRICAL)
         if products == NULL:
             return
-        for row in range((rows.n_rows + stride - 1) // stride):
-            if count_of(rows, row * stride) > 0:
-                queue_row(products, rows, row * stride, 1)
-        if is_coded(solver.table):
-            add_every_level(solver, products, &random)
-        if score_rank(solver, products) < size:
-            add_possible_histories(solver, products, &random)
-            score_rank(solver, products)
+        if minds_gaps:
+            add_contrasts(solver, products, &random)
+        else:
+            add_histories(solver, products, &random)
         if size - solver.pivoted.rank < ridge.count:
             ridge.count, ridge.moves_population = size - solver.pivoted.rank, False
             clear(ridge.involved, size)
@@ -168,6 +176,21 @@ cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil:
             describe_ridge(solver, products, ridge)
         if ridge.count == 0 or given_up(solver):
             return
+
+
+cdef void test_rank(Solver* solver, Ridge* ridge) noexcept nogil:
+    """Gaps can only add to the ridge that complete covariates would leave."""
+    cdef int i
+    find_ridge(solver, ridge, False)
+    if solver.rows.gaps == NULL or solver.table.spec.n_columns == 0:
+        return
+    cdef Ridge wider = Ridge(0, False, take_doubles(&solver.arena, solver.size))
+    if wider.involved != NULL:
+        find_ridge(solver, &wider, True)
+    if wider.count > ridge.count and not given_up(solver):
+        ridge.count, ridge.moves_population = wider.count, ridge.moves_population or wider.moves_population
+        for i in range(solver.size):
+            ridge.involved[i] = max(ridge.involved[i], wider.involved[i])
 
 
 cdef bint lies_on_ridge(Solver* solver, const double* theta) noexcept nogil:

@@ -287,7 +287,7 @@ cdef Status size_parts(
     cdef bint limits_apart = profiles_fewer_classes(solver, estimate)
     cdef Sizing sizing = Sizing(solver, &local, &lone, parts, 0 if limits_apart else z, sizes)
     cdef int number
-    may_expand &= solver.rows.n_rows > FEW_ROWS
+    may_expand &= solver.rows.n_rows > FEW_ROWS and solver.rows.gaps == NULL  # with gaps, F is no sum over rows
     if may_expand and (not needs_profile(&sizing) or has_one_branch(solver, options, estimate, z)):
         lone.maxima.count, lone.starts.firm, local.start = 1, True, NULL  # a part's few rows invite no search
         pass_at(&solver.evaluator, estimate.theta, estimate.log_t, PASS_HESSIAN)

@@ -243,6 +243,16 @@ static void add_score_products(const Block *block, const Pass *pass, int outer, 
                    matrix);
 }
 
+static void export_scores(const Block *block, const Pass *pass) {
+    const int n = block->n;
+    for (int h = 0; h < pass->model->n_classes; h++) form_scores(block, pass, h);
+    for (int c = 0; c < pass->model->n_coefficients; c++) {
+        const vd *mixed = array(block, block->mixed_scores, 2 * c);
+        vd *target = (vd *)(pass->scores + c * pass->score_pitch + (block->first_row - pass->first_scored));
+        EACH(v) target[v] = mixed[v] + mixed[n + v];
+    }
+}
+
 INLINE Counts working_counts(const Block *block) {
     return (Counts){block->work, array(block, block->work, 1), array(block, block->work, 2)};
 }

@@ -68,30 +68,40 @@ INLINE void add_strip(const Set *set, const int height, int top, int first, cons
 }
 
 /* Adds the sum of weight * a a' over n vectors of rows, less the products among the first `first` arrays. */
-INLINE void add_gram(const Block *block, const Pass *pass, const Set *set, int first, const vd *weight, int n,
-                     double *matrix) {
-    const size_t width = pass->model->n_coefficients;
+INLINE void add_gram(const Set *set, int first, const vd *weight, int n, vd *strip, double *matrix, size_t width,
+                     Interruption *interruption) {
     int top = 0;
     for (; top + TILE_HEIGHT <= set->size; top += TILE_HEIGHT) {
-        if (top >= 512 && lccr_is_interrupted(pass->interruption)) return;
-        add_strip(set, TILE_HEIGHT, top, first, weight, n, block->strip, matrix, width);
+        if (top >= 512 && lccr_is_interrupted(interruption)) return;
+        add_strip(set, TILE_HEIGHT, top, first, weight, n, strip, matrix, width);
     }
-    if (set->size - top == 3) add_strip(set, 3, top, first, weight, n, block->strip, matrix, width);
-    if (set->size - top == 2) add_strip(set, 2, top, first, weight, n, block->strip, matrix, width);
-    if (set->size - top == 1) add_strip(set, 1, top, first, weight, n, block->strip, matrix, width);
+    if (set->size - top == 3) add_strip(set, 3, top, first, weight, n, strip, matrix, width);
+    if (set->size - top == 2) add_strip(set, 2, top, first, weight, n, strip, matrix, width);
+    if (set->size - top == 1) add_strip(set, 1, top, first, weight, n, strip, matrix, width);
 }
 
 static void add_score_gram(const Block *block, const Pass *pass, const vd *scores, int size, const int *coefficients,
                            int first, const vd *weight, int n, double *matrix) {
     const Set set = {size, NULL, 0, scores, 2 * (size_t)block->pitch, coefficients};
-    add_gram(block, pass, &set, first, weight, n, matrix);
+    add_gram(&set, first, weight, n, block->strip, matrix, pass->model->n_coefficients, pass->interruption);
 }
 
 static void add_predictor_gram(const Block *block, const Pass *pass, int h, int k, int path, const vd *weight,
                                double *matrix) {
     const int *range = entry_range(pass->model, h, k);
     const Set set = {range[1] - range[0], pass->model->entries + range[0], path, block->x, block->pitch, NULL};
-    if (set.entries) add_gram(block, pass, &set, 0, weight, block->n, matrix);
+    if (set.entries)
+        add_gram(&set, 0, weight, block->n, block->strip, matrix, pass->model->n_coefficients, pass->interruption);
+}
+
+static void gram(const double *arrays, int n_arrays, int first, int64_t pitch, const double *weight, int64_t length,
+                 double *half, Interruption *interruption) {
+    vd strip[TILE_HEIGHT * BATCH_VECTORS];
+    for (int64_t v = 0, end = length / LANES; v < end; v += BATCH_VECTORS) {
+        const Set set = {n_arrays, NULL, 0, (const vd *)arrays + v, (size_t)pitch / LANES, NULL};
+        const int n = end - v < BATCH_VECTORS ? (int)(end - v) : BATCH_VECTORS;
+        add_gram(&set, first, (const vd *)weight + v, n, strip, half, n_arrays, interruption);
+    }
 }
 
 /* Adds the sum of weight * (the predictor's columns) to the places of their coefficients. */

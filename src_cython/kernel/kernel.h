@@ -83,6 +83,18 @@ typedef struct {
     double centre, inverse_spread;
 } Column;
 
+/* A *record* is a row of the user's data. One that has a gap in a covariate stands as its *completions*: a row for each
+   value that it could have. The kernels take those for ordinary rows, and src_cython/gaps.pxd shares out their counts. */
+typedef struct {
+    int64_t n_records, n_complete; /* the complete records come first, and have a row each */
+    const int64_t *first;          /* [record + 1], into the rows */
+    const double *units;           /* [record] */
+    int n_values, n_features;
+    const int32_t *value_of;       /* [row] */
+    const int32_t *cell_of;        /* [value]: free shares add up to 1 in each cell. NULL with features. */
+    const float *features;         /* [feature][record], of a multinomial logit for the values */
+} Gaps;
+
 typedef struct {
     int64_t n_rows, pitch; /* pitch: the padded length of every per-row array */
     uint8_t *histories;    /* [list * pitch + row] */
@@ -90,6 +102,7 @@ typedef struct {
     Column *columns;
     const uint8_t *inside; /* NULL, or 1 for the rows of a sub-population, which has a t of its own */
     double n_units, min_count;
+    const Gaps *gaps;      /* NULL for complete covariates */
 } Rows;
 
 enum {
@@ -99,7 +112,8 @@ enum {
     PASS_HESSIAN,   /* with the gradient, and the derivative in θ of the number missed */
     PASS_COMPLETE,  /* gradient and Hessian of EM's complete-data likelihood */
     PASS_EMPIRICAL, /* minus the outer products of the conditional scores */
-    PASS_EXPECTED   /* the same, each row weighted by its probability given a capture */
+    PASS_EXPECTED,  /* the same, each row weighted by its probability given a capture */
+    PASS_SCORES     /* no sums, but each row's gradient of log p(y) - log(1 - tφ) */
 };
 
 enum { REUSE_NOTHING, REUSE_DATA, REUSE_PROBABILITIES }; /* left in the scratch by a pass over one block */
@@ -122,6 +136,8 @@ typedef struct {
     double *phi, *seen;             /* [row] */
     Exports exports;
     const double *seen_counts, *missed_counts; /* [class][row], for PASS_COMPLETE */
+    double *scores;                 /* [coefficient * score_pitch + row - first_scored], for PASS_SCORES */
+    int64_t score_pitch, first_scored;
     Interruption *interruption;
 } Pass;
 
@@ -153,6 +169,9 @@ typedef struct {
     double (*dot)(const double *a, const double *b, int n);
     void (*exp)(double *values, int64_t padded_length);
     void (*log)(double *values, int64_t padded_length);
+    /* Adds Σ weight a a' to a matrix that is still to be added to its transpose, but not among the `first` arrays. */
+    void (*gram)(const double *arrays, int n_arrays, int first, int64_t pitch, const double *weight,
+                 int64_t padded_length, double *half, Interruption *interruption);
     int n_lanes;
     int (*is_small_table)(const Model *model, const Rows *rows);
     size_t (*lanes_scratch_size)(int n_coefficients);

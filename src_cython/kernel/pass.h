@@ -102,7 +102,10 @@ static void run_block(const Block *block, const Pass *pass, double *sums) {
         add_shares(block, pass, sums);
     } else if (mode == PASS_HESSIAN) add_shares(block, pass, sums); /* V cancels against the Hessian, so needs its t */
     if (mode == PASS_COMPLETE) add_complete_terms(block, pass, gradient, matrix);
-    else if (mode != PASS_VALUE) {
+    else if (mode == PASS_SCORES) {
+        split_unit(block, pass);
+        export_scores(block, pass);
+    } else if (mode != PASS_VALUE) {
         split_unit(block, pass);
         if (mode == PASS_EXPECTED)
             EACH(v) block->count[v] *= vexp(block->log_p[v]) * block->p_factor[v] / (pass->by_class ? splat(1) : block->seen[v]);
@@ -177,5 +180,5 @@ static void log_in_place(double *values, int64_t length) {
     for (int64_t v = 0; v < length / LANES; v++) ((vd *)values)[v] = vlog(((vd *)values)[v]);
 }
 
-const Kernel KERNEL = {KERNEL_NAME, scratch_size, run, dot, exp_in_place, log_in_place,
+const Kernel KERNEL = {KERNEL_NAME, scratch_size, run, dot, exp_in_place, log_in_place, gram,
                        LANES, is_small_table, lanes_scratch_size, evaluate_lanes, propose_in_lanes};

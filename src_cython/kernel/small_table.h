@@ -33,7 +33,7 @@ static int is_small_model(const Model *model) {
 }
 
 static int is_small_table(const Model *model, const Rows *rows) {
-    return rows->n_rows <= model->block_rows && !rows->inside && is_small_model(model);
+    return rows->n_rows <= model->block_rows && !rows->inside && !rows->gaps && is_small_model(model);
 }
 
 INLINE void *take_bytes(Space *space, size_t n_bytes) { return take(space, n_bytes / sizeof(vd) + 1); }

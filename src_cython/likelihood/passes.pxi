@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from .constants cimport CHUNK_WORK, LEAST_CODED_CHUNKS, LONG_SYSTEM, MAX_CHUNKS, SUMS_MEMORY, THREADED_SHARES
+from .gaps cimport open_filling
 from .kernel cimport MAX_MINUS_SEEN, MAX_PHI, PART_SUMS, PASS_EXPECTED, PASS_GRADIENT, PASS_SHARES, PASS_VALUE
 from .kernel cimport REUSE_DATA, REUSE_NOTHING, REUSE_PROBABILITIES, SCALAR_SUMS, SUM_LOG_P, SUM_VARIANCE
 from .kernel cimport WIDEST_VECTOR, Interruption, Model, Rows
@@ -47,11 +48,19 @@ cdef void open_evaluator(
     evaluator.job.seen = take_doubles(arena, rows.pitch)
     set_log_t(evaluator, 0, 0)
     set_log_t(evaluator, 1, 0)
+    if rows.gaps != NULL:
+        evaluator.filling = open_filling(
+            arena, &evaluator.job, evaluator.n_workers, evaluator.scratch, evaluator.scratch_size
+        )
+    if evaluator.filling != NULL:
+        evaluator.job.rows = &evaluator.filling.rows
 
 
 cdef void set_theta(Evaluator* evaluator, const double* theta) noexcept nogil:
     expand_theta(evaluator.table, theta, evaluator.coefficients)
     evaluator.kept, evaluator.ready = min(evaluator.kept, REUSE_DATA), PASS_VALUE
+    if evaluator.filling != NULL:
+        evaluator.filling.has_chances = False
 
 
 cdef void run_chunk(void* context, int64_t chunk, int worker) noexcept nogil:
@@ -101,7 +110,10 @@ cdef void sum_rows(Evaluator* evaluator, int mode) noexcept nogil:
 
 
 cdef void run_pass(Evaluator* evaluator, int mode) noexcept nogil:
-    sum_rows(evaluator, mode)
+    if evaluator.filling != NULL:
+        sum_rows_with_gaps(evaluator, mode)
+    else:
+        sum_rows(evaluator, mode)
     if evaluator.outside != NULL:
         add_outside(evaluator)
 

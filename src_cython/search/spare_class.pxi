@@ -11,6 +11,7 @@ from .constants cimport BATCH, BRIEF_STEPS, EMPTY_CLASS, FAR, HIGHER_BRANCH, MAX
 from .constants cimport NOISE_GAIN_EACH, NOISE_SPREAD, PASSING_TOLERANCE, SPLIT_SCATTER, SPLIT_STREAM
 from .constants cimport START_TOLERANCE, SUBSAMPLE_GROWTH, TRIAL_WORK, WARM_UP_STEPS
 from .kernel cimport STAGE_STARTS
+from .rows cimport count_records
 from .solver cimport NEWTON, Options, Solver, close_solver, given_up, move_to, open_solver_for, status_of
 from .support cimport BAD_START, NO_MEMORY, OK, Random, Status, count_done, normal, random_stream, release, take_doubles
 from .table cimport BEHAVIOUR, MAIN, SHARED, IndexedTable, Label, ModelSpec, copy_classes, is_weight_intercept
@@ -131,7 +132,7 @@ cdef bint gains_only_noise(Solver* whole, const Fewer* fewer, const Maxima* cand
 
 cdef Status try_last_class(Solver* whole, const Options* options, const Fewer* fewer, Maxima* maxima) noexcept nogil:
     cdef Random random = random_stream(options.seed, <uint64_t>-2)
-    cdef int64_t size = <int64_t>min(SUBSAMPLE_GROWTH * size_of_first(whole), 0.5 * whole.rows.n_rows)
+    cdef int64_t size = <int64_t>min(SUBSAMPLE_GROWTH * size_of_first(whole), 0.5 * count_records(whole.rows))
     cdef Maxima candidates
     cdef Sample sample
     cdef double without = height_without(fewer, size, options.n_threads, random), gain = INFINITY

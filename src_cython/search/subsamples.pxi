@@ -11,7 +11,7 @@ from .kernel cimport PASS_GRADIENT, PASS_HESSIAN
 from .likelihood cimport Objective
 from .linalg cimport Shape, largest, scale
 from .newton cimport maximise
-from .rows cimport OwnedRows, open_subsample
+from .rows cimport OwnedRows, count_records, open_subsample
 from .solver cimport NEWTON, Options, Solver, close_solver, given_up, is_large, move_to, open_solver_for, status_of
 from .support cimport NO_MEMORY, OK, Random, Status, copy, random_stream, release
 from .table cimport IndexedTable, is_coded
@@ -145,7 +145,7 @@ cdef Status search_subsamples(Solver* whole, Subsamples* subsamples, Maxima* on_
     """It stops if the trial of the last class settles the search, and so leaves maxima in `on_all_rows`."""
     cdef const Options* options = subsamples.options
     cdef Random random = random_stream(options.seed, <uint64_t>-1)
-    cdef double first = size_of_first(whole), span = log(whole.rows.n_rows / first)
+    cdef double first = size_of_first(whole), span = log(count_records(whole.rows) / first)
     cdef int count = <int>(span / log(SUBSAMPLE_GROWTH) + 0.4), number
     cdef Status status = OK
     cdef Sample sample

@@ -5,6 +5,7 @@ from libc.string cimport memcmp, memset
 
 from .constants cimport MENDABLE
 from .em cimport evaluate
+from .gaps cimport restart_shares
 from .kernel cimport PART_SUMS, PASS_GRADIENT, PASS_HESSIAN, SUM_VARIANCE, Interruption, Rows
 from .likelihood cimport CLASS_CONDITIONAL, CROSS_DERIVATIVE, CROSS_DERIVATIVE_INSIDE, GRADIENT, Evaluator, Objective
 from .likelihood cimport Point, Vector, choose_objective, free_response, last_part, n_free_parts, open_evaluator
@@ -63,6 +64,8 @@ cdef bint move_to(Solver* solver, const double* theta) noexcept nogil:
     copy(solver.theta, theta, solver.size)
     solver.point.log_t[0] = solver.point.log_t[1] = 0
     solver.exact = False
+    if solver.evaluator.filling != NULL:
+        restart_shares(solver.evaluator.filling)
     copy(solver.trial, solver.theta, solver.size)
     evaluate(&solver.evaluator, &solver.objective, solver.theta, &solver.point)
     return solver.point.loglik > -INFINITY

@@ -1,0 +1,1 @@
+# No Python names. Its interface is src_cython/gaps.pxd.
