@@ -5,6 +5,7 @@ cimport numpy as cnp
 cnp.import_array()
 
 include "bindings/arrays.pxi"
+include "bindings/interruptible.pxi"
 include "bindings/records.pxi"
 include "bindings/table.pxi"
 include "bindings/gaps.pxi"

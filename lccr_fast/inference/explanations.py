@@ -147,7 +147,10 @@ def _not_converged(estimate: Estimate, table: Coefficients, flags: frozenset[str
 
 
 def _identical_lists(estimate: Estimate, table: Coefficients, flags: frozenset[str]) -> str:
-    lists = [estimate.design.lists[j] for j in estimate.engine.identical_lists()]
+    return about_identical_lists([estimate.design.lists[j] for j in estimate.engine.identical_lists()])
+
+
+def about_identical_lists(lists: Sequence[str]) -> str:
     return (
         f"The lists {_listed(lists)} hold exactly the same units, and counting one "
         "source twice distorts N; leave one of them out."

@@ -17,7 +17,7 @@ from ..design.merging import distinct
 from ..errors import InputError, LimitError
 from .deviance import in_words, whole_table
 from .estimate import Estimate
-from .histories import batches, every_history
+from .histories import every_history, history_labels, margins
 
 _SMALL = 5  # an expected count too low for the χ² approximation
 _SPARSE_SHARE = 0.2  # of such cells: Cochran's rule
@@ -116,23 +116,11 @@ def _listed(histories: np.ndarray, counts: Doubles, most: int, complete: bool) -
 
 
 def _by_history(n: int, histories: np.ndarray, observed: Doubles, expected: Doubles) -> pd.DataFrame:
-    labels = (
-        np.ascontiguousarray(histories + ord("0")).view(f"S{histories.shape[1]}").ravel().astype(str).tolist()
-    )
+    labels = history_labels(histories)
     if len(histories) < 2 ** histories.shape[1] - 1:
         labels.append(_OTHER)
         observed, expected = (np.append(x, max(n - x.sum(), 0)) for x in (observed, expected))
     return _compared(observed, expected, pd.Index(labels, name="history"))
-
-
-def _margins(histories: np.ndarray, counts: Doubles) -> tuple[Doubles, Doubles]:
-    """The units on exactly 1, ..., J lists, and on both of each two lists."""
-    n_lists = histories.shape[1]
-    on_both = np.zeros((n_lists, n_lists))
-    for batch in batches(len(counts), n_lists):
-        on_both += (histories[batch].T * counts[batch]) @ histories[batch]
-    captures = np.bincount(histories.sum(axis=1, dtype=np.intp), counts, n_lists + 1)
-    return captures[1:].astype(np.float64), on_both
 
 
 def _by_pair(estimate: Estimate, both: Doubles, expected_on_both: Doubles) -> pd.DataFrame:
@@ -209,14 +197,14 @@ def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
         )
     try:
         if complete and len(histories) == 2**n_lists - 1:
-            captures, on_both = _margins(histories, expected)
+            captures, on_both = margins(histories, expected)
         else:
             captures, on_both = Engine(design.complete_table, rows).expected_margins(theta, *how)
     except InputError as error:
         by_captures = by_pair = None
         notes.append(f"There are no tables by number of captures or by pair: {error}.")
     else:
-        observed_captures, observed_on_both = _margins(distinct_histories, groups.counts)
+        observed_captures, observed_on_both = margins(distinct_histories, groups.counts)
         by_captures = _compared(observed_captures, captures, pd.RangeIndex(1, n_lists + 1, name="captures"))
         by_pair = _by_pair(estimate, observed_on_both, on_both)
 

@@ -43,3 +43,19 @@ def log_chances(estimate: Estimate, table: CoefficientTable, strata: Rows, histo
     log_p, seen = estimate.export("log_p", "seen", engine=Engine(table, crossed))
     log_p[(absent & tiled).any(axis=1)] = _IMPOSSIBLE
     return (log_p if estimate.truncates_by_class else log_p - np.log(seen)).reshape(n_strata, -1)
+
+
+def margins(histories: np.ndarray, counts: Doubles) -> tuple[Doubles, Doubles]:
+    """The units on exactly 1, ..., J lists, and on both of each two lists."""
+    n_lists = histories.shape[1]
+    on_both = np.zeros((n_lists, n_lists))
+    for batch in batches(len(counts), n_lists):
+        on_both += (histories[batch].T * counts[batch]) @ histories[batch]
+    captures = np.bincount(histories.sum(axis=1, dtype=np.intp), counts, n_lists + 1)
+    return captures[1:].astype(np.float64), on_both
+
+
+def history_labels(histories: np.ndarray) -> list[str]:
+    """Such as "0110"."""
+    digits = np.ascontiguousarray(histories + ord("0"))
+    return digits.view(f"S{histories.shape[1]}").ravel().astype(str).tolist()

@@ -8,11 +8,12 @@ from __future__ import annotations
 import math
 import platform
 import re
+from collections.abc import Collection
 from typing import Any
 
 from .. import inference, report  # the plots load on first use, since Matplotlib is optional
 from .._version import __version__
-from ..data import Contents, contents_of
+from ..data import CaptureData, Contents, contents_of
 from ..data.redaction import redacted
 from ..errors import InputError
 from ..inference.estimate import Estimate
@@ -54,6 +55,10 @@ def fragment(summary: FitSummary) -> str:
             paragraph(f"The first {_NOTEBOOK_ROWS} of {len(rows) - 1:,} coefficients; tidy() has all.")
         )
     parts.append(paragraph(summary.provenance))
+    return in_notebook(parts)
+
+
+def in_notebook(parts: list[str]) -> str:
     # These classes stop a notebook from typesetting what lies between two $ in users' names.
     return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 
@@ -123,9 +128,8 @@ def notes_to_send(contents: Contents, below: int) -> Facts:
     return [("Note", _UNITS_IN_NOTE.sub(without_small_count, printable(note))) for note in contents.notes]
 
 
-def _data(estimate: Estimate, shown: ShownCounts) -> list[str]:
-    data = estimate.data
-    contents = redacted(contents_of(data), estimate.design.covariate_names)
+def data_section(data: CaptureData, used: Collection[str], shown: ShownCounts) -> list[str]:
+    contents = redacted(contents_of(data), used)
     about = [("Source", printable(contents.description))] * bool(contents.description)
     about += notes_to_send(contents, shown.below)
     about += about_hidden(shown.below)
@@ -151,12 +155,18 @@ def _parts(summary: FitSummary, estimate: Estimate, by: Any, shown: ShownCounts)
     return [table(rows, "<>>>>"), paragraph(caption)]
 
 
+def inputs_to_send(inputs: Facts, data: CaptureData, used: Collection[str]) -> dict[str, str]:
+    """Without the names of unused columns, and the notes, which `data_section` gives."""
+    kept = {label: words for label, words in inputs if label != "Note"}
+    if unused := len(data.covariates) - len(used):
+        kept["Not used"] = f"{unused:,} other column{'s' * (unused > 1)}"
+    return kept
+
+
 def _fit_to_send(summary: FitSummary, estimate: Estimate, shown: ShownCounts, rare: RareLevels) -> FitSummary:
-    """The summary without unused columns, notes (which `_data` gives) and rare levels."""
-    inputs = {label: words for label, words in summary.inputs if label != "Note"}
+    """The summary without unused columns, notes and rare levels."""
+    inputs = inputs_to_send(summary.inputs, estimate.data, estimate.design.covariate_names)
     inputs["Model"] = rare.masked(inputs["Model"])
-    if unused := len(estimate.data.covariates) - len(estimate.design.covariate_names):
-        inputs["Not used"] = f"{unused:,} other column{'s' * (unused > 1)}"
     if shown.hides and "Penalty" in inputs:
         inputs["Penalty"] = "on N above Chao's bound; it is part of the log-likelihood"
     names = tuple(map(rare.masked, summary.coefficients.names))
@@ -196,7 +206,7 @@ def fit_sections(
         "Completeness": completeness_section(shares, summary.level, not summary.is_unidentified),
         **parts,
         "Model": [facts(summary.inputs)],
-        "Data": _data(estimate, shown),
+        "Data": data_section(estimate.data, estimate.design.covariate_names, shown),
         "Chances of capture": [chances, *_classes(summary, estimate)],
         "Checks": [_chao(summary, estimate, shown), *_checks(summary, estimate, shown)],
         "Coefficients": [table(summary.coefficient_rows(), COEFFICIENT_SIDES)],

@@ -32,27 +32,27 @@ cdef inline double* doubles(cnp.ndarray array):
     return <double*>cnp.PyArray_DATA(array)
 
 
-cdef cnp.ndarray vector_from(const double* source, cnp.npy_intp size):
+cdef inline cnp.ndarray vector_from(const double* source, cnp.npy_intp size):
     cdef cnp.ndarray array = cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
     copy(doubles(array), source, size)
     return array
 
 
-cdef cnp.ndarray matrix_from(const double* source, cnp.npy_intp height, cnp.npy_intp width):
+cdef inline cnp.ndarray matrix_from(const double* source, cnp.npy_intp height, cnp.npy_intp width):
     cdef cnp.npy_intp[2] shape = [height, width]
     cdef cnp.ndarray array = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
     copy(doubles(array), source, height * width)
     return array
 
 
-cdef cnp.ndarray records_from(const void* source, Py_ssize_t count, object dtype):
+cdef inline cnp.ndarray records_from(const void* source, Py_ssize_t count, object dtype):
     cdef cnp.ndarray array = np.empty(count, dtype)
     if count:
         memcpy(cnp.PyArray_DATA(array), source, array.nbytes)
     return array
 
 
-cdef Grid grid_of(cnp.ndarray values) except *:
+cdef inline Grid grid_of(cnp.ndarray values) except *:
     """It borrows the array, which is by row or by row and list."""
     cdef bint by_list = values.ndim == 2
     if values.ndim not in (1, 2) or values.dtype not in NUMBER_TYPES or (by_list and values.shape[1] > MAX_LISTS):

@@ -1,21 +1,16 @@
 # Between the core's structs and the records of lccr_fast/_core/records.py.
 
-from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport int64_t
-
 from .constants cimport MAX_STEPS
 from .inference cimport Estimate, Limits, flags_of_limits, open_estimate
-from .kernel cimport N_STAGES, STAGE_PARTS, STAGE_POINTS, STAGE_STARTS, Interruption, Rows
+from .kernel cimport Rows
 from .likelihood cimport Likelihood
 from .search cimport Maxima, Maximum
 from .solver cimport Information, Method, Options, Solver, close_solver
-from .support cimport NO_MEMORY, OK, TOO_MANY_COEFFICIENTS, TOO_MANY_ENTRIES, TOO_MANY_INTERACTING, TOO_MANY_PASTS
-from .support cimport Status, copy, describe, release, start_interruption
+from .support cimport copy, release
 
 import numpy as np
 
-from ..errors import InputError, LimitError
-from .records import LISTENER, Interval, Solution
+from .records import Interval, Solution
 
 # Each in the order of its enum.
 LIKELIHOODS = ("unconditional", "conditional", "class-conditional")
@@ -28,54 +23,18 @@ FLAGS = (
 NOTES = ("", "fixed", "infinite", "undetermined")
 
 
-cdef class Call:
-    """The memory of one call, freed however it ends. Python's signal handlers may run during it."""
+cdef class Call(InterruptibleCall):
+    """The memory of one call, freed however it ends."""
 
-    cdef Interruption interruption
     cdef Options options
     cdef Rows rows
     cdef Solver solver
     cdef Estimate estimate
-    cdef int64_t done[N_STAGES]
-    cdef object error, kept
-
-    def __cinit__(self):
-        start_interruption(&self.interruption, run_signal_handlers, <void*>self)
+    cdef object kept
 
     def __dealloc__(self):
         close_solver(&self.solver)
         release(&self.estimate.arena)
-
-    cdef int check(self, Status status) except -1:
-        if self.error is not None:
-            raise self.error
-        self.tell_listener()  # a long run may be made of calls that are each too short to be asked
-        return check_status(status)
-
-    cdef int tell_listener(self) except -1:
-        listener = LISTENER.get()
-        if listener is not None:
-            listener.hear(self.done[STAGE_STARTS], self.done[STAGE_POINTS], self.done[STAGE_PARTS])
-        return 0
-
-
-cdef int check_status(Status status) except -1:
-    if status == OK:
-        return 0
-    if status in (TOO_MANY_COEFFICIENTS, TOO_MANY_ENTRIES, TOO_MANY_INTERACTING, TOO_MANY_PASTS):
-        raise LimitError(describe(status).decode())
-    raise (MemoryError if status == NO_MEMORY else InputError)(describe(status).decode())
-
-
-cdef int run_signal_handlers(void* context) noexcept nogil:
-    with gil:
-        try:
-            PyErr_CheckSignals()
-            (<Call>context).tell_listener()
-        except BaseException as error:
-            (<Call>context).error = error
-            return 1
-    return 0
 
 
 cpdef int flag_bits(names) except -1:

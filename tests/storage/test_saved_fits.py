@@ -14,7 +14,7 @@ from paths import REFERENCE
 
 import lccr_fast as lf
 from lccr_fast.behaviour import crossed, cut, partition
-from lccr_fast.storage.saved_fits import _checksum
+from lccr_fast.storage.json_files import checksum
 
 # Written by release 0.1.0. Never regenerate it: it stands for the files that users hold.
 VERSION_1 = REFERENCE / "saved_fit_v1.json"
@@ -58,7 +58,7 @@ def refuse_constant(name):
 
 
 def signed(record):
-    return io.StringIO(json.dumps(record | {"sha256": _checksum(record)}))
+    return io.StringIO(json.dumps(record | {"sha256": checksum(record)}))
 
 
 def stored():
