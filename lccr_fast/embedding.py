@@ -16,10 +16,10 @@ from ._pickling import Record, Versioned
 from ._progress import checked_progress
 from .data import CaptureData
 from .data.recounted import Recounted, checked_weights
-from .design import Spec, bind
+from .design import Spec
 from .errors import InputError
 from .inference.estimate import estimate
-from .inference.settings import checked_settings, engine_for_data
+from .inference.settings import bound_for, checked_settings, engine_for_data
 from .models import Logit
 from .results import Fit
 
@@ -123,8 +123,9 @@ class Problem(_Likelihood, Versioned):
             raise InputError(f"model must be a LogLinear or a Logit, not {type(model).__name__}")
         check_keywords(options, _FIT_OPTIONS, Problem.__init__)
         self._model, self._data, self._options = model, data, options
-        self._design = bind(model, data)
-        self._designs = {} if isinstance(data, Recounted) else {model.nodes: self._design}
+        self._design = bound_for(model, data, options)
+        is_reusable = not (isinstance(data, Recounted) or self._design.completions)
+        self._designs = {model.nodes: self._design} if is_reusable else {}
         if isinstance(data, Recounted) and data.bound is model:
             self._designs = data.designs
         unseeded: dict[str, Any] = options | {"random_state": 0}  # a generator is left for the fits

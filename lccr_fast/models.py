@@ -28,6 +28,8 @@ class _Model:
         estimator: str = "mixture",
         start: Any = None,
         max_iter: int | None = None,
+        gaps: str = "error",
+        gap_covariates: Any = None,
         progress: bool | None = None,
     ) -> Fit:
         """Estimate the population that `data` was drawn from.
@@ -58,6 +60,12 @@ class _Model:
             search, unless `n_init` is 1.
         max_iter : int, optional
             The most iterations for each start: by default 1,000, or 200,000 for EM.
+        gaps : {"error", "estimate"}
+            What to do where a covariate is missing. "estimate" keeps those units, and assumes that a gap
+            depends only on the history and on what was recorded. It changes nothing on complete data.
+        gap_covariates : list of str, optional
+            Covariates outside the model to carry along: those that explain the gaps, and those of any model
+            that this one is to be compared with.
         progress : bool, optional
             Show progress on standard error, now and in whatever the fit computes later. By default it shows
             after two seconds, on a terminal or in a notebook.
@@ -77,6 +85,8 @@ class _Model:
                 estimator=estimator,
                 start=start,
                 max_iter=max_iter,
+                gaps=gaps,
+                gap_covariates=gap_covariates,
                 progress=progress,
             )
         )
@@ -88,7 +98,7 @@ class _Model:
         """
         spec = cast(Spec, self)
         if isinstance(lists, CaptureData):
-            return bind(spec, lists).names
+            return bind(spec, lists, gap_covariates=()).names
         columns = [] if covariates is None else [values for _, values in covariates.items()]
         return bind_covariates(spec, lists, covariates, len(columns[0]) if columns else 1).names
 

@@ -136,6 +136,7 @@ class Settings(NamedTuple):
     start: Doubles | None = None  # θ, if it is the estimate's only start
     estimator: str = "mixture"  # the core has only this one
     papers_interval: bool = False  # profile the unconditional likelihood at the edge too
+    gap_covariates: tuple[str, ...] | None = None  # None refuses gaps. The core goes by the rows alone.
 
 
 class Solution(NamedTuple):

@@ -13,7 +13,7 @@ _FLAGS = {each.option: each.name for each in COLUMNS + FILE + MODEL + FITTING if
 _FLAGS |= {"overwrite": "--overwrite", "interval": "--interval", "N": "--size"}
 _FLAGS |= {"formula": "--covariates", "coefficients": "--params"}
 _FLAGS |= {name: dashed(name) for name in ("fit_likelihood", "fixed_size", "hide_below", "level")}
-_FLAGS |= {name: dashed(name) for name in ("models", "save", "within", "loss_rate")}
+_FLAGS |= {name: dashed(name) for name in ("models", "save", "within", "loss_rate", "by")}
 
 
 def with_flags(message: object) -> str:

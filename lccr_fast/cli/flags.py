@@ -74,7 +74,8 @@ COLUMNS = [
     flag("--where", "COL=VALUE", "keep only the rows with these values", **SEVERAL),
     flag("--exclude", "COL=VALUE", "leave out the rows with these values", **SEVERAL),
     flag("--missing", "TEXT", "more spellings of a missing value, such as -99", **SEVERAL),
-    flag("--drop-missing", "NAME", "leave out units that lack these covariates; this lowers N", **SEVERAL),
+    flag("--drop-missing", "NAME", "take units that lack these to be outside the population, which lowers N; "
+         "--gaps estimate keeps them", **SEVERAL),
 ]
 FILE = [
     flag("--input-format", None, "kind of file", dest="format", choices=FORMATS),
@@ -116,6 +117,8 @@ FITTING = [
     flag("--information", None, "behind standard errors", choices=["observed", "expected", "empirical"]),
     flag("--penalty", None, "penalise N above Chao's bound, which closes a flat profile", **SWITCH),
     flag("--estimator", None, "of N, if class-conditional", choices=["mixture", "empirical-bayes"]),
+    flag("--gaps", None, "in covariates; default error", choices=["error", "estimate"]),
+    flag("--gap-covariates", "NAME", "columns outside the model that explain the gaps", **SEVERAL),
     flag("--n-init", "K", "the number of starts (default: until no new maximum is likely)", type=int),
     flag("--max-iter", "K", "the most iterations for each start", type=int),
     flag("--random-state", "SEED", "the seed (default 0)", type=int),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._pickling import Record, Versioned
-from ..errors import InputError
+from ..errors import InputError, suggest
 from . import checks
 from .contents import Contents, checked_contents
 from .description import describe_contents
@@ -210,6 +210,7 @@ class CaptureData(Versioned):
         """Leave out, with a warning, the units that lack a finite value of any of these covariates.
 
         An estimate from what remains is of the units whose values would be recorded, and so is lower than N.
+        To keep those units, fit with ``gaps="estimate"`` instead.
         """
         names = self._contents.covariate_names(names)
         found = {name: mask for name in names if (mask := checks.gaps(self.covariates[name])) is not None}
@@ -218,7 +219,11 @@ class CaptureData(Versioned):
         missing = np.logical_or.reduce(list(found.values()))
         note = f"left out {plural(self._contents.units(missing), 'unit')} with no value of {show_all(found)}"
         data = self._of(self._contents.subset(~missing).noting(note))
-        warn(f"{note}; N will not count them, nor the unseen units like them")
+        warn(
+            f"{note}; N will not count them, nor the unseen units like them. To keep them, fit with "
+            + suggest(gaps="estimate")
+            + " instead"
+        )
         return data
 
     def to_frame(self) -> pd.DataFrame:

@@ -229,6 +229,11 @@ def frozen_covariate(values: Any) -> Any:
     return type(values).from_codes(frozen(values.codes), dtype=values.dtype, validate=False)
 
 
+def blanks(values: Any) -> np.ndarray:
+    """A mask of where a covariate is missing, in its own shape."""
+    return values.codes < 0 if is_categorical(values) else values != values
+
+
 def gaps(values: Any) -> np.ndarray | None:
     """A mask of the rows where a covariate is missing or infinite, or None when there is none."""
     if is_categorical(values):

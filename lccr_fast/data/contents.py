@@ -70,23 +70,31 @@ class Contents(NamedTuple):
                 raise InputError(f"{show(name)} is not a covariate; the data has {show_all(self.covariates)}")
         return names
 
-    def require_complete(self, names: Iterable[str]) -> None:
-        for name in self.covariate_names(names):
+    def _first_fault(self, name: str, faulty: np.ndarray) -> str:
+        """Where a mask of a covariate's cells is first true, and for how many units."""
+        rows = faulty if faulty.ndim == 1 else faulty.any(axis=1)
+        place = checks.row_name(self.labels, row := int(rows.argmax()))
+        if faulty.ndim == 2:
+            place += f", list {show(self.lists[faulty[row].argmax()])}"
+        return f"in {place} ({plural(self.units(rows), 'unit')} in all)"
+
+    def with_gaps(self, names: Iterable[str]) -> list[str]:
+        """Those of these covariates that are missing somewhere. An infinite value is an error."""
+        found = [name for name in self.covariate_names(names) if checks.gaps(self.covariates[name]) is not None]
+        for name in found:
             values = self.covariates[name]
-            missing = checks.gaps(values)
-            if missing is None:
-                continue
-            row = int(missing.argmax())
-            place, cell = checks.row_name(self.labels, row), values[row]
-            if values.ndim == 2:
-                column = int(np.isfinite(cell).argmin())
-                place, cell = f"{place}, list {show(self.lists[column])}", cell[column]
+            if not checks.is_categorical(values) and (infinite := np.isinf(values)).any():
+                raise InputError(
+                    f"covariate {show(name)} is infinite {self._first_fault(name, infinite)}; correct that, "
+                    "or make it a gap"
+                )
+        return found
+
+    def require_complete(self, names: Iterable[str], advice: str | None = None) -> None:
+        for name in self.with_gaps(names):
             raise InputError(
-                f"covariate {show(name)} is {'infinite' if cell == cell else 'missing'} in {place} "
-                f"({plural(self.units(missing), 'unit')} in all). Leaving out a seen unit "
-                "lowers N, so fill the gaps, or accept that with "
-                + suggest(drop_missing=[name])
-                + mention(" in read() or with data.drop_missing()")
+                f"covariate {show(name)} is missing {self._first_fault(name, checks.blanks(self.covariates[name]))}. "
+                + (advice or _about_gaps(name))
             )
 
     def subset(self, mask: np.ndarray) -> Contents:
@@ -126,6 +134,18 @@ class Contents(NamedTuple):
             covariates={name: x[:, kept] if x.ndim == 2 else x for name, x in self.covariates.items()},
             absent=self.absent[:, kept],
         )
+
+
+def _about_gaps(name: str) -> str:
+    return (
+        "Fit with "
+        + suggest(gaps="estimate")
+        + ", which keeps those units, and assumes that a gap depends only on the history and on what was "
+        "recorded. "
+        + suggest(drop_missing=[name])
+        + mention(" in read(), or data.drop_missing(),")
+        + " would assume that they and the unseen units like them are not in the population, and lowers N"
+    )
 
 
 def _possible_rows(contents: Contents, seen: np.ndarray | None) -> np.ndarray | None:

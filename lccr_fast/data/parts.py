@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_hashable
 
-from ..errors import InputError
+from ..errors import InputError, mention, suggest
 from . import checks
 from .contents import Contents
 from .messages import plural, show_all, warn
@@ -18,6 +18,12 @@ _MAX_PARTS = 10_000  # each is a fit or a profile of its own
 _LEAST_SHARED = 20  # units; fewer could agree by chance
 _COMPARED_ROWS = 200_000  # of more, those with a sample of the labels
 _UNSAMPLED_ROWS = 200  # a sample of so short a table could agree with another by chance
+_NO_PART = (
+    "Those units belong to no part. Put the covariate in a model, fit with "
+    + suggest(gaps="estimate")
+    + ", and size its parts with "
+    + mention("population()", by=...)
+)
 
 
 def _row_by_row(contents: Contents, by: Any) -> Any:
@@ -36,7 +42,7 @@ def part_keys(contents: Contents, by: Any) -> pd.DataFrame:
     names, n_rows = [by] if isinstance(by, str) else by, len(contents.histories)
     is_text = isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)
     if is_text and (isinstance(by, str) or len(names) < n_rows or contents.covariates.keys() >= set(names)):
-        contents.require_complete(names)
+        contents.require_complete(names, _NO_PART)
         keys = {name: contents.covariates[name] for name in names}
     else:
         keys = {getattr(by, "name", None) or "part": _row_by_row(contents, by)}

@@ -1,7 +1,7 @@
 """Turns a model's options and its data into the coefficient table and rows that the compiled core reads."""
 
 from .._pickling import keep_old_module
-from .binding import Design, Strata, bind, bind_covariates
+from .binding import Design, Strata, bind, bind_covariates, stratifying_covariates
 from .layout import Label
 from .spec import LogitSpec, LogLinearSpec, Spec, shorthand
 
@@ -15,6 +15,7 @@ __all__ = [
     "bind",
     "bind_covariates",
     "shorthand",
+    "stratifying_covariates",
 ]
 
 keep_old_module("lccr_fast.design.options", FrozenMap="lccr_fast.design.frozen_map")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from .._arguments import named_items, unknown_name, whole_number
 from .._core import ABSENT, CAUGHT, CoefficientTable, Rows
 from .._lazy import computed_once
-from ..data import CaptureData, checks, contents_of
+from ..data import CaptureData, Contents, checks, contents_of
 from ..data.capture import require_data
 from ..data.recounted import Recounted
 from ..errors import InputError, mention
+from .completions import Completions
 from .encoding import Encoder, Records, shared_encoder
 from .layout import Label, Layout
 from .levels import NeedsColumns
@@ -49,9 +50,11 @@ class Design:
     With a coded factor the last column has its codes, by which `bind` sorts the rows before all else.
     """
     row_of_record: NDArray[np.intp] | None
-    """For each row of the data, its row in `rows`. None if rows are records, neither merged nor sorted."""
+    """For each row of the data, its row in `rows`: with a gap, the first of them. None if the rows are the same."""
     covariate_names: tuple[str, ...]
-    """The covariates of the data that the model reads, which `rows_for` needs."""
+    """The covariates of the data that the model reads, and any that are carried for the sake of gaps."""
+    completions: Completions | None = None
+    """How the rows fill in the gaps of the covariates, if there are any."""
 
     def __init__(
         self, spec: Spec, encoder: Encoder, rows: Rows, covariates: Mapping[str, Any], groups: Groups | None
@@ -142,7 +145,18 @@ class Design:
         """This design with a new count for each row of the data."""
         if self.row_of_record is not None:
             counts = np.bincount(self.row_of_record, counts, len(self.rows.histories)).astype(np.float64)
+        return self.with_counts(counts)
+
+    def with_counts(self, counts: NDArray[np.float64]) -> Design:
+        """This design with a new count for each of its own rows."""
         return self._changed(rows=replace(self.rows, counts=counts))
+
+    def for_data(self, data: CaptureData, kept_apart: Sequence[NDArray[Any]] = ()) -> Design:
+        """This design with gaps, and so its θ, for other data. Records that differ in `kept_apart` stay apart."""
+        assert self.completions is not None
+        like, contents = self.completions, contents_of(data)
+        completions = _completions(self._encoder, contents, like.carried, kept_apart, like)
+        return _with_gaps(self.spec, self._encoder, completions, self._encoder.encode)
 
     def with_nodes(self, nodes: int) -> Design:
         """This design with another rule for its random intercept. Neither θ nor the rows change."""
@@ -152,7 +166,8 @@ class Design:
     def strata(self) -> Strata:
         """The strata of `rows`: sorted by covariates, unless there are many and nearly all are single."""
         rows, encoder = self.rows, self._encoder
-        covariates = {name: self._covariates[name] for name in encoder.stratifying}
+        names = self.completions.carried if self.completions else encoder.stratifying
+        covariates = {name: self._covariates[name] for name in names}
         places = slice(None) if self._places is None else self._places
         keys = key_columns([*covariates.values(), *(c[places] for c in rows.columns if not encoder.reusable)])
         keys += [rows.histories[places] == ABSENT] if self.has_absent else []
@@ -166,12 +181,12 @@ class Design:
     def rows_for(self, covariates: Any = None, histories: Any = None, counts: Any = None) -> Rows:
         """Rows for `table` from other data, in the given order, coded and scaled as this design's were.
 
-        `covariates` is a dict or a pandas frame that has `covariate_names`. `histories` is (rows, lists), may
+        `covariates` is a dict or a pandas frame with the model's covariates. `histories` is (rows, lists), may
         have all-zero rows, and is all zero if left out. With neither there is one row. Histories that the
         design's data does not have need `complete_table`.
         """
         given = _by_name(covariates)
-        for name in self.covariate_names:
+        for name in self._encoder.used:
             if name not in given:
                 raise unknown_name(name, given, "covariate of the new data", "the model")
         if histories is None:
@@ -185,7 +200,7 @@ class Design:
             histories = checks.check_histories(histories, self.lists, None)
         if counts is not None:
             counts = _checked_counts(counts, len(histories))
-        checked = _checked_covariates(given, self.covariate_names, histories.shape)
+        checked = _checked_covariates(given, self._encoder.used, histories.shape)
         return self._encoder.encode(Records(histories, counts, checked))
 
     @property
@@ -212,15 +227,25 @@ class Design:
         return CoefficientTable(self.table.spec._replace(summaries=summaries), self.table.n_nodes)
 
 
-def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None, coded: bool = True) -> Design:
+def bind(
+    spec: Spec,
+    data: CaptureData,
+    *,
+    nodes: int | None = None,
+    coded: bool = True,
+    gap_covariates: Sequence[str] | None = None,
+) -> Design:
     """The design of `spec` on `data`.
 
     `nodes` overrides the model's number of quadrature nodes. It has no effect without a random intercept.
     Unless `coded`, every factor has a column for each level, which gives θ as earlier releases stored it.
+    Gaps are refused if `gap_covariates` is None. Otherwise those covariates are carried beside the model's.
     """
     require_data(data)
     nodes = _nodes(spec, nodes)
     histories, counts = data.histories, data.counts
+    if gap_covariates is not None and (design := _bind_gaps(spec, data, nodes, gap_covariates)):
+        return design
     if isinstance(data, Recounted) and counts is not None:
         designs = data.designs if data.bound is spec and coded else {}
         if nodes not in designs:
@@ -265,6 +290,66 @@ def bind(spec: Spec, data: CaptureData, *, nodes: int | None = None, coded: bool
     except NeedsColumns:
         return bind(spec, data, nodes=nodes, coded=False)
     return design._sorted_by_code() if design.is_coded else design
+
+
+def stratifying_covariates(spec: Spec, data: CaptureData) -> tuple[str, ...]:
+    """Those that the model's formulas read."""
+    return Encoder(spec, data.lists, None, data.covariates).stratifying
+
+
+def _completions(
+    encoder: Encoder,
+    contents: Contents,
+    carried: Sequence[str],
+    kept_apart: Sequence[NDArray[Any]] = (),
+    like: Completions | None = None,
+) -> Completions:
+    subjective = key_columns(contents.covariates[name] for name in encoder.subjective.values())
+    gapped = like.gapped if like else contents.with_gaps(carried)
+    return Completions(contents, carried, gapped, [*subjective, *kept_apart], bool(like and like.by_logit))
+
+
+def _with_gaps(
+    spec: Spec, encoder: Encoder, completions: Completions, encode: Callable[[Records], Rows]
+) -> Design:
+    contents, sources = completions.contents, completions.row_sources
+    covariates = completions.covariates(dict.fromkeys([*encoder.used, *completions.carried]))
+    records = Records(
+        contents.histories.take(sources, axis=0),
+        completions.even_counts(),
+        covariates,
+        lambda row: checks.labels_at(contents.labels, sources[[row]])[0],
+    )
+    design = Design(spec, encoder, replace(encode(records), gaps=completions.gaps), covariates, None)
+    design.completions, design.covariate_names = completions, tuple(covariates)
+    design.row_of_record = completions.gaps.first[np.maximum(completions.record_of, 0)]
+    if contents.is_masked:
+        return design.masked(contents.codes().take(sources, axis=0), contents.loss_rates())
+    return design
+
+
+def _bind_gaps(spec: Spec, data: CaptureData, nodes: int | None, more: Sequence[str]) -> Design | None:
+    """None if the covariates have no gaps."""
+    encoder, contents = Encoder(spec, data.lists, nodes, data.covariates), contents_of(data)
+    for name in more:
+        if name not in data.covariates:
+            raise unknown_name(name, data.covariates, "covariate", "gap_covariates")
+    carried = [name for name in data.covariates if name in encoder.stratifying or name in more]
+    if not contents.with_gaps(carried):
+        return None
+    if isinstance(data, Recounted) and (design := _bind_gaps(spec, data.original, nodes, more)):
+        return design.for_data(data)
+    contents.require_complete(encoder.subjective.values(), "A subjective term needs every value")
+    encoder.require_reusable("covariates with gaps")
+
+    def learn(records: Records) -> Rows:
+        complete = slice(completions.n_complete)
+        known = {name: values[complete] for name, values in records.covariates.items()}
+        encoder.learn_transforms(Records(records.histories[complete], completions.gaps.units[complete], known))
+        return encoder.learn(records, observed=True)
+
+    completions = _completions(encoder, contents, carried)
+    return _with_gaps(spec, encoder, completions, learn)
 
 
 def bind_covariates(

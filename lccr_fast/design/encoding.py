@@ -135,7 +135,7 @@ class Encoder:
         """Whether each row's columns follow from that row's covariates alone."""
         return all(evaluator.formula.reach < Reach.ALL_ROWS for evaluator in self.evaluators.values())
 
-    def _require_reusable(self, target: str) -> None:
+    def require_reusable(self, target: str) -> None:
         for option, evaluator in self.evaluators.items():
             if evaluator.formula.reach is Reach.ALL_ROWS:
                 raise InputError(
@@ -148,7 +148,7 @@ class Encoder:
     def learn_transforms(self, records: Records) -> None:
         """Let center(), bs() and their kin see every unit, so that grouping the rows changes nothing."""
         if not self.reusable and records.counts is not None and np.any(records.counts != 1):
-            self._require_reusable("rows with counts")
+            self.require_reusable("rows with counts")
         for evaluator in self.evaluators.values():
             if evaluator.formula.reach is not Reach.FIRST_DATA:
                 continue
@@ -236,7 +236,7 @@ class Encoder:
 
     def encode(self, records: Records) -> Rows:
         """The rows of other data, with the categories, transforms and scales that were learnt."""
-        self._require_reusable("new data")
+        self.require_reusable("new data")
         for name, kind in self._kinds.items():
             if (found := _kind(records.covariates[name])) != kind:
                 raise InputError(f"covariate {name!r} must hold {kind}, as in the model's data, not {found}")

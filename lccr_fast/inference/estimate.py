@@ -19,7 +19,7 @@ from ..design import Design, Spec, bind
 from ..errors import FitWarning, mention, option_name
 from . import empirical_bayes, first_release
 from .far_values import about_far_values, far_values
-from .settings import Z_95, checked_settings, default_interval, engine_for, engine_for_data
+from .settings import Z_95, bound_for, checked_settings, default_interval, engine_for, engine_for_data
 
 
 class Coefficients(NamedTuple):
@@ -49,7 +49,7 @@ class Estimate(Versioned):
     from_first_release: bool = False  # it keeps that release's flags, and its rule for intervals
     progress: bool | None = None  # for what is computed when it is first read; never stored
 
-    _record_version = 3
+    _record_version = 4
 
     def _record(self) -> Record:
         """Plain values only, so that a pickle outlives changes to the design and the core."""
@@ -67,12 +67,13 @@ class Estimate(Versioned):
     def _restore(self, record: Record, version: int) -> None:
         record = first_release.renamed(record) if version == 1 else record
         nodes, coded = record["solution"]["n_nodes"] or None, version >= 3 and record["coded"]
-        design = bind(record["model"], record["data"], nodes=nodes, coded=coded)
         settings, solution = _core.Settings(**record["settings"]), _core.Solution(**record["solution"])
+        design = bind(record["model"], record["data"], nodes=nodes, coded=coded, gap_covariates=settings.gap_covariates)
         intervals = {z: _core.Interval(**interval) for z, interval in record["intervals"].items()}
         engine = engine_for(design, settings)
         solution = engine.prepare_to_report(settings, solution) if version == 1 else solution
         stored = record["isa"], intervals, record["from_first_release"]
+        design = filled(design, engine, settings, solution)
         Estimate.__init__(self, record["data"], design, settings, solution, engine, *stored)
         self.warn_if_outdated()
 
@@ -155,7 +156,15 @@ class Estimate(Versioned):
         if self.from_first_release or not self.design.knows_every_past:
             return _core.Judgement()
         with Task("Testing the fit", self.progress):
-            return self.engine.judge_fit(self.settings, self.solution)
+            # Filled-in gaps agree with the model, so this errs on the side of a good fit.
+            return self.filled_engine.judge_fit(self.settings, self.solution)
+
+    @computed_once
+    def filled_engine(self) -> _core.Engine:
+        """Of the rows as if any gaps were known to be as they were estimated."""
+        if self.design.completions is None:
+            return self.engine
+        return _core.Engine(self.engine.table, replace(self.design.rows, gaps=None))
 
     @computed_once
     def far_values(self) -> dict[str, list[float]]:
@@ -182,7 +191,7 @@ class Estimate(Versioned):
     def export(self, *names: str, engine: _core.Engine | None = None) -> list[Doubles]:
         """`Engine.export` at the estimate: on the design's rows, or on another engine's."""
         likelihood, n_threads = self.settings.likelihood, self.settings.n_threads
-        return (engine or self.engine).export(self.solution.theta, names, likelihood, n_threads)
+        return (engine or self.filled_engine).export(self.solution.theta, names, likelihood, n_threads)
 
     def by_class(self, by_node: Doubles) -> Doubles:
         """Add up the quadrature nodes of each class along the first axis."""
@@ -217,20 +226,30 @@ class Estimate(Versioned):
         )
 
 
-def estimate(spec: Spec, data: CaptureData, progress: bool | None = None, **options: Any) -> Estimate:
-    """Fit a model. The options are those of `LogLinear.fit`."""
-    with Task("Fitting", progress):
-        design = bind(spec, data)
-        settings = checked_settings(design, **options)
-        engine = engine_for_data(design, settings, data.n)
-        solution, interval = engine.fit(settings, settle_nodes=spec.nodes is None)
+def filled(design: Design, engine: _core.Engine, settings: _core.Settings, solution: _core.Solution) -> Design:
+    """The design in which the units with a gap are shared among their completions as the solution has it."""
+    return design.with_counts(engine.fill_gaps(settings, solution.theta)[0]) if design.completions else design
+
+
+def estimate_with(
+    design: Design, data: CaptureData, settings: _core.Settings, progress: bool | None = None
+) -> Estimate:
+    engine = engine_for_data(design, settings, data.n)
+    solution, interval = engine.fit(settings, settle_nodes=design.spec.nodes is None)
     if solution.n_nodes != design.table.n_nodes:
         design = design.with_nodes(solution.n_nodes)
         engine = engine_for(design, settings)
     if settings.estimator != "mixture":
         solution, interval = empirical_bayes.reestimate(design, engine, solution), None
-    intervals = {Z_95: interval} if interval else {}
-    fitted = Estimate(data, design, settings, solution, engine, intervals=intervals, progress=progress)
+    design, intervals = filled(design, engine, settings, solution), {Z_95: interval} if interval else {}
+    return Estimate(data, design, settings, solution, engine, intervals=intervals, progress=progress)
+
+
+def estimate(spec: Spec, data: CaptureData, progress: bool | None = None, **options: Any) -> Estimate:
+    """Fit a model. The options are those of `LogLinear.fit`."""
+    with Task("Fitting", progress):
+        design = bound_for(spec, data, options)
+        fitted = estimate_with(design, data, checked_settings(design, **options), progress)
     if fitted.far_values:
         warn(about_far_values(fitted.far_values))
     return fitted

@@ -14,6 +14,7 @@ from ..design.spec import behaviour_terms
 from ..errors import InputError, option_name, suggest
 from .empirical_bayes import check_model
 from .estimate import Coefficients, Estimate
+from .gaps import only_sources
 from .settings import allows_penalty, engine_for
 
 _MAX_NAMES = 8
@@ -71,6 +72,9 @@ def _unidentified(estimate: Estimate, table: Coefficients, flags: frozenset[str]
     return (
         f"Different N fit equally well{changing}, so report only the range "
         f"{_size(lower)} to {_size(upper)}, or fit fewer classes or terms, or add a list."
+    ) + "".join(
+        f" Only {on} records {name}, so its own slope on that may have to be fixed at 0."
+        for name, on in only_sources(estimate).items()
     )
 
 
@@ -171,7 +175,7 @@ def _single_list(estimate: Estimate, table: Coefficients, flags: frozenset[str])
 def _would_work(estimate: Estimate, **changes: Any) -> bool:
     """Whether the model with these options is another one, is accepted, and identifies N."""
     try:
-        design = bind(estimate.design.spec.replace(**changes), estimate.data)
+        design = bind(estimate.design.spec.replace(**changes), estimate.data, gap_covariates=estimate.settings.gap_covariates)
         if estimate.settings.estimator != "mixture":
             check_model(design)
         engine = engine_for(design, estimate.settings)

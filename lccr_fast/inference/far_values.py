@@ -29,6 +29,8 @@ def _beyond_gap(values: NDArray[Any]) -> list[float]:
 
 def _far(values: NDArray[Any]) -> list[float]:
     ends = float(values.min()), float(values.max())
+    if ends[0] != ends[0]:  # it has gaps
+        return _far(values[values == values])
     if ends == (0, 1):
         return []
     if (stride := len(values) // _SAMPLE | 1) > 1 and not _beyond_gap(np.append(values[::stride], ends)):

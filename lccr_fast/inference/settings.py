@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .. import _core, _limits
-from .._arguments import finite_number, one_of, true_or_false, whole_number
-from ..design import Design
+from .._arguments import finite_number, one_of, sequence, text, true_or_false, whole_number
+from ..data import CaptureData
+from ..design import Design, Spec, bind
 from ..errors import InputError, mention, option_name, suggest
 
 Z_95 = _core.two_sided_z(0.95)
@@ -93,6 +95,32 @@ def engine_for_data(design: Design, settings: _core.Settings, n: float) -> _core
     return engine
 
 
+def carried_for_gaps(gaps: Any = "error", gap_covariates: Any = None, **_: Any) -> tuple[str, ...] | None:
+    """From the options of a fit: the covariates to carry beside the model's, or None if gaps are refused."""
+    names = [gap_covariates] if isinstance(gap_covariates, str) else gap_covariates
+    if one_of(gaps, ("error", "estimate"), "gaps") == "estimate":
+        return tuple(text(name, "gap_covariates") for name in sequence(() if names is None else names, "gap_covariates"))
+    if names is not None:
+        raise InputError(option_name("gap_covariates") + " needs " + suggest(gaps="estimate"))
+    return None
+
+
+def bound_for(spec: Spec, data: CaptureData, options: Mapping[str, Any], nodes: int | None = None) -> Design:
+    """The design for a fit with these options."""
+    return bind(spec, data, nodes=nodes, gap_covariates=carried_for_gaps(**options))
+
+
+def _check_gaps(settings: _core.Settings) -> None:
+    if settings.likelihood == "class-conditional":
+        raise InputError(
+            "the class-conditional likelihood has no population from which a gap's value could come, so it has "
+            "no place with " + suggest(gaps="estimate")
+        )
+    if settings.method == "fisher" or settings.information != "observed":
+        option = suggest(method="fisher") if settings.method == "fisher" else suggest(information=settings.information)
+        raise InputError(option + " would need the chance of a gap, which " + suggest(gaps="estimate") + " leaves open")
+
+
 def checked_settings(
     design: Design,
     *,
@@ -107,6 +135,8 @@ def checked_settings(
     estimator: str = "mixture",
     start: Any = None,
     max_iter: int | None = None,
+    gaps: str = "error",
+    gap_covariates: Any = None,
 ) -> _core.Settings:
     """The arguments are those of `LogLinear.fit`."""
     settings = _core.Settings(
@@ -122,6 +152,8 @@ def checked_settings(
         None if start is None else design.layout.theta_from(start),
         one_of(estimator, ("mixture", "empirical-bayes"), "estimator"),
     )
+    if carried_for_gaps(gaps, gap_covariates) is not None and design.completions:
+        _check_gaps(settings := settings._replace(gap_covariates=design.completions.carried))
     if N is not None:
         if N <= 0:
             raise InputError(_FIXED_N + f" must be at least the number of units seen, not {N!r}")
@@ -161,7 +193,13 @@ def options_of(settings: _core.Settings, design: Design) -> dict[str, Any]:
         "estimator": settings.estimator,
         "start": None if settings.start is None else design.layout.to_users(settings.start),
         "max_iter": settings.max_steps or None,
-    }
+    } | gap_options(settings)
+
+
+def gap_options(settings: _core.Settings) -> dict[str, Any]:
+    """There are none for complete data, on which they change nothing."""
+    carried = settings.gap_covariates
+    return {} if carried is None else {"gaps": "estimate", "gap_covariates": list(carried)}
 
 
 def default_interval(likelihood: str) -> str:

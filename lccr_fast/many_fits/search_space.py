@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
 from .._arguments import one_of, true_or_false, whole_number
-from ..design import LogitSpec, LogLinearSpec, Spec
+from ..data import CaptureData
+from ..design import LogitSpec, LogLinearSpec, Spec, stratifying_covariates
 from ..design.spec import behaviour_terms
 from ..design.terms import Behaviour, term_name
-from ..errors import LimitError, suggest
+from ..errors import InputError, LimitError, suggest
 from .choices import one_or_more
 
 Scorer = Callable[[list[Any]], list[float]]  # the criterion of each model; inf for one that cannot win
@@ -36,6 +38,14 @@ class SearchSpace(NamedTuple):
                 return name
         assert isinstance(model, LogLinearSpec)
         return f"{self.name(model.replace(interactions=()))}, {' + '.join(map(':'.join, model.interactions))}"
+
+    def covariates(self, data: CaptureData) -> list[str]:
+        """Those in any model's formulas. A model that cannot be bound to the data will say so when it is fitted."""
+        names: dict[str, None] = {}
+        for _, model in self.named:
+            with suppress(InputError):
+                names |= dict.fromkeys(stratifying_covariates(model, data))
+        return list(names)
 
     def explore(self, lists: Sequence[str], scores: Scorer) -> None:
         """Ask for scores in batches that depend on earlier scores alone, never on the order of finishing."""

@@ -57,7 +57,8 @@ def read(
     lists, counts, history, unit, occasion, captured, table, marks, blank_is_unseen, blank_is_absent, absent,
         removed, covariates, categorical, varying, where, exclude : as in CaptureData.
     missing : more spellings of a missing value, such as ``["-99"]``.
-    drop_missing : leave out the units that lack one of these covariates. This lowers N.
+    drop_missing : leave out the units that lack one of these covariates. This assumes that units like them
+        are not in the population, and lowers N; to keep them, fit with ``gaps="estimate"`` instead.
     format : ``"text"``, ``"xlsx"``, ``"xls"``, ``"ods"``, ``"parquet"``, ``"rds"``, ``"rda"``, ``"dta"``,
         ``"sav"`` or ``"inp"``. A compressed or zipped file is unpacked first.
     encoding : the encoding of text, such as ``"cp1250"``.

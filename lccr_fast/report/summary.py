@@ -13,6 +13,7 @@ from ..inference.deviance import in_words, whole_table
 from ..inference.estimate import Coefficients, Estimate
 from ..inference.explanations import explanations
 from ..inference.far_values import about_far_values
+from ..inference.gaps import gapped_covariates, only_sources
 from ..inference.intervals import confint
 from ..inference.settings import normal_quantile
 from ..inference.sizes import Shares, shares_of, size_of
@@ -201,6 +202,7 @@ def _options(estimate: Estimate) -> dict[str, Any]:
         "information": settings.information,
         "penalty": settings.penalty,
         "estimator": settings.estimator,
+        "gaps": gapped_covariates(estimate),
         "instruction_set": estimate.isa,
     }
 
@@ -209,6 +211,7 @@ def _inputs(estimate: Estimate) -> Iterator[tuple[str, str]]:
     """Which columns were used as what, the model, and any setting that is not the usual one."""
     design, settings = estimate.design, estimate.settings
     yield from columns_used(estimate.data, design.covariate_names)
+    yield from gap_facts(estimate)
     yield "Model", printable(repr(design.spec))
     yield "Likelihood", f"{settings.likelihood}, maximised by {_METHODS[settings.method]}"
     if settings.penalty:
@@ -224,6 +227,26 @@ def _inputs(estimate: Estimate) -> Iterator[tuple[str, str]]:
         yield "Far value", about_far_values(estimate.far_values)
     if outdated := estimate.outdated_limits():
         yield "Old limits", outdated
+
+
+def gap_facts(estimate: Estimate) -> Iterator[tuple[str, str]]:
+    if (completions := estimate.design.completions) is None:
+        return
+    others = [name for name in completions.carried if name not in completions.gapped]
+    if completions.by_logit:
+        shares = f"a multinomial logit in {listed(others) or 'the lists that operated'}"
+    else:
+        shares = "those recorded" + f" with the same {listed(others)}" * bool(others)
+    alone = (
+        f" Only {printable(on)} records {printable(name)}, so how its captures depend on that, and with it N, "
+        "comes from the model alone."
+        for name, on in only_sources(estimate).items()
+    )
+    yield (
+        "Gaps",
+        f"in {listed(completions.gapped)}, estimated from {shares}. A gap is taken to depend only on the history "
+        "and on what was recorded." + "".join(alone),
+    )
 
 
 def columns_used(data: CaptureData, modelled: Sequence[str] | None = None) -> Facts:

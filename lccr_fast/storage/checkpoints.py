@@ -31,6 +31,7 @@ from ..design.spec import behaviour_terms
 from ..design.terms import Behaviour, calls_user
 from ..errors import InputError, mention, suggest
 from ..inference.estimate import Estimate
+from ..inference.settings import gap_options
 from .files import checked_target, write_whole
 
 _FORMAT = "lccr_fast checkpoint"
@@ -98,6 +99,7 @@ def settings_identity(settings: _core.Settings, n: float = 0) -> Any:
         settings.seed,
         settings.penalty,
         settings.start is not None,
+        *gap_options(settings).values(),
     ]
 
 

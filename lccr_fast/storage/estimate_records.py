@@ -2,6 +2,7 @@
 
 Version 1 has θ in the solver's order of classes. Version 2 has it in the users' order,
 and adds "higher_maxima" and "from_first_release", which marks a fit of version 1 that was saved again.
+Version 3 adds absent lists and losses to the data, and "gaps" and "gap_covariates" to the settings.
 
 The solver's θ is stored with the map from it to the named coefficients, so a release that codes θ in
 another way can still translate it.
@@ -19,11 +20,11 @@ from .. import _core
 from .._arguments import finite_number, one_of, text, true_or_false, whole_number
 from .._core import Doubles
 from .._pickling import Record
-from ..design import Design, Spec, bind
+from ..design import Design, Spec
 from ..errors import InputError
 from ..inference import first_release
-from ..inference.estimate import Estimate
-from ..inference.settings import Z_95, checked_settings, engine_for_data
+from ..inference.estimate import Estimate, filled
+from ..inference.settings import Z_95, bound_for, checked_settings, engine_for_data, gap_options
 from .data_records import data_from, data_record, numbers
 from .model_records import SavedFunction, function_records, spec_from_dict
 
@@ -71,6 +72,7 @@ def estimate_record(estimate: Estimate) -> Record:
             "max_iter": settings.max_steps or None,
             "random_state": str(settings.seed),  # many JSON readers would round its 64 bits
             "nodes": design.nodes,
+            **gap_options(settings),
         },
         "solver": {
             "to_coefficients": None if is_plain else [numbers(part) for part in design.layout.map_to_users],
@@ -96,7 +98,7 @@ def estimate_record(estimate: Estimate) -> Record:
             ),
             "quadrature_settled": solution.nodes_settled,
         },
-        "functions": function_records(design.spec, estimate.data),
+        "functions": function_records(design.spec, estimate.data, settings.gap_covariates),
         "data": data_record(estimate.data),
     }
 
@@ -175,7 +177,7 @@ def estimate_from(record: Record, families: Sequence[type[Spec]]) -> Estimate:
     """Raises InputError, or on a record of the wrong structure one of Python's own errors."""
     data, options, solver = data_from(record["data"]), dict(record["settings"]), record["solver"]
     spec = spec_from_dict(record["model"], families, [SavedFunction(x) for x in record["functions"]])
-    design = bind(spec, data, nodes=options.pop("nodes"))
+    design = bound_for(spec, data, options, options.pop("nodes"))
     held, seed = options.pop("fixed_missed"), int(options.pop("random_state"))
     settings = checked_settings(
         design, N=None if held is None else data.n + held, random_state=seed, **options
@@ -196,6 +198,7 @@ def estimate_from(record: Record, families: Sequence[type[Spec]]) -> Estimate:
     if record["version"] == 1:
         solution = engine.prepare_to_report(settings, solution)
     isa = text(record["results"]["instruction_set"], "instruction_set")
+    design = filled(design, engine, settings, solution)
     estimate = Estimate(data, design, settings, solution, engine, isa, intervals, is_first)
     _check(estimate, record)
     estimate.warn_if_outdated()

@@ -87,7 +87,7 @@ class SavedFunction(Versioned):
         self._by_past = record["by_past"]
 
 
-def function_records(spec: Spec, data: CaptureData) -> list[Record]:
+def function_records(spec: Spec, data: CaptureData, gap_covariates: Sequence[str] | None) -> list[Record]:
     """What each of the model's functions gives for every past, or else for those that the fit needs."""
     terms = [term for term in (spec.main, *behaviour_terms(spec)) if isinstance(term, Behaviour)]
     answers: list[dict[int, Any]] = []
@@ -104,7 +104,7 @@ def function_records(spec: Spec, data: CaptureData) -> list[Record]:
         return call
 
     if recorders := [recording(function.call) for term in terms for function in user_functions(term)]:
-        design = bind(spec_from_dict(spec.to_dict(), functions=recorders), data)
+        design = bind(spec_from_dict(spec.to_dict(), functions=recorders), data, gap_covariates=gap_covariates)
         with contextlib.suppress(InputError):  # too many pasts to list, for the original fit too
             _ = design.complete_table  # which asks the functions about every past
     return [_function_record(by_past) for by_past in answers]

@@ -7,7 +7,7 @@ from typing import Any
 from .._arguments import check_keywords, one_of
 from ..data.capture import CaptureData, require_data
 from ..errors import InputError, formula_name, option_name
-from ..inference.settings import normal_quantile, seed_from
+from ..inference.settings import carried_for_gaps, normal_quantile, seed_from
 from ..many_fits.model_search import ModelSearch
 from ..many_fits.search_space import grid_space, is_auto
 from ..models import Logit, LogLinear
@@ -67,8 +67,9 @@ def select(
         Show progress on standard error, now and when the average or a fit is first read. By default it shows
         after two seconds, on a terminal or in a notebook.
     **fit_options
-        likelihood, method, n_init, information, penalty, estimator or max_iter, for every fit. Here the
-        likelihood is "conditional" by default, since the unconditional one favours any model with N = n.
+        likelihood, method, n_init, information, penalty, estimator, max_iter, gaps or gap_covariates, for
+        every fit. Here the likelihood is "conditional" by default, since the unconditional one favours any
+        model with N = n. With gaps, every model carries the covariates of them all, so that they compare.
     """
     require_data(data)
     check_keywords(fit_options, SEARCH_OPTIONS, select)
@@ -96,4 +97,6 @@ def select(
                 )
         space = given_space(models)
     options = {"likelihood": "conditional"} | fit_options | {"random_state": seed_from(random_state)}
+    if (carried := carried_for_gaps(**options)) is not None:
+        options["gap_covariates"] = [*carried, *space.covariates(data)]
     return Selection(ModelSearch(space, criterion, level, options), data, n_threads, progress)

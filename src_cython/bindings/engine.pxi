@@ -3,6 +3,7 @@
 from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t
 
+from .gaps cimport Filling
 from .goodness cimport Misfit, expected_histories, expected_margins, find_misfit, share_by_fates
 from .inference cimport Evaluation, Limits, PartSize, Parts, Verdict, evaluate_model, find_limits, fit_model
 from .inference cimport is_at_edge, is_rival, judge_fit, open_estimate, order_classes, prepare_to_report, size_parts
@@ -265,12 +266,18 @@ cdef class Engine:
         call.check(OK)
         return arrays
 
-    def completed_counts(self, settings, theta):
+    def fill_gaps(self, settings, theta, bint with_shares=False):
         cdef Call call = self.begin(settings._replace(start=theta))
+        cdef Filling* filling = call.solver.evaluator.filling
+        if filling == NULL:
+            raise ValueError("the rows have no gaps")
+        shares = np.zeros(call.rows.n_rows) if with_shares else None
+        if with_shares:
+            filling.row_shares = doubles(shares)
         with nogil:
             move_to(&call.solver, call.options.start)
         call.check(status_of(&call.solver))
-        return vector_from(call.solver.evaluator.job.rows.counts, call.rows.n_rows if call.rows.counts != NULL else 0)
+        return vector_from(filling.counts, call.rows.n_rows), shares
 
     def fate_shares(self):
         cdef Call call = self.begin(Settings())

@@ -42,6 +42,9 @@ cdef double share_out(
         totals[i], total = total, gaps.units[record] / total
         for row in range(gaps.first[record], gaps.first[record + 1]):
             counts[row] *= total
+    for i in range(0 if filling.row_shares == NULL else n):
+        for row in range(gaps.first[first + i], gaps.first[first + i + 1]):
+            filling.row_shares[row] = shares[gaps.value_of[row] * by_value + i * by_record]
     kernel.log(totals, round_up(n, WIDEST_VECTOR))
     return kernel.dot(gaps.units + first, totals, n)
 
