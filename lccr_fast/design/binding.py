@@ -156,7 +156,8 @@ class Design:
         assert self.completions is not None
         like, contents = self.completions, contents_of(data)
         completions = _completions(self._encoder, contents, like.carried, kept_apart, like)
-        return _with_gaps(self.spec, self._encoder, completions, self._encoder.encode)
+        design = _with_gaps(self.spec, self._encoder, completions, self._encoder.encode)
+        return design if design.nodes == self.nodes or not self.nodes else design.with_nodes(self.nodes)
 
     def with_nodes(self, nodes: int) -> Design:
         """This design with another rule for its random intercept. Neither θ nor the rows change."""

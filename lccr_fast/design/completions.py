@@ -216,5 +216,14 @@ class Completions:
             for name in names
         }
 
+    def averaged(self, by_row: Doubles, counts: Doubles) -> Doubles:
+        """For each row of the data, the mean over its completions of a matrix's rows. NaN if it has no units."""
+        means = np.add.reduceat(by_row * counts[:, None], self.gaps.first[:-1]) / self.gaps.units[:, None]
+        return np.where(self.record_of[:, None] < 0, np.nan, means[self.record_of])
+
+    def keeps_apart(self, key: NDArray[Any]) -> bool:
+        """Whether the rows of the data that make up a record all have the same key."""
+        return bool(np.all((key == key[self.sources][self.record_of]) | (self.record_of < 0)))
+
     def even_counts(self) -> Doubles:
         return self.by_row(self.gaps.units / np.diff(self.gaps.first))

@@ -32,14 +32,15 @@ def _frequencies(estimate: Estimate) -> list[tuple[int, float, float, float]]:
     if design.has_losses:
         raise InputError("Chao's bound needs every unit to stay at risk, and some were lost on capture")
     if not design.has_absent:
-        counts = estimate.engine.capture_frequencies()
+        counts = estimate.engine.capture_frequencies().round(6)  # the completions of a gap add up with rounding
         return [(len(design.lists), float(counts.sum()), float(counts[1]), float(counts[2]))]
     pattern, first, sizes = distinct([codes == _core.ABSENT], design.rows.counts)
     captures, operating = (codes == _core.CAUGHT).sum(axis=1), (codes[first] != _core.ABSENT).sum(axis=1)
     if np.any((operating == 1) & (sizes > 0)):
         raise InputError("Chao's bound needs two lists in every stratum, and some have one")
-    once, twice = (np.bincount(pattern, design.rows.units * (captures == k)).tolist() for k in (1, 2))
-    return [each for each in zip(operating.tolist(), sizes.tolist(), once, twice, strict=True) if each[1]]
+    once, twice = (np.bincount(pattern, design.rows.units * (captures == k)) for k in (1, 2))
+    counts = np.round([sizes, once, twice], 6).tolist()
+    return [each for each in zip(operating.tolist(), *counts, strict=True) if each[1]]
 
 
 def _missed_and_variance(factor: float, n: float, once: float, twice: float) -> tuple[float, float]:

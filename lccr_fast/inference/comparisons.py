@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from .._core import Doubles
 from ..data import contents_of
 from ..data.recounted import shown_counts
 from ..design.merging import distinct
-from ..errors import InputError
+from ..errors import InputError, suggest
 from .deviance import n_determined
 from .estimate import Estimate
 from .goodness import chi_square_tail, on_boundary
@@ -31,8 +31,19 @@ class LikelihoodRatio(NamedTuple):
     note: str
 
 
+def _are_same(first: Any, second: Any) -> bool:
+    first, second = np.asarray(first), np.asarray(second)
+    return first.shape == second.shape and bool(np.all((first == second) | ((first != first) & (second != second))))
+
+
 def _require_same_data(one: Estimate, other: Estimate) -> None:
     a, b = one.data, other.data
+    if one.settings.gap_covariates != other.settings.gap_covariates:
+        carried = dict.fromkeys([*one.design.covariate_names, *other.design.covariate_names])
+        raise InputError(
+            "with gaps the likelihood includes that of the covariates, so two fits compare only if they carry the "
+            "same ones; fit both with " + suggest(gaps="estimate", gap_covariates=list(carried))
+        )
     if a is b:
         return
     mine, theirs = [np.ones(len(data.histories)) if data.counts is None else data.counts for data in (a, b)]
@@ -43,7 +54,7 @@ def _require_same_data(one: Estimate, other: Estimate) -> None:
         )
     for name in (*one.design.covariate_names, *other.design.covariate_names):
         shared = name in a.covariates and name in b.covariates
-        if shared and not np.array_equal(np.asarray(a.covariates[name]), np.asarray(b.covariates[name])):
+        if shared and not _are_same(a.covariates[name], b.covariates[name]):
             raise InputError(f"other must be a fit of the same data, but covariate {name!r} differs")
 
 
@@ -115,8 +126,12 @@ def kl_divergence(one: Estimate, other: Estimate) -> pd.DataFrame:
     _limits.check_limit(n_lists, _limits.ENUMERATED_LISTS, "lists in a divergence over all 2^J histories")
     tables = [fit.design.complete_table for fit in fits]
     row_of = [fit.design.rows_of(np.arange(len(one.data.histories))) for fit in fits]
+    counts, covariates = one.data.counts, {**other.data.covariates, **one.data.covariates}
+    if completions := one.design.completions:  # which the other fit has too, so its rows stand for the data
+        row_of, counts = [np.arange(len(one.design.rows.histories))] * 2, one.design.rows.units
+        covariates = dict(completions.covariates(completions.carried))
     stratum_of = [fit.design.strata.of_row[rows] for fit, rows in zip(fits, row_of, strict=True)]
-    joint = distinct(stratum_of, one.data.counts)
+    joint = distinct(stratum_of, counts)
     first, n = joint.first_record[joint.counts > 0], joint.counts[joint.counts > 0]
     _limits.check_limit(
         len(n) * 2**n_lists, _limits.EXPECTED_CELLS, "cells (strata × histories) in a divergence"
@@ -138,7 +153,7 @@ def kl_divergence(one: Estimate, other: Estimate) -> pd.DataFrame:
 
     totals = one.design.rows.units
     per_unit = one.row_sizes() / np.where(totals > 0, totals, 1)
-    units = per_unit[row_of[0]] * (1 if one.data.counts is None else one.data.counts)
+    units = per_unit[row_of[0]] * (1 if counts is None else counts)
     N = np.bincount(joint.of_record, units)[joint.counts > 0]
     columns = {
         "n": shown_counts(n),
@@ -148,9 +163,7 @@ def kl_divergence(one: Estimate, other: Estimate) -> pd.DataFrame:
         "divergence": divergence,
         "scaled": N * divergence,
     }
-    covariates = {
-        name: fit.data.covariates[name][first] for fit in fits for name in fit.design.covariate_names
-    }
+    covariates = {name: covariates[name][first] for fit in fits for name in fit.design.covariate_names}
     return beside_covariates(
         covariates, one.design.lists, absent_lists(one.design, row_of[0][first]) | columns
     )

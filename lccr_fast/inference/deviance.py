@@ -9,6 +9,7 @@ import numpy as np
 from .._core import ABSENT, Engine
 from ..design.merging import distinct, key_bits
 from .estimate import Estimate
+from .gap_deviance import misfit_with_gaps
 
 
 class WholeTable(NamedTuple):
@@ -27,7 +28,7 @@ def n_determined(estimate: Estimate) -> int:
     return estimate.design.n_free - estimate.solution.n_ridges
 
 
-def whole_table(estimate: Estimate) -> WholeTable:
+def _misfit(estimate: Estimate) -> tuple[float, float]:
     """Both statistics need only the cells that have units."""
     design, strata, settings = estimate.design, estimate.design.strata, estimate.settings
     engine, stratum_of_cell = estimate.engine, strata.of_row
@@ -40,11 +41,19 @@ def whole_table(estimate: Estimate) -> WholeTable:
             strata.of_row[first],
         )
     sizes = strata.counts[stratum_of_cell]
-    deviance, pearson = engine.misfit(estimate.solution.theta, sizes, settings.likelihood, settings.n_threads)
+    return engine.misfit(estimate.solution.theta, sizes, settings.likelihood, settings.n_threads)
+
+
+def whole_table(estimate: Estimate) -> WholeTable:
+    design, strata = estimate.design, estimate.design.strata
     n_strata = int(np.count_nonzero(strata.counts))
     by_operating = {len(design.lists): n_strata}
     if design.has_absent:
-        operating = (codes[strata.first_row[strata.counts > 0]] != ABSENT).sum(axis=1)
+        operating = (design.rows.histories[strata.first_row[strata.counts > 0]] != ABSENT).sum(axis=1)
         by_operating = dict(enumerate(np.bincount(operating).tolist()))
     n_cells = sum(count * (2**n_lists - 1) for n_lists, count in by_operating.items())
-    return WholeTable(deviance, pearson, max(n_cells - n_strata - n_determined(estimate), 0), n_cells)
+    if design.completions:
+        deviance, pearson, n_free = misfit_with_gaps(estimate)
+    else:
+        (deviance, pearson), n_free = _misfit(estimate), n_cells - n_strata
+    return WholeTable(deviance, pearson, max(n_free - n_determined(estimate), 0), n_cells)

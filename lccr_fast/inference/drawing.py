@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from .. import _core, _limits
 from .._arguments import named_items, whole_number
 from .._core import ABSENT, CAUGHT, LOST, Doubles
-from ..data import CaptureData, Contents, checks
+from ..data import CaptureData, Contents, checks, from_contents
 from ..design import Design, Spec, bind_covariates
+from ..design.completions import Completions
 from ..design.merging import distinct, key_columns
 from ..errors import InputError, option_name
 from .estimate import Estimate
+from .gap_patterns import GapPatterns
 from .histories import units_per_seen
 from .settings import seed_from
 
@@ -46,6 +48,7 @@ class Sources:
     covariates: dict[str, Any]
     records: NDArray[np.intp] | None  # for each source, a row of the fitted data; None without such data
     population: _core.Population
+    gap_patterns: GapPatterns | None = None
 
     def data(self, seed: int, index: int = 0) -> CaptureData:
         """The units seen in one replicate."""
@@ -55,20 +58,13 @@ class Sources:
             raise InputError(
                 f"none of the {counts.sum():,.0f} units drawn was seen on any list; raise " + option_name("N")
             )
-        covariates = {name: values[sources[seen]] for name, values in self.covariates.items()}
-        masks = (
-            {"absent": codes[seen] == ABSENT, "removed": (codes[seen] > LOST).any(axis=1)}
-            if self.design.table.spec.is_masked
-            else {}
-        )
-        return CaptureData.from_arrays(
-            histories[seen],
-            counts[seen],
-            covariates,
-            self.design.lists,
-            description="Simulated data.",
-            **masks,
-        )
+        covariates = _taken(self.covariates, sources[seen])
+        drawn = Contents(histories[seen], self.design.lists, counts[seen], covariates, description="Simulated data.")
+        if self.design.table.spec.is_masked:
+            drawn = drawn._replace(absent=codes[seen] == ABSENT, removed=(codes[seen] > LOST).any(axis=1))
+        if self.gap_patterns:
+            drawn = self.gap_patterns.opened(drawn, np.random.default_rng([seed, index]))
+        return from_contents(drawn)
 
 
 def whole_size(N: Any) -> int:
@@ -199,12 +195,29 @@ def fitted_size(estimate: Estimate) -> int:
     return round(estimate.N if estimate.from_first_release else round(estimate.N, 6))
 
 
+def _sources_with_gaps(estimate: Estimate, completions: Completions, N: Any, given_seen: bool) -> Sources:
+    """The strata are the sources. It is not known how many were seen in each, so `given_seen` holds only n."""
+    design, strata = estimate.design, estimate.design.strata
+    population = _core.Population(
+        _core.Engine(design.complete_table, design.rows),
+        strata.first_row,
+        estimate.solution.theta,
+        strata.counts if given_seen else np.bincount(strata.of_row, estimate.row_sizes()),
+        round(estimate.n) if given_seen else fitted_size(estimate) if N is None else whole_size(N),
+        given_seen=given_seen,
+        snaps_ties=True,
+    )
+    return Sources(design, strata.first_row, strata.covariates, None, population, GapPatterns(completions))
+
+
 def fitted_sources(estimate: Estimate, N: Any = None, *, given_seen: bool = False) -> Sources:
     """The fitted population, in which each set of the data's covariates has its estimated share.
 
     With `given_seen`, each set instead has as many units seen as it has in the data.
     """
     data, design = estimate.data, estimate.design
+    if design.completions:
+        return _sources_with_gaps(estimate, design.completions, N, given_seen)
     keys = key_columns(data.covariates.values()) + ([] if data.absent is None else [data.absent])
     _, records, sizes = distinct(keys or [np.broadcast_to(np.uint8(0), len(data.histories))], data.counts)
     records, sizes = records[sizes > 0], sizes[sizes > 0]

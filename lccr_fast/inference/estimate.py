@@ -232,10 +232,10 @@ def filled(design: Design, engine: _core.Engine, settings: _core.Settings, solut
 
 
 def estimate_with(
-    design: Design, data: CaptureData, settings: _core.Settings, progress: bool | None = None
+    design: Design, data: CaptureData, settings: _core.Settings, progress: bool | None, settle_nodes: bool
 ) -> Estimate:
     engine = engine_for_data(design, settings, data.n)
-    solution, interval = engine.fit(settings, settle_nodes=design.spec.nodes is None)
+    solution, interval = engine.fit(settings, settle_nodes)
     if solution.n_nodes != design.table.n_nodes:
         design = design.with_nodes(solution.n_nodes)
         engine = engine_for(design, settings)
@@ -249,7 +249,7 @@ def estimate(spec: Spec, data: CaptureData, progress: bool | None = None, **opti
     """Fit a model. The options are those of `LogLinear.fit`."""
     with Task("Fitting", progress):
         design = bound_for(spec, data, options)
-        fitted = estimate_with(design, data, checked_settings(design, **options), progress)
+        fitted = estimate_with(design, data, checked_settings(design, **options), progress, spec.nodes is None)
     if fitted.far_values:
         warn(about_far_values(fitted.far_values))
     return fitted

@@ -179,7 +179,8 @@ def goodness_of_fit(estimate: Estimate) -> GoodnessOfFit:
         table, complete = design.table, False
 
     most = max(_MAX_WORK // (len(sizes) * n_lists * len(table.class_offsets)), _MIN_LISTED)
-    groups = distinct([captured := design.rows.histories & CAUGHT], design.rows.counts)
+    observed_rows = estimate.data if design.completions else design.rows  # whose counts are exact
+    groups = distinct([captured := observed_rows.histories & CAUGHT], observed_rows.counts)
     distinct_histories = captured[groups.first_record]
     histories, observed = _listed(distinct_histories, groups.counts, most, complete)
     theta, how = estimate.solution.theta, (estimate.settings.likelihood, estimate.settings.n_threads)

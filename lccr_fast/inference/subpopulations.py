@@ -16,6 +16,7 @@ from ..data.recounted import shown_counts
 from ..design.merging import distinct
 from ..errors import InputError, mention, suggest
 from .estimate import Estimate
+from .gap_parts import filled_parts, missed_in_recorded_parts
 from .settings import normal_quantile
 
 
@@ -44,15 +45,19 @@ def entries_of(estimate: Estimate, part_of_record: NDArray[np.integer]) -> Entri
 
 def row_shares(estimate: Estimate, inside: NDArray[np.bool_]) -> Doubles:
     """The share of each of the design's rows that is in a mask of the data's."""
-    rows, counts = estimate.design.rows_of(np.arange(len(inside))), estimate.data.counts
-    return np.bincount(rows, inside if counts is None else inside * counts) / np.maximum(
-        estimate.design.rows.units, 1e-300
-    )
+    design, counts = estimate.design, estimate.data.counts
+    rows, units = design.rows_of(np.arange(len(inside))), inside if counts is None else inside * counts
+    units = np.bincount(rows, units, len(design.rows.histories))
+    if completions := design.completions:
+        return completions.by_row(units[completions.gaps.first[:-1]] / completions.gaps.units)
+    return units / np.maximum(design.rows.units, 1e-300)
 
 
 def missed_in_parts(estimate: Estimate, part_of_record: NDArray[np.integer], z: float) -> Doubles:
     """For each part the number missed, its standard error and its limits."""
     with Task("Sizing the parts", estimate.progress, total=int(part_of_record.max()) + 1, unit="parts"):
+        if estimate.design.completions:
+            return missed_in_recorded_parts(estimate, part_of_record, z)
         entries = entries_of(estimate, part_of_record)
         # The row of a far value is a wall on one side and flat on the other, which no quadratic is.
         return estimate.engine.parts(
@@ -60,16 +65,21 @@ def missed_in_parts(estimate: Estimate, part_of_record: NDArray[np.integer], z: 
         )[0]
 
 
-def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
-    z, contents = normal_quantile(level), contents_of(estimate.data)
-    keys = part_keys(contents, by)
+def require_intervals_of_parts(estimate: Estimate) -> None:
     if estimate.settings.fixed_N is not None:
         raise InputError(
             "a fit with N fixed has no intervals for its parts" + mention("; strata() gives their sizes")
         )
     if estimate.settings.estimator != "mixture":
         raise InputError("sub-populations need " + suggest(estimator="mixture"))
-    part_of_record, labels = numbered_parts(contents, keys)
+
+
+def population(estimate: Estimate, by: Any, level: float) -> pd.DataFrame:
+    z, contents = normal_quantile(level), contents_of(estimate.data)
+    require_intervals_of_parts(estimate)
+    if parts := filled_parts(estimate, by):
+        return parts.table(np.arange(len(parts.labels)), z, parts.labels)
+    part_of_record, labels = numbered_parts(contents, part_keys(contents, by))
     n = np.bincount(part_of_record + 1, contents.counts)[1:].astype(np.float64)
     missed, se, lower, upper = missed_in_parts(estimate, part_of_record, z).T
     columns = {"n": n, "N": n + missed, "se": se, "lower": n + lower, "upper": n + upper}

@@ -79,12 +79,10 @@ def strata(estimate: Estimate) -> pd.DataFrame:
 
 
 def posterior(estimate: Estimate) -> pd.DataFrame:
-    by_row, records = (
-        estimate.by_class(estimate.export("posterior")[0]).T,
-        np.arange(len(estimate.data.histories)),
-    )
+    design, records = estimate.design, np.arange(len(estimate.data.histories))
+    by_row, completions = estimate.by_class(estimate.export("posterior")[0]).T, design.completions
     return pd.DataFrame(
-        by_row[estimate.design.rows_of(records)],
+        completions.averaged(by_row, design.rows.units) if completions else by_row[design.rows_of(records)],
         index=estimate.data.source_rows(records),
         columns=[f"class{h + 1}" for h in range(estimate.design.spec.classes)],
     )

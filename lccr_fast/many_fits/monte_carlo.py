@@ -97,6 +97,8 @@ def _analysis(origin: Estimate | Truth, model: Spec, given: dict[str, Any]) -> A
         options["estimator"] = "mixture"
     if given.get("start") is not None:
         options["n_init"] = None
+    if given.get("gaps") == "error":
+        options["gap_covariates"] = None
     options |= given
     if from_truth := isinstance(options.get("start"), str):
         if options["start"] != "truth" or not is_own:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,14 @@ from .. import _core
 from .._arguments import named_items, unknown_name
 from .._core import Doubles
 from .._lazy import computed_once
-from ..design import Design, Spec, bind, bind_covariates
+from ..design import Design, Spec, bind_covariates
 from ..errors import InputError, mention, suggest
 from ..inference import drawing
 from ..inference.empirical_bayes import check_model
 from ..inference.estimate import Estimate, estimate
-from ..inference.settings import Z_95, checked_settings, engine_for, options_of
+from ..inference.settings import Z_95, bound_for, carried_for_gaps, checked_settings, engine_for, options_of
 from ..storage.checkpoints import StudyIdentity, digest, estimate_identity, model_identity, settings_identity
+from .gap_replicates import ExperimentWithGaps
 from .replicates import REFUSED, fill
 from .sampling import Sampler, Truth
 
@@ -61,7 +63,7 @@ class _Setup(NamedTuple):
 
     models: list[tuple[Design, _core.Settings]]
     inside: np.ndarray | None
-    experiment: _core.Experiment
+    experiment: _core.Experiment | ExperimentWithGaps
 
 
 class Scenario:
@@ -89,39 +91,48 @@ class Scenario:
         """The core's objects do not pickle, so each worker makes them again."""
         return {name: value for name, value in vars(self).items() if name != "_first"}
 
-    def _bound(self, analysis: Analysis, sources: drawing.Sources) -> tuple[Design, np.ndarray]:
-        """The model's design, and for each source the row that stands for its stratum."""
+    def _bound(self, analysis: Analysis, sources: drawing.Sources) -> Design:
         origin, model, size = self.sampler.origin, analysis.model, len(sources.row_of)
         nodes = analysis.nodes or model.nodes or 2 * _core.LIMITS["first nodes"]
         if isinstance(origin, Truth):
             design = bind_covariates(model, origin.lists, sources.covariates, size, nodes=nodes)
             if (drawn := sources.design).table.spec.is_masked:
                 design = design.masked(drawn.rows.histories, drawn.table.spec.loss_rates)
-            rows = np.arange(size)
-        else:
-            assert sources.records is not None
-            own = model == origin.design.spec and origin.design.nodes in (None, nodes)
-            design = origin.design if own else bind(model, origin.data, nodes=nodes)
-            rows = design.rows_of(sources.records)
+            return design
+        is_own = model == origin.design.spec and origin.design.nodes in (None, nodes)
+        if is_own and carried_for_gaps(**analysis.options) == origin.settings.gap_covariates:
+            return origin.design
+        return bound_for(model, origin.data, analysis.options, nodes)
+
+    def _row_of_source(self, design: Design, sources: drawing.Sources) -> np.ndarray:
+        """The row that stands for its stratum."""
+        rows = np.arange(len(sources.row_of)) if sources.records is None else design.rows_of(sources.records)
         if self.sampler.manner == "resample":
-            return design, rows
-        strata = design.strata
-        return design, strata.first_row[strata.of_row[rows]]
+            return rows
+        return design.strata.first_row[design.strata.of_row[rows]]
 
     def _set_up(self, sources: drawing.Sources) -> _Setup:
-        models, analyses, any_history = [], [], self.sampler.manner != "resample"
+        models, engines, any_history = [], [], self.sampler.manner != "resample"
         for analysis in self.analyses:
-            design, rows = self._bound(analysis, sources)
+            design = self._bound(analysis, sources)
             settings = checked_settings(design, n_threads=1, **analysis.options)
             if settings.estimator != "mixture":
                 check_model(design)
-            engine = engine_for(design, settings, any_history=any_history)
+            engines.append(engine_for(design, settings, any_history=any_history))
             models.append((design, settings))
-            analyses.append(
-                (engine, rows, settings._replace(n_starts=1) if analysis.start_alone else settings)
-            )
-        size = len(sources.row_of)
-        inside = None if self.within is None else _inside(self.within, sources.covariates, size)
+        runs = [
+            (design, settings._replace(n_starts=1) if analysis.start_alone else settings)
+            for (design, settings), analysis in zip(models, self.analyses, strict=True)
+        ]
+        selector = None if self.within is None else partial(_inside, self.within)
+        inside = selector(sources.covariates, len(sources.row_of)) if selector else None
+        if any(design.completions for design in (sources.design, *(design for design, _ in models))):
+            with_gaps = ExperimentWithGaps(sources, runs, self.wanted, self.z, selector, any_history)
+            return _Setup(models, inside, with_gaps.checked())
+        analyses = [
+            (engine, self._row_of_source(design, sources), settings)
+            for engine, (design, settings) in zip(engines, runs, strict=True)
+        ]
         experiment = _core.Experiment(sources.population, analyses, self.wanted, self.z, inside, any_history)
         return _Setup(models, inside, experiment)
 
@@ -129,7 +140,7 @@ class Scenario:
     def _first(self) -> _Setup:
         return self._set_up(self.sampler.first_sources)
 
-    def _generated(self, seed: int, index: int) -> _core.Experiment:
+    def _generated(self, seed: int, index: int) -> Any:
         try:
             return self._set_up(self.sampler.sources(seed, index)).experiment
         except InputError as error:
@@ -139,6 +150,8 @@ class Scenario:
             ) from None
 
     def run(self, seed: int, first: int, stop: int, n_threads: int) -> Doubles:
+        if isinstance(self._first.experiment, ExperimentWithGaps):
+            return self._first.experiment.run(seed, first, stop, n_threads)
         if self.sampler.generates_covariates:
             experiments = [self._generated(seed, index) for index in range(first, stop)]
         else:

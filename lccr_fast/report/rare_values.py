@@ -11,6 +11,7 @@ import numpy as np
 from .. import inference
 from ..data import CaptureData, checks, contents_of
 from ..inference.estimate import Estimate
+from ..inference.settings import normal_quantile
 from .small_counts import FEWEST, large_and_small
 from .wording import printable
 
@@ -61,18 +62,28 @@ class RareLevels:
         return _NUMBER_AS_LEVEL.sub(checked, text)
 
 
+def _joined(units: np.ndarray, below: int) -> tuple[Any, np.ndarray]:
+    """The parts that are large enough to show, and each part's row, of which the others share the last."""
+    shown, _ = large_and_small(units, below)
+    places = np.full(len(units), len(shown))
+    places[shown] = range(len(shown))
+    return shown, places
+
+
 def pooled_parts(estimate: Estimate, by: Any, level: float, below: int) -> tuple[str, list[tuple[Any, ...]]]:
     """What the parts differ by, and each one's name, n, N, se and limits. The small ones become one part."""
     from ..data.parts import part_keys  # which loads pandas
 
-    keys, counts = part_keys(contents_of(estimate.data), by), estimate.data.counts
-    groups = keys.groupby(list(keys), observed=True)
-    part_of_row, labels = groups.ngroup().to_numpy(), groups.size().index
-    units = np.bincount(part_of_row, counts)
-    shown, _ = large_and_small(units, below)
-    places = np.full(len(units), len(shown))
-    places[shown] = range(len(shown))
-    table = inference.subpopulations.population(estimate, places[part_of_row], level)
+    inference.subpopulations.require_intervals_of_parts(estimate)
+    if parts := inference.gap_parts.filled_parts(estimate, by):
+        labels, (shown, places) = parts.labels, _joined(parts.recorded, below)
+        table = parts.table(places, normal_quantile(level))
+    else:
+        keys = part_keys(contents_of(estimate.data), by)
+        groups = keys.groupby(list(keys), observed=True)
+        part_of_row, labels = groups.ngroup().to_numpy(), groups.size().index
+        shown, places = _joined(np.bincount(part_of_row, estimate.data.counts), below)
+        table = inference.subpopulations.population(estimate, places[part_of_row], level)
     names = [", ".join(map(printable, key if isinstance(key, tuple) else [key])) for key in labels[shown]]
     names.append("small parts together")
-    return ", ".join(map(printable, keys)), [(names[k], *row) for k, *row in table.itertuples()]
+    return ", ".join(map(printable, labels.names)), [(names[k], *row) for k, *row in table.itertuples()]

@@ -95,8 +95,8 @@ def study(
     progress : bool, optional
         Show a bar on standard error. By default it shows after two seconds, on a terminal or in a notebook.
     **fit_options
-        likelihood (one or a list), method, n_init, information, penalty, estimator, max_iter, or start, which
-        may be "truth". A truth that is a fit gives the defaults.
+        likelihood (one or a list), method, n_init, information, penalty, estimator, max_iter, gaps,
+        gap_covariates, or start, which may be "truth". A truth that is a fit gives the defaults.
     """
     check_keywords(fit_options, STUDY_OPTIONS, study)
     running = {"n_threads": n_threads, "executor": executor, "checkpoint": checkpoint, "progress": progress}
