@@ -41,6 +41,15 @@ def regional_call(formula, classes, by, histories, x, region):
     return fit
 
 
+def register_call(interactions, histories, covariates, absent, **options):
+    """As `whole_call`, with the workload's model and an age group."""
+    data = lf.CaptureData.from_arrays(histories, covariates=covariates, absent=absent)
+    model = individuals_model().replace(covariates="x1 + x2 + age", interactions=interactions)
+    fit = model.fit(data, **options)
+    assert fit.N_se > 0
+    return fit
+
+
 def averaged_search(data, likelihood):
     selection = lf.select(data, likelihood=likelihood, n_threads=1, progress=False)
     return selection.N, *selection.confint()

@@ -63,6 +63,30 @@ def regions(records, n_regions, classes, by=None, seed=0):
     return histories[seen].astype(np.uint8), x[seen], region[seen], population
 
 
+def register(records, defect=None, continuous=True, seed=0):
+    """Histories, covariates and absent lists, from `workloads.individuals` with an age group; and the population.
+
+    With the defect "absent" the last list does not operate for half of the population. With "gaps" a third of
+    those seen have no age: half of those that only the last two lists saw, and a quarter of the others.
+    """
+    import pandas as pd
+
+    rng, population = np.random.default_rng(seed), int(records * (1.35 if defect == "absent" else 1.3))
+    x = rng.uniform(-np.sqrt(3), np.sqrt(3), (population, 2))
+    x = x if continuous else np.round(x)
+    age = (x[:, 0] + 2 * rng.logistic(size=(2, population)) > 0).sum(axis=0)
+    second = _happens(rng, CLASS_WEIGHT[0] + x @ CLASS_WEIGHT[1:]).astype(int)
+    slopes = np.einsum("nk,njk->nj", x, SLOPE[second])
+    histories = _happens(rng, MAIN[second] + slopes + 0.4 * (age[:, None] - 1))
+    absent = np.zeros_like(histories)
+    absent[: population // 2, -1] = defect == "absent"
+    seen = (histories & ~absent).any(axis=1)
+    lacks_age = rng.random(population) < np.where(histories[:, :3].any(axis=1), 0.29, 0.55)
+    codes = np.where(lacks_age & (defect == "gaps"), -1, age)[seen]
+    covariates = {"x1": x[seen, 0], "x2": x[seen, 1], "age": pd.Categorical.from_codes(codes, [*"abc"])}
+    return (histories & ~absent)[seen], covariates, absent[seen] if absent.any() else None, population
+
+
 def tabulated(histories, x):
     """The distinct records of `few_values`, and their counts."""
     level = np.unique(x, return_inverse=True)[1].ravel()
