@@ -125,8 +125,8 @@ cdef extern from *:
 
 # Covariates with gaps.
 cdef enum:
-    GAP_BATCH = 256  # records, or completions, that are worked on together
     RECORDS_PER_CHUNK = 4096
+    SAMPLED_CHUNKS = 16  # from which a batch of each is enough for a logit's first steps
     MAX_SHARE_STEPS = 200  # a guard only: Newton's method takes about five from a fresh start
     MAX_CONJUGATE_STEPS = 2000  # likewise; they take about ten, and more where nearly all values are missing
     RANKED_COMPLETIONS = 32  # of one record, in the rank test
@@ -134,9 +134,9 @@ cdef enum:
 
 cdef extern from *:
     const double SHARE_TOLERANCE "1e-12"  # of the log-likelihood: a hundredth of what θ is allowed
-    const double CONJUGATE_TOLERANCE "1e-22"  # of the squared residual, so that a flat direction stays flat
+    const double STEP_RESIDUAL "1e-7"  # the share of its square that conjugate gradients may leave in a step, or in V
+    const double HESSIAN_RESIDUAL "1e-20"  # and in the Hessian, where a flat direction must stay flat
     const double SHARE_RIDGE "1e-6"  # keeps a logit finite where a value is never recorded, and moves nothing else
-    const double LEAST_CHANCE "-300.0"  # in logs, beside a record's likeliest completion: every count stays above 0
 
 # Gains of log-likelihood at which to stop, and differences that matter.
 cdef extern from *:

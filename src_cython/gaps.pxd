@@ -16,7 +16,9 @@ cdef struct Filling:
     Rows rows  # with `counts` for their counts
     double* counts
     double* chances  # [row]: p(y) over that of the record's likeliest completion; log p(y) until `scale_chances`
+    double* fits  # [row]: f, on the same scale
     double* row_shares  # NULL, or where to write each row's ρ
+    bint is_fresh, samples  # the shares are at their start; a logit weighs only the first batch of each chunk
     double log_scale, value  # F is their sum
     int size  # of the next four: the free shares, or the logit's coefficients as [value - 1][feature]
     double* point

@@ -3,9 +3,9 @@
 from libc.math cimport INFINITY, fabs, ldexp
 from libc.stdint cimport int64_t
 
-from .constants cimport GAP_BATCH, LEAST_CHANCE, MAX_CHUNKS, MAX_HALVINGS, MAX_M_STEP, MAX_SHARE_STEPS, NOISE
-from .constants cimport RECORDS_PER_CHUNK, SHARE_TOLERANCE, SUMS_MEMORY
-from .kernel cimport WIDEST_VECTOR, Gaps, Pass
+from .constants cimport MAX_CHUNKS, MAX_HALVINGS, MAX_M_STEP, MAX_SHARE_STEPS, NOISE, RECORDS_PER_CHUNK
+from .constants cimport SAMPLED_CHUNKS, SHARE_TOLERANCE, STEP_RESIDUAL, SUBSAMPLE_TOLERANCE, SUMS_MEMORY
+from .kernel cimport GAP_BATCH, LEAST_CHANCE, WIDEST_VECTOR, Gaps, Pass
 from .linalg cimport add_scaled, dot, largest
 from .support cimport Arena, clear, copy, is_interrupted, kernel, round_up, run_jobs, take, take_doubles
 
@@ -23,11 +23,10 @@ cdef void measure_work(Filling* filling) noexcept nogil:
     for record in range(gaps.n_complete, gaps.n_records):
         longest = max(longest, gaps.first[record + 1] - gaps.first[record])
     filling.pitch = round_up(longest, WIDEST_VECTOR) + WIDEST_VECTOR  # so that the arrays do not share cache sets
-    filling.work_size = max((n_arrays + 1) * filling.pitch, <size_t>(gaps.n_features + 2 * gaps.n_values + 2) * GAP_BATCH
-                            if gaps.n_features else 0)
-    filling.sums_size = round_up(max(n_arrays * n_arrays, <size_t>1 + filling.size + curvature_sums(gaps)), WIDEST_VECTOR)
-    filling.n_chunks = 1
+    filling.work_size, filling.sums_size, filling.n_chunks = (n_arrays + 1) * filling.pitch, n_arrays * n_arrays, 1
     if gaps.n_features:
+        filling.work_size = max(filling.work_size, <size_t>(gaps.n_features + 2 * gaps.n_values + 2) * <int>GAP_BATCH)
+        filling.sums_size = round_up(max(filling.sums_size, n_logit_sums(filling)), WIDEST_VECTOR)
         filling.n_chunks = <int>max(
             1, min(MAX_CHUNKS, gaps.n_records // RECORDS_PER_CHUNK, <int64_t>(SUMS_MEMORY // filling.sums_size))
         )
@@ -46,7 +45,7 @@ cdef Filling* open_filling(Arena* arena, const Pass* job, int n_workers, double*
     measure_work(filling)
     filling.n_workers = min(n_workers, filling.n_chunks)
     filling.rows.counts = filling.counts = take_doubles(arena, job.rows.pitch)
-    filling.chances = take_doubles(arena, job.rows.pitch)
+    filling.chances, filling.fits = take_doubles(arena, job.rows.pitch), take_doubles(arena, job.rows.pitch)
     filling.point, filling.before = take_doubles(arena, size), take_doubles(arena, size)
     filling.step, filling.gradient = take_doubles(arena, size), take_doubles(arena, size)
     filling.known, filling.cell_units = take_doubles(arena, gaps.n_values), take_doubles(arena, gaps.n_values)
@@ -67,7 +66,7 @@ cdef Filling* open_filling(Arena* arena, const Pass* job, int n_workers, double*
 
 cdef void restart_shares(Filling* filling) noexcept nogil:
     """At those of the complete records, so that nothing depends on an earlier θ."""
-    filling.is_settled = False
+    filling.is_settled, filling.is_fresh = False, True
     if filling.gaps.n_features:
         start_logit(filling)
     else:
@@ -101,12 +100,12 @@ cdef void weigh_shares(Filling* filling) noexcept nogil:
         weigh_free_shares(filling)
 
 
-cdef void solve_shares(Filling* filling, double* vector) noexcept nogil:
+cdef void solve_shares(Filling* filling, double* vector, double residual) noexcept nogil:
     """Multiply by D⁻¹, where D is minus the Hessian in the shares."""
     if filling.gaps.n_features:
         solve_logit(filling, vector)
     else:
-        solve_free_shares(filling, vector)
+        solve_free_shares(filling, vector, residual)
 
 
 cdef bint climb_along_step(Filling* filling) noexcept nogil:
@@ -126,15 +125,23 @@ cdef bint climb_along_step(Filling* filling) noexcept nogil:
     return filling.value >= least
 
 
-cdef void settle_shares(Filling* filling) noexcept nogil:
-    """Newton's method, from where they are, at the job's t."""
-    cdef double tolerance = SHARE_TOLERANCE + 0.1 * NOISE * filling.rows.n_units
+cdef void maximise_shares(Filling* filling, double tolerance) noexcept nogil:
     cdef int _
     weigh_shares(filling)
     for _ in range(MAX_SHARE_STEPS):
         copy(filling.step, filling.gradient, filling.size)
-        solve_shares(filling, filling.step)
+        solve_shares(filling, filling.step, STEP_RESIDUAL)
         if not dot(filling.gradient, filling.step, filling.size) > tolerance:
             break
         if is_interrupted(filling.job.interruption) or not climb_along_step(filling):
             break
+
+
+cdef void settle_shares(Filling* filling) noexcept nogil:
+    """Newton's method, from where they are, at the job's t. Many records take the first steps on a sample."""
+    divide_by_seen(filling)
+    if filling.is_fresh and filling.n_chunks >= SAMPLED_CHUNKS:
+        filling.samples = True
+        maximise_shares(filling, SUBSAMPLE_TOLERANCE)
+    filling.samples = filling.is_fresh = False
+    maximise_shares(filling, SHARE_TOLERANCE + NOISE * filling.rows.n_units)

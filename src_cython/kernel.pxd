@@ -11,7 +11,7 @@ cdef extern from "kernel/kernel.h" nogil:
 
     ctypedef void (*Job)(void* context, int64_t job, int worker) noexcept nogil
 
-    const double MIN_SEEN
+    const double MIN_SEEN, LEAST_CHANCE
 
     enum:
         STAGE_STARTS
@@ -22,6 +22,7 @@ cdef extern from "kernel/kernel.h" nogil:
         WIDEST_VECTOR
         MAX_BLOCK_ROWS
         PAIR_WIDTH
+        GAP_BATCH
         CAUGHT
         ABSENT
         LOST
@@ -142,6 +143,16 @@ cdef extern from "kernel/kernel.h" nogil:
         double[WIDEST_VECTOR] log_p, phi, seen, missed, response, accepted, observed, radius
         double[WIDEST_VECTOR] gain, length, cut_short, last_damping
 
+    ctypedef struct ShareBatch:
+        int n_records, n_features, n_values
+        const float* features
+        int64_t pitch
+        double* x
+        double* shares
+        double* posteriors
+        double* units
+        double* work
+
     ctypedef struct Kernel:
         const char* name
         size_t (*scratch_size)(const Model* model) noexcept nogil
@@ -153,6 +164,8 @@ cdef extern from "kernel/kernel.h" nogil:
             const double* arrays, int n_arrays, int first, int64_t pitch, const double* weight, int64_t padded_length,
             double* half, Interruption* interruption,
         ) noexcept nogil
+        void (*form_shares)(const ShareBatch* batch, const double* coefficients) noexcept nogil
+        void (*add_share_derivatives)(const ShareBatch*, double* gradient, Interruption* interruption) noexcept nogil
         int n_lanes
         int (*is_small_table)(const Model* model, const Rows* rows) noexcept nogil
         size_t (*lanes_scratch_size)(int n_coefficients) noexcept nogil

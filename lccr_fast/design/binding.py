@@ -105,6 +105,12 @@ class Design:
         )
 
     @property
+    def gap_rows(self) -> Completions:
+        """`completions`, of a design that is known to have them."""
+        assert self.completions is not None
+        return self.completions
+
+    @property
     def has_absent(self) -> bool:
         return self.table.spec.ever_absent is not None
 
@@ -153,8 +159,7 @@ class Design:
 
     def for_data(self, data: CaptureData, kept_apart: Sequence[NDArray[Any]] = ()) -> Design:
         """This design with gaps, and so its θ, for other data. Records that differ in `kept_apart` stay apart."""
-        assert self.completions is not None
-        like, contents = self.completions, contents_of(data)
+        like, contents = self.gap_rows, contents_of(data)
         completions = _completions(self._encoder, contents, like.carried, kept_apart, like)
         design = _with_gaps(self.spec, self._encoder, completions, self._encoder.encode)
         return design if design.nodes == self.nodes or not self.nodes else design.with_nodes(self.nodes)

@@ -40,7 +40,7 @@ class Coefficients(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Estimate(Versioned):
     data: CaptureData
-    design: Design
+    bound: Design  # as it was fitted; `design` differs only if it has gaps
     settings: _core.Settings
     solution: _core.Solution
     engine: _core.Engine
@@ -54,14 +54,14 @@ class Estimate(Versioned):
     def _record(self) -> Record:
         """Plain values only, so that a pickle outlives changes to the design and the core."""
         return {
-            "model": self.design.spec,
+            "model": self.bound.spec,
             "data": self.data,
             "settings": self.settings._asdict(),
             "solution": self.solution._asdict(),
             "isa": self.isa,
             "intervals": {z: interval._asdict() for z, interval in dict(self.intervals).items()},
             "from_first_release": self.from_first_release,
-            "coded": self.design.is_coded,  # which θ depends on; no factor was before version 3
+            "coded": self.bound.is_coded,  # which θ depends on; no factor was before version 3
         }
 
     def _restore(self, record: Record, version: int) -> None:
@@ -73,7 +73,6 @@ class Estimate(Versioned):
         engine = engine_for(design, settings)
         solution = engine.prepare_to_report(settings, solution) if version == 1 else solution
         stored = record["isa"], intervals, record["from_first_release"]
-        design = filled(design, engine, settings, solution)
         Estimate.__init__(self, record["data"], design, settings, solution, engine, *stored)
         self.warn_if_outdated()
 
@@ -90,6 +89,13 @@ class Estimate(Versioned):
             warn(words, FitWarning)
 
     @computed_once
+    def design(self) -> Design:
+        """The units with a gap are shared among their completions as the estimate has it."""
+        if self.bound.completions is None:
+            return self.bound
+        return self.bound.with_counts(self.engine.fill_gaps(self.settings, self.solution.theta)[0])
+
+    @computed_once
     def n(self) -> int:
         return self.data.n
 
@@ -99,11 +105,11 @@ class Estimate(Versioned):
 
     @property
     def aic(self) -> float:
-        return -2 * self.solution.loglik + 2 * self.design.n_free
+        return -2 * self.solution.loglik + 2 * self.bound.n_free
 
     @property
     def bic(self) -> float:
-        return -2 * self.solution.loglik + math.log(self.n) * self.design.n_free
+        return -2 * self.solution.loglik + math.log(self.n) * self.bound.n_free
 
     @property
     def interval_method(self) -> str:
@@ -168,7 +174,7 @@ class Estimate(Versioned):
 
     @computed_once
     def far_values(self) -> dict[str, list[float]]:
-        return far_values(self.design, self.data.covariates)
+        return far_values(self.bound, self.data.covariates)
 
     def flags(self) -> frozenset[str]:
         return self.solution.flags.union(self.missed_interval().flags, ["poor_fit"] * self.judgement.rejected)
@@ -226,11 +232,6 @@ class Estimate(Versioned):
         )
 
 
-def filled(design: Design, engine: _core.Engine, settings: _core.Settings, solution: _core.Solution) -> Design:
-    """The design in which the units with a gap are shared among their completions as the solution has it."""
-    return design.with_counts(engine.fill_gaps(settings, solution.theta)[0]) if design.completions else design
-
-
 def estimate_with(
     design: Design, data: CaptureData, settings: _core.Settings, progress: bool | None, settle_nodes: bool
 ) -> Estimate:
@@ -241,7 +242,7 @@ def estimate_with(
         engine = engine_for(design, settings)
     if settings.estimator != "mixture":
         solution, interval = empirical_bayes.reestimate(design, engine, solution), None
-    design, intervals = filled(design, engine, settings, solution), {Z_95: interval} if interval else {}
+    intervals = {Z_95: interval} if interval else {}
     return Estimate(data, design, settings, solution, engine, intervals=intervals, progress=progress)
 
 

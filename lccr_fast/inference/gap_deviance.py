@@ -61,8 +61,7 @@ def _free_chances(completions: Completions, codes: NDArray[np.uint8]) -> int:
 
 def misfit_with_gaps(estimate: Estimate) -> tuple[float, float, int]:
     """The deviance, Pearson's statistic, and the degrees of freedom before any for θ."""
-    design, completions = estimate.design, estimate.design.completions
-    assert completions is not None
+    design, completions = estimate.design, estimate.design.gap_rows
     gaps, cells, starts = completions.gaps, completions.cells, completions.gaps.first[:-1]
     codes = design.rows.histories[starts]
     cell_histories = distinct([cells.of_record, *key_bits(codes)], gaps.units, always_sorted=design.has_losses)

@@ -9,7 +9,7 @@ from .estimate import Estimate
 
 
 def gapped_covariates(estimate: Estimate) -> tuple[str, ...]:
-    completions = estimate.design.completions
+    completions = estimate.bound.completions
     return completions.gapped if completions else ()
 
 

@@ -86,12 +86,11 @@ class ExperimentWithGaps(NamedTuple):
 
     @staticmethod
     def _part(fitted: Estimate, selector: Selector, z: float) -> list[float]:
-        design, completions = fitted.design, fitted.design.completions
-        assert completions is not None
-        inside = selector(completions.covariates(completions.carried), len(design.rows.histories))
+        completions = fitted.bound.gap_rows
+        inside = selector(completions.covariates(completions.carried), len(completions.row_sources))
         if not inside.any():
             raise InputError("no unit is known to be within the sub-population")
-        return inference.gap_parts.size_of_rows(fitted, design, fitted.engine, inside, z)[1:]
+        return inference.gap_parts.size_of_rows(fitted, inside, z)[1:]
 
 
 def _refitted(like: Design, data: CaptureData, settings: _core.Settings) -> Estimate:

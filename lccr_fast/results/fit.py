@@ -51,7 +51,7 @@ class Fit(Versioned):
     @property
     def model(self) -> Any:
         """The `LogLinear` or `Logit` that was fitted."""
-        return self._estimate.design.spec
+        return self._estimate.bound.spec
 
     @property
     def data(self) -> CaptureData:
@@ -96,7 +96,7 @@ class Fit(Versioned):
     @property
     def n_params(self) -> int:
         """The number of free coefficients, which leaves N out."""
-        return self._estimate.design.n_free
+        return self._estimate.bound.n_free
 
     @property
     def aic(self) -> float:

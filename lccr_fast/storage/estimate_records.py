@@ -23,7 +23,7 @@ from .._pickling import Record
 from ..design import Design, Spec
 from ..errors import InputError
 from ..inference import first_release
-from ..inference.estimate import Estimate, filled
+from ..inference.estimate import Estimate
 from ..inference.settings import Z_95, bound_for, checked_settings, engine_for_data, gap_options
 from .data_records import data_from, data_record, numbers
 from .model_records import SavedFunction, function_records, spec_from_dict
@@ -198,7 +198,6 @@ def estimate_from(record: Record, families: Sequence[type[Spec]]) -> Estimate:
     if record["version"] == 1:
         solution = engine.prepare_to_report(settings, solution)
     isa = text(record["results"]["instruction_set"], "instruction_set")
-    design = filled(design, engine, settings, solution)
     estimate = Estimate(data, design, settings, solution, engine, isa, intervals, is_first)
     _check(estimate, record)
     estimate.warn_if_outdated()

@@ -4,8 +4,8 @@
 
 from libc.stdint cimport int64_t
 
-from .constants cimport CONJUGATE_TOLERANCE, GAP_BATCH, MAX_CONJUGATE_STEPS
-from .kernel cimport Gaps
+from .constants cimport MAX_CONJUGATE_STEPS, RECORDS_PER_CHUNK
+from .kernel cimport GAP_BATCH, Gaps
 from .linalg cimport add_scaled, dot
 from .support cimport clear, copy, is_interrupted
 
@@ -83,13 +83,14 @@ cdef void multiply_by_curvature(const Filling* filling, const double* vector, do
             out[gaps.value_of[row]] += filling.counts[row] * mean
 
 
-cdef void solve_free_shares(Filling* filling, double* vector) noexcept nogil:
-    """Conjugate gradients, with the complete records' diagonal as the preconditioner."""
+cdef void solve_free_shares(Filling* filling, double* vector, double wanted) noexcept nogil:
+    """Conjugate gradients, until the squared residual is this share of its first. The diagonal preconditions them."""
     cdef int size = filling.size, n_steps, i
     cdef double* residual = filling.curvature
     cdef double* direction = residual + size
     cdef double* product = direction + size
     cdef double squares, last = 1, enough = 0, length
+    cdef bint is_long = filling.rows.n_rows > RECORDS_PER_CHUNK
     copy(residual, vector, size)
     clear(vector, size)
     clear(direction, size)
@@ -97,10 +98,10 @@ cdef void solve_free_shares(Filling* filling, double* vector) noexcept nogil:
         for i in range(size):
             product[i] = residual[i] / filling.known[i]
         squares = dot(residual, product, size)
-        if not squares > enough or (filling.rows.n_rows > RECORDS_PER_CHUNK and is_interrupted(filling.job.interruption)):
+        if not squares > enough or (is_long and is_interrupted(filling.job.interruption)):
             break
         if n_steps == 0:
-            enough = CONJUGATE_TOLERANCE * squares
+            enough = wanted * squares
         for i in range(size):
             direction[i] = product[i] + squares / last * direction[i]
         multiply_by_curvature(filling, direction, product)

@@ -6,8 +6,9 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from .constants cimport GAP_BATCH
-from .kernel cimport PART_SUMS, PASS_SCORES, REUSE_NOTHING, SCALAR_SUMS, SUM_VARIANCE, WIDEST_VECTOR, Exports, Gaps, Pass
+from .constants cimport HESSIAN_RESIDUAL, STEP_RESIDUAL
+from .kernel cimport GAP_BATCH, PART_SUMS, PASS_SCORES, REUSE_NOTHING, SCALAR_SUMS, SUM_VARIANCE, WIDEST_VECTOR
+from .kernel cimport Exports, Gaps, Pass
 from .linalg cimport dot
 from .support cimport clear, copy, is_interrupted, kernel, round_up
 
@@ -140,7 +141,7 @@ cdef void add_missing_information(Filling* filling, bint with_theta, double* sum
         for i in range(n_logit):
             filling.crossed[k * size + i] = covariance_of(filling, n_logit + k, i)
         copy(solved, filling.crossed + k * size, size)
-        solve_shares(filling, solved)
+        solve_shares(filling, solved, HESSIAN_RESIDUAL if with_theta else STEP_RESIDUAL)
         for other in range(k + 1):
             amount = dot(solved, filling.crossed + other * size, <int>size)
             add_to_sums(filling, k, other, amount + covariance_of(filling, n_logit + k, n_logit + other), sums)

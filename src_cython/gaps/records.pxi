@@ -1,6 +1,6 @@
 # What both kinds of shares do with a batch of records.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
 from .kernel cimport MIN_SEEN, WIDEST_VECTOR, Gaps, Job, Pass
 from .linalg cimport add_scaled
@@ -16,6 +16,16 @@ cdef inline double chance_seen(const Pass* job, int64_t row) noexcept nogil:
     return max(job.seen[row] + job.one_minus_t[part_of(job, row)] * job.phi[row], MIN_SEEN)
 
 
+cdef void divide_by_seen(Filling* filling) noexcept nogil:
+    """Form f at the job's t."""
+    cdef Pass job = filling.job[0]
+    cdef const double* chances = filling.chances
+    cdef double* fits = filling.fits
+    cdef int64_t row
+    for row in range(filling.rows.n_rows):
+        fits[row] = chances[row] / chance_seen(&job, row)
+
+
 cdef double share_out(
     Filling* filling, int64_t first, int n, const double* shares, int by_value, int by_record, double* totals
 ) noexcept nogil:
@@ -24,27 +34,25 @@ cdef double share_out(
     A share is at shares[value * by_value + place * by_record], where place is the record's in the batch.
     """
     cdef const Gaps* gaps = filling.gaps
-    cdef const Pass* job = filling.job
+    cdef const int32_t* value_of = gaps.value_of
+    cdef const double* fits = filling.fits
     cdef double* counts = filling.counts
-    cdef int64_t record, row
+    cdef int n_complete = <int>max(0, min(n, gaps.n_complete - first)), i
+    cdef int64_t row
     cdef double total
-    cdef int i
-    for i in range(n):
-        record, total = first + i, 0
-        if record < gaps.n_complete:
-            totals[i] = shares[gaps.value_of[record] * by_value + i * by_record] / chance_seen(job, record)
-            continue
-        for row in range(gaps.first[record], gaps.first[record + 1]):
-            counts[row] = (
-                shares[gaps.value_of[row] * by_value + i * by_record] * filling.chances[row] / chance_seen(job, row)
-            )
+    for i in range(n_complete):
+        totals[i] = shares[value_of[first + i] * by_value + i * by_record] * fits[first + i]
+    for i in range(n_complete, n):
+        total = 0
+        for row in range(gaps.first[first + i], gaps.first[first + i + 1]):
+            counts[row] = shares[value_of[row] * by_value + i * by_record] * fits[row]
             total += counts[row]
-        totals[i], total = total, gaps.units[record] / total
-        for row in range(gaps.first[record], gaps.first[record + 1]):
+        totals[i], total = total, gaps.units[first + i] / total
+        for row in range(gaps.first[first + i], gaps.first[first + i + 1]):
             counts[row] *= total
     for i in range(0 if filling.row_shares == NULL else n):
         for row in range(gaps.first[first + i], gaps.first[first + i + 1]):
-            filling.row_shares[row] = shares[gaps.value_of[row] * by_value + i * by_record]
+            filling.row_shares[row] = shares[value_of[row] * by_value + i * by_record]
     kernel.log(totals, round_up(n, WIDEST_VECTOR))
     return kernel.dot(gaps.units + first, totals, n)
 

@@ -121,7 +121,8 @@ cdef void add_contrasts(Solver* solver, ScoreProducts* products, Random* random)
     job.mode, job.reuse, job.with_value, job.t[0], job.one_minus_t[0] = PASS_SCORES, REUSE_NOTHING, True, 0, 1
     job.score_pitch, job.first_scored = 2 * RANKED_COMPLETIONS, 0
     job.scores = take_doubles(&solver.arena, size * job.score_pitch)
-    job.exports.log_p, contrasts.sums = take_doubles(&solver.arena, job.score_pitch), take_doubles(&solver.arena, 2 * size)
+    job.exports.log_p = take_doubles(&solver.arena, job.score_pitch)
+    contrasts.sums = take_doubles(&solver.arena, 2 * size)
     if solver.arena.failed:
         return
     add_evenly(&contrasts, 0, gaps.n_complete, wanted)

@@ -10,9 +10,11 @@
 #define WIDEST_VECTOR 8 /* doubles; every per-row array is padded to a multiple of it */
 #define MAX_BLOCK_ROWS 128
 #define PAIR_WIDTH 6 /* products of columns that pairs.h sums at once */
+#define GAP_BATCH 256 /* records with gaps, or their completions, that are worked on together */
 
 #define MIN_MISSED 1e-200 /* keeps φ above zero, so that a t exists for every m */
 #define MIN_SEEN 1e-140   /* keeps the squared odds of being missed finite */
+#define LEAST_CHANCE (-200.0) /* in logs, beside a record's likeliest completion: every count stays above zero */
 
 #ifndef SEPARATE_ALLOCATIONS /* 1 gives each array its own, so that AddressSanitizer sees where it ends */
 #define SEPARATE_ALLOCATIONS 0
@@ -162,6 +164,14 @@ typedef struct {
     double gain[WIDEST_VECTOR], length[WIDEST_VECTOR], cut_short[WIDEST_VECTOR], last_damping[WIDEST_VECTOR];
 } Lanes;
 
+/* For shares.h. Each of the last five is arrays over the records, GAP_BATCH apart. */
+typedef struct {
+    int n_records, n_features, n_values;
+    const float *features; /* [feature * pitch + record] */
+    int64_t pitch;
+    double *x, *shares, *posteriors, *units, *work;
+} ShareBatch;
+
 typedef struct {
     const char *name;
     size_t (*scratch_size)(const Model *model); /* in doubles; the scratch starts as zeros */
@@ -172,6 +182,8 @@ typedef struct {
     /* Adds Σ weight a a' to a matrix that is still to be added to its transpose, but not among the `first` arrays. */
     void (*gram)(const double *arrays, int n_arrays, int first, int64_t pitch, const double *weight,
                  int64_t padded_length, double *half, Interruption *interruption);
+    void (*form_shares)(const ShareBatch *batch, const double *coefficients);
+    void (*add_share_derivatives)(const ShareBatch *batch, double *gradient, Interruption *interruption);
     int n_lanes;
     int (*is_small_table)(const Model *model, const Rows *rows);
     size_t (*lanes_scratch_size)(int n_coefficients);

@@ -1,5 +1,5 @@
 /* One pass over a range of rows. Each isa_*.c includes this once, for its own vector width. */
-#include "lanes.h"
+#include "shares.h"
 
 /* The sum of count * log(values). With one unit a row, four values share a logarithm where they cannot
    overflow together. The values are positive and of normal size. */
@@ -181,4 +181,5 @@ static void log_in_place(double *values, int64_t length) {
 }
 
 const Kernel KERNEL = {KERNEL_NAME, scratch_size, run, dot, exp_in_place, log_in_place, gram,
+                       form_shares, add_share_derivatives,
                        LANES, is_small_table, lanes_scratch_size, evaluate_lanes, propose_in_lanes};
