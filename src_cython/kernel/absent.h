@@ -22,15 +22,21 @@ typedef struct {
     vd largest, rest;
 } Normaliser;
 
-/* The cells hold log-weights, and are left with weights of which the largest is 1. */
-INLINE Normaliser weigh_cells(vd *cells, int n_lists) {
+/* The cells of `count` sums hold log-weights, and are left with weights of which each sum's largest is 1. */
+INLINE void weigh_cells(vd *cells, int n_lists, const int count, Normaliser *sums) {
     const size_t n_cells = (size_t)1 << n_lists;
-    vd largest = cells[0], total = splat(0);
-    for (size_t cell = 1; cell < n_cells; cell++) largest = vmax(largest, cells[cell]);
-    for (size_t cell = 0; cell < n_cells; cell++) cells[cell] -= largest;
-    decay(n_cells, cells, cells);
-    for (size_t cell = 1; cell < n_cells; cell++) total += cells[cell];
-    return (Normaliser){largest, total + (cells[0] - 1)};
+    TOGETHER(i) {
+        vd *own = cells + i * n_cells, largest = own[0];
+        for (size_t cell = 1; cell < n_cells; cell++) largest = vmax(largest, own[cell]);
+        for (size_t cell = 0; cell < n_cells; cell++) own[cell] -= largest;
+        sums[i].largest = largest;
+    }
+    decay(count * n_cells, cells, cells);
+    TOGETHER(i) {
+        vd *own = cells + i * n_cells, total = splat(0);
+        for (size_t cell = 1; cell < n_cells; cell++) total += own[cell];
+        sums[i].rest = total + (own[0] - 1);
+    }
 }
 
 /* Whether a term can be 1 along a path: each of its lists that always operates has the unit. */
@@ -39,15 +45,16 @@ INLINE vd term_is_open(const Block *block, const Model *model, int k, int path, 
     return array(block, block->open, k)[v];
 }
 
-/* Z along a path, for one vector of rows. The cells are those of the lists that are ever absent. */
-INLINE Normaliser sum_over_absent(const Block *block, const Model *model, const Group *group, int path, int v) {
+/* The log-weights along a path, for one vector of rows. The cells are those of the group's `n_absent` lists. */
+INLINE void form_absent_cells(const Block *block, const Model *model, const Group *group, const int n_absent, int path,
+                              int v) {
     const int *terms = model->group_terms + group->first_term;
-    const size_t n_cells = (size_t)1 << group->n_absent;
-    vd *cells = block->cells;
+    const size_t n_cells = (size_t)1 << n_absent;
+    vd *cells = block->cells + path * n_cells;
     for (size_t cell = 0; cell < n_cells; cell++) cells[cell] = splat(0);
     for (int i = 0; i < group->n_terms; i++)
         cells[model->absent_mask[terms[i]]] += term_is_open(block, model, terms[i], path, v) * array(block, block->eta, i)[v];
-    sum_over_sets(cells, group->n_absent, 0);
+    sum_over_sets(cells, n_absent, 0);
     for (int i = 0; i < group->n_lists; i++) {
         const uint32_t bit = model->absent_mask[terms[i]];
         const vd absent = array(block, block->skipped[1], terms[i])[v];
@@ -55,14 +62,15 @@ INLINE Normaliser sum_over_absent(const Block *block, const Model *model, const 
         for (size_t cell = 0; bit && cell < n_cells; cell++)
             cells[cell] = choose(absent + agrees[(cell & bit) != 0] > 0, cells[cell], splat(RULED_OUT));
     }
-    return weigh_cells(cells, group->n_absent);
 }
 
-/* After `sum_over_absent`. The path's mean becomes whatever makes its score T less the mean, as for any other term. */
-INLINE void condition_moments(const Block *block, const Model *model, int h, const Group *group, int path, int v) {
+/* From the cells' weights. The path's mean becomes whatever makes its score T less the mean, as for any other term. */
+INLINE void condition_moments(const Block *block, const Model *model, int h, const Group *group, const int n_absent,
+                              int path, int v) {
     const int *terms = model->group_terms + group->first_term;
-    vd *cells = block->cells, *covariance = covariance_of(block, model, 1 + path, h, group) + v;
-    sum_over_sets(cells, group->n_absent, 1);
+    vd *cells = block->cells + ((size_t)path << n_absent);
+    vd *covariance = covariance_of(block, model, 1 + path, h, group) + v;
+    sum_over_sets(cells, n_absent, 1);
     const vd inverse = reciprocal(cells[0]);
     for (int i = 0; i < group->n_terms; i++) {
         const int k = terms[i];

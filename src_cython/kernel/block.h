@@ -84,7 +84,7 @@ INLINE size_t lay_out(Block *block, const Model *model, double *scratch) {
     const size_t folded_pairs = folded ? folded->n_classes * (predictors + 1) * (predictors + 2) : 0;
     block->by_node = take(&next, folded ? folded->n_nodes * (NODE_ARRAYS + 2 * (predictors + 1)) : 0);
     block->folded_curvature = take(&next, pitch * folded_pairs);
-    block->cells = take(&next, (size_t)1 << model->max_lists);
+    block->cells = take(&next, (size_t)(1 + model->is_masked) << model->max_lists);
     block->memo_eta = take(&next, model->n_groups ? classes * predictors : 0);
     block->memos = (GroupMemo *)take(&next, classes * model->n_groups * sizeof(GroupMemo) / sizeof(vd) + 1);
     return next.used;

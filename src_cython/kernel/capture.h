@@ -89,7 +89,8 @@ static void enumerate_group(const Block *block, const Model *model, int h, const
     for (size_t cell = 0; cell < n_cells; cell++) cells[cell] = splat(0);
     for (int i = 0; i < group->n_terms; i++) cells[model->term_mask[terms[i]]] += array(block, block->eta, i)[v];
     sum_over_sets(cells, group->n_lists, 0);
-    const Normaliser whole = weigh_cells(cells, group->n_lists);
+    Normaliser whole;
+    weigh_cells(cells, group->n_lists, 1, &whole);
     *memo = (GroupMemo){whole.largest, whole.rest, level, v};
     if (level != MEANS) return;
     sum_over_sets(cells, group->n_lists, 1);
@@ -115,12 +116,14 @@ static void copy_moments(const Block *block, const Model *model, int h, const Gr
 }
 
 /* For one vector of rows, puts Z(y) and Z(0) above the whole group's Z. */
-static void add_absent(const Block *block, const Model *model, int h, const Group *group, int v, int level, Factors f,
-                       const GroupMemo *whole) {
-    const Normaliser seen = sum_over_absent(block, model, group, 0, v);
-    if (level == MEANS) condition_moments(block, model, h, group, 0, v);
-    const Normaliser zero = sum_over_absent(block, model, group, 1, v);
-    if (level == MEANS) condition_moments(block, model, h, group, 1, v);
+INLINE void add_absent(const Block *block, const Model *model, int h, const Group *group, const int n_absent, int v,
+                       int level, Factors f, const GroupMemo *whole) {
+    Normaliser paths[2];
+    UNROLL for (int path = 0; path < 2; path++) form_absent_cells(block, model, group, n_absent, path, v);
+    weigh_cells(block->cells, n_absent, 2, paths);
+    UNROLL for (int path = 0; path < 2; path++)
+        if (level == MEANS) condition_moments(block, model, h, group, n_absent, path, v);
+    const Normaliser seen = paths[0], zero = paths[1];
     const vd rest = (whole->rest - zero.rest) * reciprocal(1 + zero.rest);
     f.exponent[v] += seen.largest - whole->largest;
     f.zero_exponent[v] += zero.largest - whole->largest;
@@ -148,8 +151,9 @@ static void add_group(const Block *block, const Pass *pass, int h, int number, F
             for (int i = 0; i < group->n_terms; i++) memo_eta[terms[i]] = array(block, block->eta, i)[v];
             enumerate_group(block, model, h, group, v, level, memo);
         } else if (level == MEANS) copy_moments(block, model, h, group, (int)memo->slot, v);
-        if (group->n_absent) {
-            add_absent(block, model, h, group, v, level, f, memo);
+        if (group->n_absent) { /* one is the usual number, and its loops can be unrolled */
+            if (group->n_absent == 1) add_absent(block, model, h, group, 1, v, level, f, memo);
+            else add_absent(block, model, h, group, group->n_absent, v, level, f, memo);
             continue;
         }
         f.exponent[v] -= memo->largest;
