@@ -64,10 +64,10 @@ def regions(records, n_regions, classes, by=None, seed=0):
 
 
 def register(records, defect=None, continuous=True, seed=0):
-    """Histories, covariates and absent lists, from `workloads.individuals` with an age group; and the population.
+    """Histories, covariates, absent lists and the population: `workloads.individuals` with an age group.
 
     With the defect "absent" the last list does not operate for half of the population. With "gaps" a third of
-    those seen have no age: half of those that only the last two lists saw, and a quarter of the others.
+    those seen have no age, and more of those that only the last two lists saw.
     """
     import pandas as pd
 

@@ -7,7 +7,7 @@ from .calls import register_call
 from .table import slower
 from .timing import Timed, race
 
-# By name: the defect, the interactions, whether the other covariates are continuous, the row's words and its target.
+# The defect, the interactions, whether the other covariates are continuous, the row's words and its target.
 CASES = {
     "absent": ("absent", (), True, "a list absent for half of them", 1.5),
     "absent-interacting": ("absent", [("y4", "y5")], True, "the same list in an interaction", 1.5),

@@ -18,11 +18,70 @@ def register(rng, shifts):
     return histories[seen], group[seen]
 
 
+def answer(fit):
+    return fit.N, *fit.confint()
+
+
+def absent_list(rng):
+    """The third list does not operate in the second of two periods."""
+    period, histories = rng.integers(2, size=N), rng.random((N, len(LOGITS))) < expit(LOGITS)
+    histories[:, 2] &= period == 0
+    histories, period = histories[seen := histories.any(axis=1)], period[seen]
+    absent, model = np.outer(period, [0, 0, 1, 0]), lf.LogLinear()
+    masked, as_zero = (lf.CaptureData.from_arrays(histories, absent=mask) for mask in (absent, None))
+    return answer(model.fit(masked)), answer(model.fit(as_zero)), N
+
+
+def losses(rng):
+    """A fifth of the captures end in a loss."""
+    histories, _ = register(rng, [0])
+    lost = histories & (rng.random(histories.shape) < 0.2)
+    histories &= lost.cumsum(axis=1) - lost == 0
+    masked, as_zero = (
+        lf.CaptureData.from_arrays(histories, removed=mask) for mask in (lost.any(axis=1), None)
+    )
+    return answer(lf.Logit().fit(masked)), answer(lf.Logit().fit(as_zero)), N
+
+
+def fits_with_gaps(rng, z, x):
+    """With the gaps estimated, and with their units dropped. Only the first two lists record z."""
+    histories = rng.random((N, len(LOGITS))) < expit(LOGITS + (0.6 * (z - 1) + 0.4 * x)[:, None])
+    covariates = {"z": np.where(histories[:, :2].any(axis=1), z, np.nan), "x": x}
+    seen, model = histories.any(axis=1), lf.LogLinear(covariates="z + x")
+    data = lf.CaptureData.from_arrays(histories[seen], covariates={k: v[seen] for k, v in covariates.items()})
+    return model.fit(data, gaps="estimate"), model.fit(data.subset(~np.isnan(data.covariates["z"])))
+
+
+def three_levels(rng, x):
+    return (x + rng.logistic(size=(2, N)) > 0).sum(axis=0)
+
+
+def category(rng):
+    x = rng.integers(2, size=N) - 0.5
+    return *map(answer, fits_with_gaps(rng, three_levels(rng, x), x)), N
+
+
+def category_beside_a_number(rng):
+    x = rng.normal(size=N)
+    return *map(answer, fits_with_gaps(rng, three_levels(rng, x), x)), N
+
+
+def number(rng):
+    x = rng.integers(2, size=N) - 0.5
+    return *map(answer, fits_with_gaps(rng, rng.normal(1 + 0.5 * x), x)), N
+
+
+def level(rng):
+    x = rng.integers(2, size=N) - 0.5
+    fits = fits_with_gaps(rng, z := three_levels(rng, x), x)
+    return *(fit.population("z").loc[0, ["N", "lower", "upper"]] for fit in fits), np.sum(z == 0)
+
+
 def strata(rng):
     histories, region = register(rng, np.linspace(-1, 1, 10))
     data = lf.CaptureData.from_arrays(histories, covariates={"region": region})
     total, merged = lf.by_stratum(data, "region", lf.LogLinear(), n_threads=1), lf.LogLinear().fit(data)
-    return (total.N, *total.confint()), (merged.N, *merged.confint()), N
+    return answer(total), answer(merged), N
 
 
 def imputations(rng):
@@ -35,8 +94,7 @@ def imputations(rng):
         drawn = rng.random(len(group)) < rng.beta(ones + 0.5, zeros + 0.5)[cell]
         data = lf.CaptureData.from_arrays(histories, covariates={"g": np.where(is_known, group, drawn)})
         fits.append(lf.LogLinear(covariates="g").fit(data))
-    pooled = lf.pool(fits, n_threads=1)
-    return (pooled.N, *pooled.confint()), (fits[0].N, *fits[0].confint()), N
+    return answer(lf.pool(fits, n_threads=1)), answer(fits[0]), N
 
 
 def completeness(rng):
@@ -47,6 +105,12 @@ def completeness(rng):
 
 
 STUDIES = {
+    "A list absent for half | `absent` | read as 0": absent_list,
+    "A fifth of captures lost | `removed` | read as 0": losses,
+    "A category on two lists | `gaps` | units dropped": category,
+    "The same beside a continuous covariate | `gaps` | units dropped": category_beside_a_number,
+    "A continuous covariate on two lists | `gaps` | units dropped": number,
+    "The size of one level of that category | `population` | units dropped": level,
     "Ten unequal regions | `by_stratum` | one fit to all": strata,
     "A group that is imputed 20 times | `pool` | one imputation": imputations,
     "One list's completeness | `completeness` | binomial, as if N were known": completeness,

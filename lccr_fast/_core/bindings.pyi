@@ -113,7 +113,9 @@ class Engine:
         (rows,): "phi", "seen" = 1 - φ, "log_p". (classes, rows): "prior", "posterior", "class_missed",
         "class_seen". (classes, lists, rows): "capture" along each history, "first_capture" along zeros.
         """
-    def fill_gaps(self, settings: Settings, theta: ArrayLike, with_shares: bool = False) -> tuple[Doubles, Any]:
+    def fill_gaps(
+        self, settings: Settings, theta: ArrayLike, with_shares: bool = False
+    ) -> tuple[Doubles, Any]:
         """The count of each completion at θ, and if asked for the share ρ of its value."""
     def fate_shares(self) -> Doubles:
         """For sorted cells with losses: the observed chance of each one's releases and its loss."""

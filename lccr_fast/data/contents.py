@@ -72,7 +72,7 @@ class Contents(NamedTuple):
 
     def _first_fault(self, name: str, faulty: np.ndarray) -> str:
         """Where a mask of a covariate's cells is first true, and for how many units."""
-        rows = faulty if faulty.ndim == 1 else faulty.any(axis=1)
+        rows = np.any(faulty.reshape(len(faulty), -1), axis=1)
         place = checks.row_name(self.labels, row := int(rows.argmax()))
         if faulty.ndim == 2:
             place += f", list {show(self.lists[faulty[row].argmax()])}"
@@ -80,7 +80,9 @@ class Contents(NamedTuple):
 
     def with_gaps(self, names: Iterable[str]) -> list[str]:
         """Those of these covariates that are missing somewhere. An infinite value is an error."""
-        found = [name for name in self.covariate_names(names) if checks.gaps(self.covariates[name]) is not None]
+        found = [
+            name for name in self.covariate_names(names) if checks.gaps(self.covariates[name]) is not None
+        ]
         for name in found:
             values = self.covariates[name]
             if not checks.is_categorical(values) and (infinite := np.isinf(values)).any():
@@ -92,10 +94,8 @@ class Contents(NamedTuple):
 
     def require_complete(self, names: Iterable[str], advice: str | None = None) -> None:
         for name in self.with_gaps(names):
-            raise InputError(
-                f"covariate {show(name)} is missing {self._first_fault(name, checks.blanks(self.covariates[name]))}. "
-                + (advice or _about_gaps(name))
-            )
+            where = self._first_fault(name, checks.blanks(self.covariates[name]))
+            raise InputError(f"covariate {show(name)} is missing {where}. " + (advice or _about_gaps(name)))
 
     def subset(self, mask: np.ndarray) -> Contents:
         return self.take(np.flatnonzero(mask))

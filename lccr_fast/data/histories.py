@@ -89,7 +89,9 @@ def list_marks(table: RawTable, name: str, roles: Roles) -> Marks:
 def about_a_blank(place: str) -> str:
     return (
         f"{place}: the cell is blank or missing, though other cells spell out 'not seen'. Fill it in. If "
-        "the list did not operate there, the option is " + suggest(blank_is_absent=True) + ". To assume instead that "
+        "the list did not operate there, the option is "
+        + suggest(blank_is_absent=True)
+        + ". To assume instead that "
         "it could have seen the unit and did not, which lowers N if it could not, pass "
         + suggest(blank_is_unseen=True)
     )

@@ -50,7 +50,7 @@ class Design:
     With a coded factor the last column has its codes, by which `bind` sorts the rows before all else.
     """
     row_of_record: NDArray[np.intp] | None
-    """For each row of the data, its row in `rows`: with a gap, the first of them. None if the rows are the same."""
+    """For each row of the data, its row in `rows`, or the first of them. None if the rows are the same."""
     covariate_names: tuple[str, ...]
     """The covariates of the data that the model reads, and any that are carried for the sake of gaps."""
     completions: Completions | None = None
@@ -158,7 +158,7 @@ class Design:
         return self._changed(rows=replace(self.rows, counts=counts))
 
     def for_data(self, data: CaptureData, kept_apart: Sequence[NDArray[Any]] = ()) -> Design:
-        """This design with gaps, and so its θ, for other data. Records that differ in `kept_apart` stay apart."""
+        """This design with gaps, and so its θ, for other data. `kept_apart` is as in `Completions`."""
         like, contents = self.gap_rows, contents_of(data)
         completions = _completions(self._encoder, contents, like.carried, kept_apart, like)
         design = _with_gaps(self.spec, self._encoder, completions, self._encoder.encode)
@@ -187,7 +187,7 @@ class Design:
     def rows_for(self, covariates: Any = None, histories: Any = None, counts: Any = None) -> Rows:
         """Rows for `table` from other data, in the given order, coded and scaled as this design's were.
 
-        `covariates` is a dict or a pandas frame with the model's covariates. `histories` is (rows, lists), may
+        `covariates` is a dict or a frame with the model's covariates. `histories` is (rows, lists), may
         have all-zero rows, and is all zero if left out. With neither there is one row. Histories that the
         design's data does not have need `complete_table`.
         """
@@ -351,7 +351,9 @@ def _bind_gaps(spec: Spec, data: CaptureData, nodes: int | None, more: Sequence[
     def learn(records: Records) -> Rows:
         complete = slice(completions.n_complete)
         known = {name: values[complete] for name, values in records.covariates.items()}
-        encoder.learn_transforms(Records(records.histories[complete], completions.gaps.units[complete], known))
+        encoder.learn_transforms(
+            Records(records.histories[complete], completions.gaps.units[complete], known)
+        )
         return encoder.learn(records, observed=True)
 
     completions = _completions(encoder, contents, carried)

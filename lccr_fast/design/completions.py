@@ -1,7 +1,7 @@
 """Turns records whose covariates have gaps into rows that have none: a *completion* for each possible value.
 
-A *value* is what some complete record has of the covariates with gaps. A *cell* is the units that agree in all
-the other covariates and in the lists that operated.
+A *value* is what some complete record has of the covariates with gaps. A *cell* is the units that agree in
+all the other covariates and in the lists that operated.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from .share_features import has_few_values, share_features
 
 _MAX_COMPLETIONS = 2**25  # about 4 GB of rows and their working arrays
 _THIN_CELLS = 0.05  # the share of the gaps that may hide a value which their own cell has not recorded
+_FEW_UNITS = 3  # of a value, which a draw of as many units often lacks
 
 Indices = NDArray[np.intp]
 
@@ -31,8 +32,8 @@ def _taken(keys: Iterable[NDArray[Any]], which: Indices) -> list[NDArray[Any]]:
     return [key[which] for key in keys]
 
 
-def _grouped(keys: list[NDArray[Any]], size: int, counts: Doubles | None = None) -> Groups:
-    return distinct(keys or [np.zeros(size, np.uint8)], counts)
+def _grouped(keys: list[NDArray[Any]], size: int) -> Groups:
+    return distinct(keys or [np.zeros(size, np.uint8)], None)
 
 
 class _Matches(NamedTuple):
@@ -44,7 +45,9 @@ class _Matches(NamedTuple):
 
     def values(self) -> Indices:
         ends = np.cumsum(self.lengths)
-        return self.pool[np.arange(self.lengths.sum()) + np.repeat(self.starts - ends + self.lengths, self.lengths)]
+        return self.pool[
+            np.arange(self.lengths.sum()) + np.repeat(self.starts - ends + self.lengths, self.lengths)
+        ]
 
 
 class Completions:
@@ -100,7 +103,9 @@ class Completions:
         self.record_of = places[groups.of_record] if groups else places
         if not len(complete):
             whole = "a value" if len(self.gapped) == 1 else "values of all"
-            raise InputError(f"no unit has {whole} of {show_all(self.gapped)}, so the gaps cannot be estimated")
+            raise InputError(
+                f"no unit has {whole} of {show_all(self.gapped)}, so the gaps cannot be estimated"
+            )
         return units[order], len(complete)
 
     @computed_once
@@ -111,12 +116,16 @@ class Completions:
     def _match(self, donors: Indices, cell_of: Indices | None) -> _Matches:
         """`donors` has a complete record for each value. Without cells, any may give it to any record."""
         needy = self.sources[self.n_complete :]
-        starts, lengths, pools = np.zeros(len(needy), np.intp), np.zeros(len(needy), np.intp), [donors[:0]]
-        patterns = _grouped(_taken(self._blanks, needy), len(needy)) if len(needy) else None
-        for number, example in enumerate(needy[patterns.first_record] if patterns else ()):
+        starts, lengths, pools = np.zeros(len(needy), np.intp), np.zeros(len(needy), np.intp), []
+        if not len(needy):
+            return _Matches(needy, starts, lengths)
+        patterns = distinct(_taken(self._blanks, needy), None)
+        for number, example in enumerate(needy[patterns.first_record]):
             own = np.flatnonzero(patterns.of_record == number)
             both = np.concatenate([donors, own + self.n_complete])
-            recorded = (key for key, blank in zip(self._keys, self._blanks, strict=True) if not blank[example])
+            recorded = (
+                key for key, blank in zip(self._keys, self._blanks, strict=True) if not blank[example]
+            )
             keys = _taken(recorded, self.sources[both]) + ([] if cell_of is None else [cell_of[both]])
             offered, wanted = np.split(_grouped(keys, len(both)).of_record, [len(donors)])
             sizes = np.bincount(offered, minlength=wanted.max() + 1)
@@ -133,8 +142,8 @@ class Completions:
     def _gaps(self, units: Doubles, values: Groups, matches: _Matches, cell_of: Any, features: Any) -> Gaps:
         if (size := matches.lengths.sum()) > _MAX_COMPLETIONS:
             raise LimitError(
-                f"the gaps in {show_all(self.gapped)} could be filled in {size:,} ways, which is past the limit "
-                f"of {_MAX_COMPLETIONS:,}; round the numbers, so that fewer of them differ"
+                f"the gaps in {show_all(self.gapped)} could be filled in {size:,} ways, which is past the "
+                f"limit of {_MAX_COMPLETIONS:,}; round the numbers, so that fewer of them differ"
             )
         self._donors = self.sources[values.first_record]
         first = np.concatenate([np.arange(self.n_complete + 1), self.n_complete + np.cumsum(matches.lengths)])
@@ -144,7 +153,7 @@ class Completions:
     def _chosen_shares(self, units: Doubles, by_logit: bool) -> Gaps:
         """Free shares in each cell, unless the cells are too thin and a logit can stand in."""
         free, unmatched = None, self.n_complete
-        if not by_logit and (not self._cell_keys or merge(self._cell_keys, None)):
+        if not by_logit and (not self._cell_keys or merge(_taken(self._cell_keys, self.sources), None)):
             cell_of = self.cells.of_record
             values = self._values(units, cell_of)
             matches, cell_of_value = self._match(values.first_record, cell_of), cell_of[values.first_record]
@@ -178,7 +187,9 @@ class Completions:
         if not matches.lengths.all():
             raise self._no_donor(self.n_complete + int(matches.lengths.argmin()), "")
         features = share_features(self._others, self.contents, self.sources, self.n_complete, self.gapped)
-        _limits.check_limit(len(features) * (len(donors) - 1), _limits.COEFFICIENTS, "coefficients for the gaps")
+        _limits.check_limit(
+            len(features) * (len(donors) - 1), _limits.COEFFICIENTS, "coefficients for the gaps"
+        )
         return self._gaps(units, values, matches, None, features)
 
     def _cell_names(self) -> str:
@@ -187,18 +198,27 @@ class Completions:
 
     def _no_donor(self, record: int, shared: str) -> InputError:
         source = self.sources[min(record, len(self.sources) - 1)]
-        lacked = [name for name in self.gapped if checks.blanks(self.contents.covariates[name][[source]]).any()]
+        lacked = [
+            name for name in self.gapped if checks.blanks(self.contents.covariates[name][[source]]).any()
+        ]
         alike = " and ".join(filter(None, [shared, "recorded values" * (len(self.gapped) > len(lacked))]))
         return InputError(
             suggest(gaps="estimate") + f" takes the {show_all(lacked)} that "
             f"{checks.row_name(self.contents.labels, source)} lacks from complete units with the same "
-            f"{alike or 'recorded values'}, and there are too few. Cut the numbers into bands; or impute the gaps "
-            "20 times from the other covariates and the history, and " + "pool the fits"
+            f"{alike or 'recorded values'}, and there are too few. Cut the numbers into bands; or "
+            "impute the gaps 20 times from the other covariates and the history, and pool the fits"
         )
 
     @property
     def by_logit(self) -> bool:
         return self.gaps.features is not None
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether many complete units have a value or a cell to themselves."""
+        complete = slice(self.n_complete)
+        units = np.bincount(self.gaps.value_of[complete], self.gaps.units[complete])
+        return self.by_logit or units[units <= _FEW_UNITS].sum() > _THIN_CELLS * units.sum()
 
     def by_row(self, by_record: NDArray[Any]) -> NDArray[Any]:
         return by_record.repeat(np.diff(self.gaps.first), axis=0)
@@ -217,7 +237,7 @@ class Completions:
         }
 
     def averaged(self, by_row: Doubles, counts: Doubles) -> Doubles:
-        """For each row of the data, the mean over its completions of a matrix's rows. NaN if it has no units."""
+        """For each row of the data, the mean of its completions' rows of a matrix. NaN without units."""
         means = np.add.reduceat(by_row * counts[:, None], self.gaps.first[:-1]) / self.gaps.units[:, None]
         return np.where(self.record_of[:, None] < 0, np.nan, means[self.record_of])
 

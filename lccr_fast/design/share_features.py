@@ -44,13 +44,18 @@ def _quadratic(values: NDArray[Any]) -> Iterator[NDArray[Any]]:
 
 
 def share_features(
-    covariates: Mapping[str, Any], contents: Contents, sources: NDArray[np.intp], n_complete: int, gapped: Sequence[str]
+    covariates: Mapping[str, Any],
+    contents: Contents,
+    sources: NDArray[np.intp],
+    n_complete: int,
+    gapped: Sequence[str],
 ) -> NDArray[np.float32]:
-    """As (features, records), for the records that are these rows of the data: the constant, and main effects."""
+    """The constant and the main effects, as (features, records). The records are these rows of the data."""
 
     def refusal(record: int, whose: str) -> InputError:
         return InputError(
-            suggest(gaps="estimate") + f" needs some unit with a value of {show_all(gapped)} among those with "
+            suggest(gaps="estimate")
+            + f" needs some unit with a value of {show_all(gapped)} among those with "
             f"the same {whose} as {checks.row_name(contents.labels, sources[record])}, and there is none. "
             "Fit those units apart without that covariate, and take the total"
         )
@@ -59,9 +64,13 @@ def share_features(
     for name, values in covariates.items():
         for key in key_columns([values[sources]]):
             if checks.is_categorical(values) or has_few_values(key):
-                features += _indicators([key], n_complete, lambda record, name=name: refusal(record, show(name)))
+                features += _indicators(
+                    [key], n_complete, lambda record, name=name: refusal(record, show(name))
+                )
             else:
                 features += _quadratic(key)
     if contents.absent is not None:
-        features += _indicators([contents.absent[sources]], n_complete, lambda record: refusal(record, "lists"))
+        features += _indicators(
+            [contents.absent[sources]], n_complete, lambda record: refusal(record, "lists")
+        )
     return np.array(features, np.float32)

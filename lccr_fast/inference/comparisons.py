@@ -33,7 +33,9 @@ class LikelihoodRatio(NamedTuple):
 
 def _are_same(first: Any, second: Any) -> bool:
     first, second = np.asarray(first), np.asarray(second)
-    return first.shape == second.shape and bool(np.all((first == second) | ((first != first) & (second != second))))
+    return first.shape == second.shape and bool(
+        np.all((first == second) | ((first != first) & (second != second)))
+    )
 
 
 def _require_same_data(one: Estimate, other: Estimate) -> None:
@@ -41,8 +43,8 @@ def _require_same_data(one: Estimate, other: Estimate) -> None:
     if one.settings.gap_covariates != other.settings.gap_covariates:
         carried = dict.fromkeys([*one.design.covariate_names, *other.design.covariate_names])
         raise InputError(
-            "with gaps the likelihood includes that of the covariates, so two fits compare only if they carry the "
-            "same ones; fit both with " + suggest(gaps="estimate", gap_covariates=list(carried))
+            "with gaps the likelihood includes that of the covariates, so two fits compare only if they "
+            "carry the same ones; fit both with " + suggest(gaps="estimate", gap_covariates=list(carried))
         )
     if a is b:
         return

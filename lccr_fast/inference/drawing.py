@@ -59,7 +59,9 @@ class Sources:
                 f"none of the {counts.sum():,.0f} units drawn was seen on any list; raise " + option_name("N")
             )
         covariates = _taken(self.covariates, sources[seen])
-        drawn = Contents(histories[seen], self.design.lists, counts[seen], covariates, description="Simulated data.")
+        drawn = Contents(
+            histories[seen], self.design.lists, counts[seen], covariates, description="Simulated data."
+        )
         if self.design.table.spec.is_masked:
             drawn = drawn._replace(absent=codes[seen] == ABSENT, removed=(codes[seen] > LOST).any(axis=1))
         if self.gap_patterns:
@@ -196,7 +198,7 @@ def fitted_size(estimate: Estimate) -> int:
 
 
 def _sources_with_gaps(estimate: Estimate, completions: Completions, N: Any, given_seen: bool) -> Sources:
-    """The strata are the sources. It is not known how many were seen in each, so `given_seen` holds only n."""
+    """The strata are the sources. How many were seen in each is not known, so `given_seen` holds only n."""
     design, strata = estimate.design, estimate.design.strata
     population = _core.Population(
         _core.Engine(design.complete_table, design.rows),

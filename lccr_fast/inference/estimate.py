@@ -68,7 +68,9 @@ class Estimate(Versioned):
         record = first_release.renamed(record) if version == 1 else record
         nodes, coded = record["solution"]["n_nodes"] or None, version >= 3 and record["coded"]
         settings, solution = _core.Settings(**record["settings"]), _core.Solution(**record["solution"])
-        design = bind(record["model"], record["data"], nodes=nodes, coded=coded, gap_covariates=settings.gap_covariates)
+        design = bind(
+            record["model"], record["data"], nodes=nodes, coded=coded, gap_covariates=settings.gap_covariates
+        )
         intervals = {z: _core.Interval(**interval) for z, interval in record["intervals"].items()}
         engine = engine_for(design, settings)
         solution = engine.prepare_to_report(settings, solution) if version == 1 else solution
@@ -250,7 +252,9 @@ def estimate(spec: Spec, data: CaptureData, progress: bool | None = None, **opti
     """Fit a model. The options are those of `LogLinear.fit`."""
     with Task("Fitting", progress):
         design = bound_for(spec, data, options)
-        fitted = estimate_with(design, data, checked_settings(design, **options), progress, spec.nodes is None)
+        fitted = estimate_with(
+            design, data, checked_settings(design, **options), progress, spec.nodes is None
+        )
     if fitted.far_values:
         warn(about_far_values(fitted.far_values))
     return fitted

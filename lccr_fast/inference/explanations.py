@@ -175,7 +175,11 @@ def _single_list(estimate: Estimate, table: Coefficients, flags: frozenset[str])
 def _would_work(estimate: Estimate, **changes: Any) -> bool:
     """Whether the model with these options is another one, is accepted, and identifies N."""
     try:
-        design = bind(estimate.design.spec.replace(**changes), estimate.data, gap_covariates=estimate.settings.gap_covariates)
+        design = bind(
+            estimate.design.spec.replace(**changes),
+            estimate.data,
+            gap_covariates=estimate.settings.gap_covariates,
+        )
         if estimate.settings.estimator != "mixture":
             check_model(design)
         engine = engine_for(design, estimate.settings)

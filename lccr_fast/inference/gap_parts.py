@@ -39,7 +39,9 @@ def size_of_rows(estimate: Estimate, inside: NDArray[np.bool_], z: float) -> lis
     gaps, rows = estimate.bound.gap_rows.gaps, np.flatnonzero(inside)
     wholly, partly = (each.reduceat(inside, gaps.first[:-1]) for each in (np.logical_and, np.logical_or))
     known, is_known = float(gaps.units @ wholly), np.array_equal(wholly, partly)
-    found, _ = estimate.engine.parts(estimate.settings, estimate.solution, z * is_known, [0, len(rows)], rows, None)
+    found, _ = estimate.engine.parts(
+        estimate.settings, estimate.solution, z * is_known, [0, len(rows)], rows, None
+    )
     missed, se, lower, upper = found[0].tolist()
     if is_known:
         return [known, known + missed, se, known + lower, known + upper]
@@ -65,21 +67,24 @@ class FilledParts:
     def __init__(self, estimate: Estimate, names: Sequence[str]) -> None:
         contents = contents_of(estimate.data)
         recorded = [name for name in names if name not in gapped_covariates(estimate)]
-        keys = key_columns(contents.covariates[name] for name in (part_keys(contents, recorded) if recorded else ()))
+        keys = key_columns(
+            contents.covariates[name] for name in (part_keys(contents, recorded) if recorded else ())
+        )
         self._estimate = _kept_apart(estimate, keys)
         completions, histories = self._estimate.bound.gap_rows, self._estimate.bound.rows.histories
         rows = Contents(histories, contents.lists, None, completions.covariates(names))
         self._part_of_row, self.labels = numbered_parts(rows, part_keys(rows, names))
         complete = slice(completions.n_complete)
-        self.recorded = np.bincount(self._part_of_row[complete], completions.gaps.units[complete], len(self.labels))
+        self.recorded = np.bincount(
+            self._part_of_row[complete], completions.gaps.units[complete], len(self.labels)
+        )
 
     def table(self, group_of_part: NDArray[np.intp], z: float, labels: Any = None) -> pd.DataFrame:
         """A row for each group of the parts."""
         groups, estimate = group_of_part[self._part_of_row], self._estimate
         with Task("Sizing the parts", estimate.progress, total=int(groups.max()) + 1, unit="parts") as task:
             sizes = [
-                size_of_rows(estimate, groups == group, z)
-                for group in task.each(range(groups.max() + 1))
+                size_of_rows(estimate, groups == group, z) for group in task.each(range(groups.max() + 1))
             ]
         return pd.DataFrame(sizes, labels, ["n", "N", "se", "lower", "upper"])
 
@@ -88,6 +93,8 @@ def filled_parts(estimate: Estimate, by: Any) -> FilledParts | None:
     """None unless `by` names a covariate whose gaps the fit estimates."""
     names = [by] if isinstance(by, str) else by
     is_named = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
-    if not (is_named and len(names) <= len(estimate.data.covariates) and {*names} & {*gapped_covariates(estimate)}):
+    if not (
+        is_named and len(names) <= len(estimate.data.covariates) and {*names} & {*gapped_covariates(estimate)}
+    ):
         return None
     return FilledParts(estimate, list(names))

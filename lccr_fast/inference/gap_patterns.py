@@ -22,7 +22,7 @@ def _blanked(values: Any, blank: NDArray[np.bool_]) -> Any:
 
 
 class GapPatterns:
-    """A unit gets the pattern of a record that is like it, with a chance in proportion to that record's units."""
+    """A unit gets the pattern of one that is like it in the data, at random."""
 
     def __init__(self, completions: Completions) -> None:
         self._records = completions.contents.take(completions.sources)
@@ -32,7 +32,7 @@ class GapPatterns:
         self._units, self._n_patterns = completions.gaps.units, len(first)
         self._cell_names = [name for name in completions.carried if name not in completions.gapped]
 
-    def _units_alike(self, keys: list[NDArray[Any]], others: list[NDArray[Any]]) -> Doubles:
+    def _units_alike(self, keys: list[NDArray[Any]], others: list[NDArray[Any]]) -> NDArray[Any]:
         """By pattern, the data's units that have each of the `others`."""
         like, first, _ = distinct([np.concatenate(pair) for pair in zip(keys, others, strict=True)], None)
         own, wanted = np.split(like, [len(self._units)])
@@ -44,19 +44,25 @@ class GapPatterns:
         seen = self._records.histories[distinct([self._records.histories], None).first_record]
         _, first, _ = groups = distinct([histories], None)
         nearest = [
-            (histories[first[batch], None] != seen).sum(axis=2).argmin(axis=1) for batch in batches(len(first), seen.size)
+            (histories[first[batch], None] != seen).sum(axis=2).argmin(axis=1)
+            for batch in batches(len(first), seen.size)
         ]
         return seen[np.concatenate(nearest)[groups.of_record]]
 
     def _chances(self, drawn: Contents) -> Doubles:
-        """From the units of the same cell and history, or where there are none from those of the nearest history."""
+        """From the units of the same cell and history, or failing that from those of the nearest history."""
 
         def keys(contents: Contents) -> list[NDArray[Any]]:
-            return [*key_bits(contents.codes()), *key_columns(contents.covariates[name] for name in self._cell_names)]
+            return [
+                *key_bits(contents.codes()),
+                *key_columns(contents.covariates[name] for name in self._cell_names),
+            ]
 
         units = self._units_alike(keys(self._records), keys(drawn))
         if (unlike := ~units.any(axis=1)).any():
-            units[unlike] = self._units_alike([self._records.histories], [self._nearest(drawn.histories[unlike])])
+            units[unlike] = self._units_alike(
+                [self._records.histories], [self._nearest(drawn.histories[unlike])]
+            )
         return units / units.sum(axis=1, keepdims=True)
 
     def opened(self, drawn: Contents, random: np.random.Generator) -> Contents:

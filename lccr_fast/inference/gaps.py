@@ -18,10 +18,11 @@ def only_sources(estimate: Estimate) -> dict[str, str]:
 
     No data then shows how that list's own captures depend on the covariate.
     """
-    data, found = estimate.data, {}
+    data, found = estimate.data, dict[str, str]()
     for name in gapped_covariates(estimate):
         known = np.ones(len(data.histories), bool) if data.counts is None else data.counts > 0
         if (missing := checks.gaps(data.covariates[name])) is not None:
             on_all = data.histories[known & ~missing].all(axis=0) & ~data.histories[known].all(axis=0)
-            found |= {name: data.lists[j] for j in np.flatnonzero(on_all)[:1]}
+            if on_all.any():
+                found[name] = data.lists[on_all.argmax()]
     return found

@@ -99,7 +99,10 @@ def carried_for_gaps(gaps: Any = "error", gap_covariates: Any = None, **_: Any) 
     """From the options of a fit: the covariates to carry beside the model's, or None if gaps are refused."""
     names = [gap_covariates] if isinstance(gap_covariates, str) else gap_covariates
     if one_of(gaps, ("error", "estimate"), "gaps") == "estimate":
-        return tuple(text(name, "gap_covariates") for name in sequence(() if names is None else names, "gap_covariates"))
+        return tuple(
+            text(name, "gap_covariates")
+            for name in sequence(() if names is None else names, "gap_covariates")
+        )
     if names is not None:
         raise InputError(option_name("gap_covariates") + " needs " + suggest(gaps="estimate"))
     return None
@@ -113,12 +116,18 @@ def bound_for(spec: Spec, data: CaptureData, options: Mapping[str, Any], nodes: 
 def _check_gaps(settings: _core.Settings) -> None:
     if settings.likelihood == "class-conditional":
         raise InputError(
-            "the class-conditional likelihood has no population from which a gap's value could come, so it has "
-            "no place with " + suggest(gaps="estimate")
+            "the class-conditional likelihood has no population from which a gap's value could come, so it "
+            "has no place with " + suggest(gaps="estimate")
         )
     if settings.method == "fisher" or settings.information != "observed":
-        option = suggest(method="fisher") if settings.method == "fisher" else suggest(information=settings.information)
-        raise InputError(option + " would need the chance of a gap, which " + suggest(gaps="estimate") + " leaves open")
+        option = (
+            suggest(method="fisher")
+            if settings.method == "fisher"
+            else suggest(information=settings.information)
+        )
+        raise InputError(
+            option + " would need the chance of a gap, which " + suggest(gaps="estimate") + " leaves open"
+        )
 
 
 def checked_settings(

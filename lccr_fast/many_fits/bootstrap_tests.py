@@ -77,6 +77,12 @@ def bootstrap_goodness_of_fit(
 ) -> BootstrapTest:
     check_keywords(running, ("statistic", "replicates", *RUN_OPTIONS), bootstrap_goodness_of_fit)
     name = f"fit_{one_of(statistic, ('deviance', 'pearson'), 'statistic')}"
+    if (completions := estimate.bound.completions) and completions.is_thin:
+        raise InputError(
+            "the deviance depends on how many units tie in their covariates, and with gaps among so many "
+            "values the replicates would tie more often than the data; use goodness_of_fit(), or cut the "
+            "numbers into bands"
+        )
     scenario = Scenario(Sampler(estimate, "seen"), [_likelihood_alone(estimate)], ("misfit",))
     # The data's own statistic takes the replicates' route through the core, so that the two compare.
     start = estimate.coefficients().values

@@ -1,4 +1,4 @@
-"""Replicates whose covariates have gaps. Which values a gap could hide differs by replicate, so each is bound anew."""
+"""Replicates whose covariates have gaps. Each has its own values for a gap to hide, so each is bound anew."""
 
 from __future__ import annotations
 
@@ -18,7 +18,9 @@ from ..inference.estimate import Estimate, estimate_with
 from .model_search import in_threads
 from .replicates import FAILURES, REFUSED, fill
 
-Selector = Callable[[Mapping[str, Any], int], np.ndarray]  # the rows of some covariates that are in a sub-population
+Selector = Callable[
+    [Mapping[str, Any], int], np.ndarray
+]  # the rows of some covariates that are in a sub-population
 
 
 class ExperimentWithGaps(NamedTuple):
@@ -32,9 +34,14 @@ class ExperimentWithGaps(NamedTuple):
     tests_fit: bool
 
     def checked(self) -> ExperimentWithGaps:
-        if self.selector and ("deviance" in self.wanted or not all(design.completions for design, _ in self.models)):
+        if self.selector and (
+            "deviance" in self.wanted or not all(design.completions for design, _ in self.models)
+        ):
             raise InputError(
-                "with gaps, within needs " + suggest(profile="limits") + ", and " + suggest(gaps="estimate")
+                "with gaps, within needs "
+                + suggest(profile="limits")
+                + ", and "
+                + suggest(gaps="estimate")
                 + " for every model"
             )
         return self
@@ -54,7 +61,10 @@ class ExperimentWithGaps(NamedTuple):
         codes, counts, sources, _ = self.sources.population.draw(seed, index)
         if self.selector:
             counts = counts * self.selector(self.sources.covariates, len(self.sources.row_of))[sources]
-        n, records = counts @ (codes & CAUGHT).any(axis=1), [np.full(width, np.nan) for width in self._widths()]
+        n, records = (
+            float(counts @ (codes & CAUGHT).any(axis=1)),
+            [np.full(width, np.nan) for width in self._widths()],
+        )
         data = self.sources.data(seed, index) if n else None
         for record, (design, settings) in zip(records, self.models, strict=True):
             fill(record, n=n, true_N=counts.sum(), flags=0, failure=FAILURES.index("nobody_seen"))

@@ -40,7 +40,7 @@ class SearchSpace(NamedTuple):
         return f"{self.name(model.replace(interactions=()))}, {' + '.join(map(':'.join, model.interactions))}"
 
     def covariates(self, data: CaptureData) -> list[str]:
-        """Those in any model's formulas. A model that cannot be bound to the data will say so when it is fitted."""
+        """Those in any model's formulas. A model that does not suit the data says so when it is fitted."""
         names: dict[str, None] = {}
         for _, model in self.named:
             with suppress(InputError):

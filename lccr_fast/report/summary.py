@@ -238,14 +238,14 @@ def gap_facts(estimate: Estimate) -> Iterator[tuple[str, str]]:
     else:
         shares = "those recorded" + f" with the same {listed(others)}" * bool(others)
     alone = (
-        f" Only {printable(on)} records {printable(name)}, so how its captures depend on that, and with it N, "
-        "comes from the model alone."
+        f" Only {printable(on)} records {printable(name)}, so how its captures depend on that, and with it "
+        "N, comes from the model alone."
         for name, on in only_sources(estimate).items()
     )
     yield (
         "Gaps",
-        f"in {listed(completions.gapped)}, estimated from {shares}. A gap is taken to depend only on the history "
-        "and on what was recorded." + "".join(alone),
+        f"in {listed(completions.gapped)}, estimated from {shares}. A gap is taken to depend only on the "
+        "history and on what was recorded." + "".join(alone),
     )
 
 

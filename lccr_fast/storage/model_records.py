@@ -104,7 +104,9 @@ def function_records(spec: Spec, data: CaptureData, gap_covariates: Sequence[str
         return call
 
     if recorders := [recording(function.call) for term in terms for function in user_functions(term)]:
-        design = bind(spec_from_dict(spec.to_dict(), functions=recorders), data, gap_covariates=gap_covariates)
+        design = bind(
+            spec_from_dict(spec.to_dict(), functions=recorders), data, gap_covariates=gap_covariates
+        )
         with contextlib.suppress(InputError):  # too many pasts to list, for the original fit too
             _ = design.complete_table  # which asks the functions about every past
     return [_function_record(by_past) for by_past in answers]

@@ -14,7 +14,17 @@ from ..many_fits.search_space import SearchSpace
 from ..models import Logit, LogLinear
 from ..results import Fit, estimate_of
 
-SEARCH_OPTIONS = ("likelihood", "method", "n_init", "information", "penalty", "estimator", "max_iter", "gaps", "gap_covariates")
+SEARCH_OPTIONS = (
+    "likelihood",
+    "method",
+    "n_init",
+    "information",
+    "penalty",
+    "estimator",
+    "max_iter",
+    "gaps",
+    "gap_covariates",
+)
 STUDY_OPTIONS = (*SEARCH_OPTIONS, "start")
 
 

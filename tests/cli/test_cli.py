@@ -147,7 +147,8 @@ def test_following_the_advice_reads_the_file(run):
 
 def test_a_gap_and_a_warning_are_worded_with_flags(run, capsys):
     Path("gap.csv").write_text("A,B,mass\n1,0,2.5\n0,1,\n1,1,3.5\n1,1,4.5\n")
-    assert run("fit gap.csv --covariates mass", 1).endswith("accept that with --drop-missing mass\n")
+    error = run("fit gap.csv --covariates mass", 1)
+    assert "Fit with --gaps estimate, " in error and " --drop-missing mass would assume" in error
     Path("long.csv").write_text("id,occasion\na,1\na,2\nb,4\n")
     with warnings.catch_warnings():
         warnings.simplefilter("always")
