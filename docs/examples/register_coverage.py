@@ -22,12 +22,12 @@ def answer(fit):
     return fit.N, *fit.confint()
 
 
-def absent_list(rng):
-    """The third list does not operate in the second of two periods."""
+def absent_lists(rng):
+    """The last two lists do not operate in the second of two periods."""
     period, histories = rng.integers(2, size=N), rng.random((N, len(LOGITS))) < expit(LOGITS)
-    histories[:, 2] &= period == 0
+    histories[period == 1, 2:] = False
     histories, period = histories[seen := histories.any(axis=1)], period[seen]
-    absent, model = np.outer(period, [0, 0, 1, 0]), lf.LogLinear()
+    absent, model = np.outer(period, [0, 0, 1, 1]), lf.LogLinear()
     masked, as_zero = (lf.CaptureData.from_arrays(histories, absent=mask) for mask in (absent, None))
     return answer(model.fit(masked)), answer(model.fit(as_zero)), N
 
@@ -105,7 +105,7 @@ def completeness(rng):
 
 
 STUDIES = {
-    "A list absent for half | `absent` | read as 0": absent_list,
+    "Two lists absent for half | `absent` | read as 0": absent_lists,
     "A fifth of captures lost | `removed` | read as 0": losses,
     "A category on two lists | `gaps` | units dropped": category,
     "The same beside a continuous covariate | `gaps` | units dropped": category_beside_a_number,

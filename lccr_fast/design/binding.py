@@ -25,6 +25,8 @@ from .merging import Groups, distinct, key_columns, merge
 from .spec import LogLinearSpec, Spec, checked_nodes
 from .terms import completed
 
+_FEW_ROWS = 50_000
+
 
 class Strata(NamedTuple):
     """The sets of rows that have equal values of every covariate in the model's formulas, and equal lists."""
@@ -161,8 +163,20 @@ class Design:
         """This design with gaps, and so its θ, for other data. `kept_apart` is as in `Completions`."""
         like, contents = self.gap_rows, contents_of(data)
         completions = _completions(self._encoder, contents, like.carried, kept_apart, like)
-        design = _with_gaps(self.spec, self._encoder, completions, self._encoder.encode)
+        design = _with_gaps(self.spec, self._encoder, completions, self._encoded)
         return design if design.nodes == self.nodes or not self.nodes else design.with_nodes(self.nodes)
+
+    def _encoded(self, records: Records) -> Rows:
+        """On few rows a formula costs more than a fit, so covariates that this design has are looked up."""
+        used, size = self._encoder.used, len(self.rows.histories)
+        if used and size + len(records.histories) <= _FEW_ROWS:
+            own, new = (
+                key_columns(each[name] for name in used) for each in (self._covariates, records.covariates)
+            )
+            like, first, _ = distinct([np.concatenate(pair) for pair in zip(own, new, strict=True)], None)
+            if (known := first[like[size:]]).max() < size:
+                return replace(self.rows.take(known, records.counts), histories=records.histories)
+        return self._encoder.encode(records)
 
     def with_nodes(self, nodes: int) -> Design:
         """This design with another rule for its random intercept. Neither θ nor the rows change."""
