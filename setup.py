@@ -17,6 +17,7 @@ from setuptools.command.build_ext import build_ext
 CHECKED = os.environ.get("LCCR_FAST_CHECKED") == "1"
 BUILD = "build/checked" if CHECKED else "build"  # apart, or one kind of build would pass for the other
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+INTERFACES = [f"src_cython/kernel/{name}.h" for name in ("kernel", "chains", "split_mix")]
 
 
 class BuildPortably(build_ext):
@@ -55,7 +56,7 @@ def extension(source: Path) -> Extension:
     return Extension(
         f"lccr_fast._core.{source.stem}",
         [source.as_posix(), *kernels],
-        depends=sorted(glob("src_cython/kernel/*.h" if kernels else "src_cython/kernel/kernel.h"))
+        depends=(sorted(glob("src_cython/kernel/*.h")) if kernels else INTERFACES)
         + glob("lccr_fast/include/*.h"),
         include_dirs=["src_cython", "lccr_fast/include", numpy.get_include()],
         define_macros=[

@@ -1,7 +1,7 @@
 """Best-of-several timing, and how its figures are written."""
 
 import math
-from time import perf_counter
+from time import perf_counter, process_time
 
 SECONDS = 3  # what one timing may spend on rounds beyond the fewest
 MIN_ROUNDS, MAX_ROUNDS = 3, 2000
@@ -25,6 +25,12 @@ class Timed:
     @property
     def best(self):
         return self.seconds
+
+
+class CpuTimed(Timed):
+    """The same in the CPU time of all threads."""
+
+    clock = staticmethod(process_time)
 
 
 class SelfMeasured(Timed):

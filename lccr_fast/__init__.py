@@ -18,10 +18,12 @@ _HOMES = {
     "read": ".readers",
     "Logit": ".models",
     "LogLinear": ".models",
+    "BayesianClasses": ".bayesian_classes",
     "Fit": ".results",
+    "Posterior": ".results.posterior",
     "Problem": ".embedding",
     "get_include": ".embedding",
-    "load": ".models",
+    "load": ".loading",
     "select": ".studies",
     "study": ".studies",
     "bootstrap": ".studies",
@@ -31,6 +33,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "BayesianClasses",
     "CaptureData",
     "DataWarning",
     "Fit",
@@ -39,6 +42,7 @@ __all__ = [
     "LimitError",
     "LogLinear",
     "Logit",
+    "Posterior",
     "Problem",
     "behaviour",
     "bootstrap",

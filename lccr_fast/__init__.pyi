@@ -5,6 +5,7 @@ from . import report as report
 from . import studies as studies
 from ._core import instruction_set as instruction_set
 from ._version import __version__ as __version__
+from .bayesian_classes import BayesianClasses as BayesianClasses
 from .data import CaptureData as CaptureData
 from .embedding import Problem as Problem
 from .embedding import get_include as get_include
@@ -12,11 +13,12 @@ from .errors import DataWarning as DataWarning
 from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .errors import LimitError as LimitError
+from .loading import load as load
 from .models import Logit as Logit
 from .models import LogLinear as LogLinear
-from .models import load as load
 from .readers import read as read
 from .results import Fit as Fit
+from .results.posterior import Posterior as Posterior
 from .studies import bootstrap as bootstrap
 from .studies import by_stratum as by_stratum
 from .studies import pool as pool

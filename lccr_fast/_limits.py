@@ -13,6 +13,9 @@ TOTAL_COUNT = LIMITS["units"]
 ENUMERATED_LISTS = LIMITS["enumerated lists"]
 EXPECTED_CELLS = LIMITS["enumerated cells"]
 
+BAYESIAN_LISTS = 100  # the sampler multiplies a class's odds over all lists, and a double must hold that
+SWEEPS = 2_000_000  # of each chain: all the draws are kept and ranked
+
 FORMULA_CHARACTERS = 20_000  # unless it is a plain sum of names
 FORMULA_PRODUCTS = 100_000  # the multiplications of terms that expanding a formula takes
 TERM_FACTORS = 8

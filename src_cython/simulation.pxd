@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from .kernel cimport Interruption, Rows
 from .solver cimport Options
-from .support cimport Status
+from .support cimport Random, Status
 from .table cimport IndexedTable
 
 
@@ -58,6 +58,7 @@ cdef struct Analysis:
     int wanted
     bint tests_fit
 
+cdef double gamma_draw(Random* random, double shape) noexcept nogil
 cdef double seeded_binomial(double trials, double chance, uint64_t seed, uint64_t index) noexcept nogil
 cdef void share_of_rest(double* weights, int64_t size) noexcept nogil
 cdef Status draw_units(

@@ -4,6 +4,7 @@ from libc.math cimport M_PI, cos, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memmove, memset
 
+from .chains cimport ChainKernel
 from .kernel cimport Interruption, Job, Kernel
 
 
@@ -16,6 +17,7 @@ cdef enum Status:
 cdef const char* describe(Status status) noexcept nogil
 
 cdef const Kernel* kernel  # the vector code in use
+cdef const ChainKernel* chain_kernel  # the sampler's, for the same instruction set
 
 cdef void start_interruption(Interruption* interruption, int (*ask)(void*) noexcept nogil, void* context) noexcept nogil
 cdef bint is_interrupted(Interruption* interruption) noexcept nogil
@@ -57,17 +59,17 @@ cdef inline int64_t round_up(int64_t count, int64_t multiple) noexcept nogil:
     return (count + multiple - 1) // multiple * multiple
 
 
+cdef extern from "kernel/split_mix.h" nogil:
+    uint64_t lccr_split_mix(uint64_t* state)
+
+
 cdef struct Random:
-    # SplitMix64. A stream depends only on its seed and its number.
+    # A stream depends only on its seed and its number.
     uint64_t state
 
 
 cdef inline uint64_t random_bits(Random* random) noexcept nogil:
-    random.state += 0x9E3779B97F4A7C15ULL
-    cdef uint64_t bits = random.state
-    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL
-    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL
-    return bits ^ (bits >> 31)
+    return lccr_split_mix(&random.state)
 
 
 cdef inline Random random_stream(uint64_t seed, uint64_t number) noexcept nogil:

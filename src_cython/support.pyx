@@ -15,6 +15,9 @@ cdef extern from "kernel/kernel.h" nogil:
     void lccr_run_jobs(Job job, void* context, int64_t n_jobs, int n_workers, Interruption*)
     const Kernel* lccr_usable_kernel(int number)
 
+cdef extern from "kernel/chains.h" nogil:
+    const ChainKernel* lccr_usable_chain_kernel(int number)
+
 cdef enum:
     ALIGNMENT = 64
     SMALL_PAGE = 16384
@@ -140,11 +143,12 @@ def instruction_set():
 
 def use_instruction_set(name):
     """Only for import, tests and benchmarks: no fit may be running."""
-    global kernel
+    global kernel, chain_kernel
     names = instruction_sets()
     if name not in names:
         raise ValueError(f"LCCR_FAST_ISA must be one of {', '.join(names)} on this processor, not {name!r}")
     kernel = lccr_usable_kernel(names.index(name))
+    chain_kernel = lccr_usable_chain_kernel(names.index(name))
 
 
 use_instruction_set(os.environ.get("LCCR_FAST_ISA", "").strip().lower() or max(enumerate(instruction_sets()))[1])

@@ -2,6 +2,7 @@
 
 from .bbrecapture import LBRecap, LBRecap_all, LBRecap_custom_part
 from .lccr import confint, estLCCR, estLCCRcon, simLCCR
+from .lcmcr import lcmCR, lcmCR_PostSampl
 from .matrices import design_matrix_logit, design_matrix_loglin, matrix_logit
 from .partitions import (
     list_historylabels,
@@ -27,6 +28,8 @@ __all__ = [
     "estLCCR",
     "estLCCRcon",
     "freq_data",
+    "lcmCR",
+    "lcmCR_PostSampl",
     "list_historylabels",
     "matrix_logit",
     "partition_ch",

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -22,12 +22,14 @@ from ..inference.sizes import Shares
 from .wording import size
 
 if TYPE_CHECKING:
+    from ..bayes.predictive import PredictiveCheck
     from ..inference.goodness import GoodnessOfFit
 
 HIDDEN = "hidden"
 FEWEST = 2  # a value that only one unit has is never shown
 _MAX_PAIRED_LISTS = 20  # past this, trying every pair would be slow, so all are hidden
 
+_Check = TypeVar("_Check", "GoodnessOfFit", "PredictiveCheck")
 _Total = tuple[str, Any]  # ("captures", a number), ("list", a name) or ("pair", two names)
 
 
@@ -90,13 +92,15 @@ class ShownCounts:
             for name, on in zip(self._data.lists, histories.T, strict=True)
         ]
 
-    def of_check(self, check: GoodnessOfFit) -> GoodnessOfFit:
+    def of_check(self, check: _Check) -> _Check:
         """Without the rows of hidden counts. An expected count and a residual would give one back."""
         if not self.hides:
             return check
         histories, _, n_shown = self.histories
         labels = {"".join(map(str, history)) for history in histories[:n_shown].astype(int).tolist()}
-        tables: dict[str, Any] = {"by_history": check.by_history[check.by_history.index.isin(labels)]}
+        tables: dict[str, Any] = {}
+        if check.by_history is not None:
+            tables["by_history"] = check.by_history[check.by_history.index.isin(labels)]
         for kind in ("captures", "pair"):
             if (table := getattr(check, f"by_{kind}")) is not None:
                 tables[f"by_{kind}"] = table[[self.shows(kind, which) for which in table.index]]

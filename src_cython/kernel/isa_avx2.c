@@ -15,7 +15,9 @@
 #define VECTOR_BYTES 32
 #define KERNEL lccr_kernel_avx2
 #define KERNEL_NAME "avx2"
+#define CHAIN_KERNEL lccr_chain_kernel_avx2
 #include "pass.h"
+#include "sweep.h"
 
 #ifdef __clang__
 #pragma clang attribute pop

@@ -15,7 +15,9 @@
 #define VECTOR_BYTES 64
 #define KERNEL lccr_kernel_avx512
 #define KERNEL_NAME "avx512"
+#define CHAIN_KERNEL lccr_chain_kernel_avx512
 #include "pass.h"
+#include "sweep.h"
 
 #ifdef __clang__
 #pragma clang attribute pop

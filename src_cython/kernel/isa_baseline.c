@@ -4,12 +4,15 @@
 #define VECTOR_BYTES 16
 #define KERNEL lccr_kernel_baseline
 #define KERNEL_NAME "baseline"
+#define CHAIN_KERNEL lccr_chain_kernel_baseline
 #include "pass.h"
+#include "sweep.h"
 
 #ifdef LCCR_X86
 #include <cpuid.h>
 
 extern const Kernel lccr_kernel_avx2, lccr_kernel_avx512;
+extern const ChainKernel lccr_chain_kernel_avx2, lccr_chain_kernel_avx512;
 
 enum { SAVES_YMM = 0x06, SAVES_ZMM = 0xE6 }; /* bits of XCR0: the registers that the system keeps for each thread */
 
@@ -30,6 +33,12 @@ const Kernel *lccr_usable_kernel(int number) {
     if (!count) count = count_usable_kernels();
     return 0 <= number && number < count ? kernels[number] : NULL;
 }
+
+const ChainKernel *lccr_usable_chain_kernel(int number) {
+    static const ChainKernel *const kernels[] = {&CHAIN_KERNEL, &lccr_chain_kernel_avx2, &lccr_chain_kernel_avx512};
+    return lccr_usable_kernel(number) ? kernels[number] : NULL;
+}
 #else
 const Kernel *lccr_usable_kernel(int number) { return number == 0 ? &KERNEL : NULL; }
+const ChainKernel *lccr_usable_chain_kernel(int number) { return number == 0 ? &CHAIN_KERNEL : NULL; }
 #endif

@@ -1,0 +1,47 @@
+"""Effective draws of N for each CPU second, against the Gibbs sampler that R's LCMCR uses.
+
+Our time is that of the whole call, with its warm-up and its diagnostics. The peer's has neither diagnostics nor R.
+"""
+
+import numpy as np
+import pytest
+
+import lccr_fast as lf
+from lccr_fast.bayes.chains import distinct_histories
+from lccr_fast.bayes.diagnostics import diagnose
+
+from .our_side import GREAT_COPPER, Unavailable
+from .peers import gibbs
+from .table import Row
+from .timing import CpuTimed, digits, race
+
+MODEL, ESS, ITERATIONS = lf.BayesianClasses(classes=10), 40_000, 400_000
+TARGETS = {"meningitis": 25, "western": 25, "kosovo": 300, "uk_trafficking": 300}
+
+
+def table_named(name):
+    if hasattr(lf.datasets, name):
+        return getattr(lf.datasets, name)()
+    if not (path := GREAT_COPPER.with_name(f"{name}.csv")).exists():
+        raise Unavailable("needs ../shared")
+    return lf.read(path)
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_posterior_against_gibbs(benchmark, report, inputs, name):
+    data, sampler = table_named(name), gibbs.compiled(inputs.folder)
+    if sampler is None:
+        raise Unavailable("needs a C compiler")
+    ours = CpuTimed(MODEL.fit, data, ess=inputs.scaled(ESS), n_threads=1)
+    peer = CpuTimed(gibbs.draws, sampler, *distinct_histories(data), MODEL, inputs.scaled(ITERATIONS))
+    race(benchmark, ours, peer, fewest=2)
+
+    posterior, diagnostics = ours.answer, diagnose(peer.answer)
+    assert posterior.converged
+    if diagnostics.suffice(400):  # the share of the peer's draws below our median is a half, within its error
+        below = np.mean(peer.answer < posterior.N) + np.mean(peer.answer == posterior.N) / 2
+        assert below == pytest.approx(0.5, abs=0.01 + 2.5 / min(diagnostics.ess, posterior.ess) ** 0.5)
+    rate, peers_rate = posterior.ess / ours.seconds, diagnostics.ess / peer.seconds
+    against = f"Gibbs in C: {digits(peers_rate)}" + ", not converged" * (not diagnostics.suffice(0))
+    work = f"posterior of `{name}`, effective draws per CPU second"
+    report(Row(work, digits(rate), against, rate / peers_rate, TARGETS[name]), headline=True)

@@ -1,0 +1,71 @@
+"""Counts that the data has, beside their chances under each draw of the parameters, given a capture."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import Doubles
+from ..inference.histories import every_history, margins
+from .chains import distinct_histories
+from .parameters import Parameters
+from .sample import Sample
+
+MAX_LISTED_LISTS = 10  # past this most histories are empty, and the check is by number of captures
+
+
+class Cells(NamedTuple):
+    observed: Doubles
+    chances: Doubles  # (draws, cells)
+
+
+def _given_seen(sample: Sample, observed: Doubles, means: Doubles) -> Cells:
+    chances = means / sample.parameters.means_seen.sum(axis=-1, keepdims=True)
+    return Cells(observed, np.minimum(chances.reshape(-1, len(observed)), 1))
+
+
+def by_history(sample: Sample) -> Cells:
+    """Every history but the empty one, in lexicographic order."""
+    histories, counts = distinct_histories(sample.data)
+    n_lists, odds = histories.shape[1], sample.parameters.odds
+    observed = np.bincount(histories @ (1 << np.arange(n_lists))[::-1], counts, 2**n_lists)[1:]
+    means, listed = np.zeros((*odds.shape[:-2], len(observed))), every_history(n_lists)[1:]
+    for chain, parameters in enumerate(zip(*sample.parameters, strict=True)):  # to bound the memory
+        means[chain] = np.exp(Parameters(*parameters).log_history_means(listed)).sum(axis=-1)
+    return _given_seen(sample, observed.astype(np.float64), means)
+
+
+def by_captures(sample: Sample) -> Cells:
+    """On exactly 1, ..., J lists."""
+    chances = sample.parameters.chances
+    means = np.zeros((1 + chances.shape[-1], *chances.shape[:-1]))
+    means[0] = np.exp(sample.parameters.log_means)
+    for j, chance in enumerate(np.moveaxis(chances, -1, 0)):
+        caught = means[: j + 1] * chance
+        means[: j + 1] -= caught
+        means[1 : j + 2] += caught
+    observed = margins(*distinct_histories(sample.data))[0]
+    return _given_seen(sample, observed, np.moveaxis(means[1:].sum(axis=-1), 0, -1))
+
+
+def by_pair(sample: Sample) -> Cells:
+    """On both of two lists, in the order of `np.triu_indices`."""
+    chances = sample.parameters.chances
+    first, second = np.triu_indices(chances.shape[-1], 1)
+    means = (chances * np.exp(sample.parameters.log_means)[..., None]).swapaxes(-1, -2) @ chances
+    observed = margins(*distinct_histories(sample.data))[1]
+    return _given_seen(sample, observed[first, second], means[..., first, second])
+
+
+def p_value(sample: Sample) -> float:
+    """How often a table drawn from the posterior is as far from its own means as the data is from them.
+
+    The distance is Freeman and Tukey's, which empty cells do not upset.
+    """
+    n = sample.data.n
+    observed, chances = (by_history if len(sample.data.lists) <= MAX_LISTED_LISTS else by_captures)(sample)
+    chances = chances / chances.sum(axis=1, keepdims=True)
+    tables = np.random.default_rng(sample.seed).multinomial(n, chances)
+    drawn, found = (((np.sqrt(x) - np.sqrt(n * chances)) ** 2).sum(axis=1) for x in (tables, observed))
+    return float(np.mean(drawn >= found))
