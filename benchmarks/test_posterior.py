@@ -27,6 +27,12 @@ def table_named(name):
     return lf.read(path)
 
 
+def generous_ess(draws):
+    """A Gibbs chain may stick for a while. Unless the chains disagree, each gets the credit of the median one."""
+    pooled, typical = diagnose(draws), np.median([diagnose(chain[None]).ess for chain in draws])
+    return max(pooled.ess, len(draws) * typical) if pooled.suffice(0) else pooled.ess
+
+
 @pytest.mark.parametrize("name", TARGETS)
 def test_posterior_against_gibbs(benchmark, report, inputs, name):
     data, sampler = table_named(name), gibbs.compiled(inputs.folder)
@@ -41,7 +47,7 @@ def test_posterior_against_gibbs(benchmark, report, inputs, name):
     if diagnostics.suffice(400):  # the share of the peer's draws below our median is a half, within its error
         below = np.mean(peer.answer < posterior.N) + np.mean(peer.answer == posterior.N) / 2
         assert below == pytest.approx(0.5, abs=0.01 + 2.5 / min(diagnostics.ess, posterior.ess) ** 0.5)
-    rate, peers_rate = posterior.ess / ours.seconds, diagnostics.ess / peer.seconds
+    rate, peers_rate = posterior.ess / ours.seconds, generous_ess(peer.answer) / peer.seconds
     against = f"Gibbs in C: {digits(peers_rate)}" + ", not converged" * (not diagnostics.suffice(0))
     work = f"posterior of `{name}`, effective draws per CPU second"
     report(Row(work, digits(rate), against, rate / peers_rate, TARGETS[name]), headline=True)

@@ -15,6 +15,7 @@ cdef enum:
 
 cdef extern from *:
     const double FIRST_SHIFT "0.3"  # the logistic scale of what sets the classes apart at the start, in logits
+    const double MAX_FIRST_ODDS "20.0"  # their product over the lists must be finite
     const double FIRST_STEP_SIZE "0.5"
     const double MIN_STEP_SIZE "0.01"  # against the cap no step is small enough to be accepted as often as wanted
     const double WANTED_ACCEPTANCE "0.8"  # a little dearer than the usual 0.7, and a chain sticks less often

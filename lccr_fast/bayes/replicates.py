@@ -13,6 +13,7 @@ from .parameters import Parameters
 from .sample import Sample
 
 MAX_LISTED_LISTS = 10  # past this most histories are empty, and the check is by number of captures
+_TABLES_PER_DRAW = 4  # so that a small p-value does not wander across the flag's threshold
 
 
 class Cells(NamedTuple):
@@ -66,6 +67,6 @@ def p_value(sample: Sample) -> float:
     n = sample.data.n
     observed, chances = (by_history if len(sample.data.lists) <= MAX_LISTED_LISTS else by_captures)(sample)
     chances = chances / chances.sum(axis=1, keepdims=True)
-    tables = np.random.default_rng(sample.seed).multinomial(n, chances)
-    drawn, found = (((np.sqrt(x) - np.sqrt(n * chances)) ** 2).sum(axis=1) for x in (tables, observed))
+    tables = np.random.default_rng(sample.seed).multinomial(n, chances, (_TABLES_PER_DRAW, len(chances)))
+    drawn, found = (((np.sqrt(x) - np.sqrt(n * chances)) ** 2).sum(axis=-1) for x in (tables, observed))
     return float(np.mean(drawn >= found))

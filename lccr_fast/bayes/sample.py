@@ -21,7 +21,7 @@ from .diagnostics import FEWEST_SWEEPS, Diagnostics
 from .parameters import Parameters
 from .prior import Prior
 
-_KEPT_SWEEPS = 64  # whose parameters are kept: 512 draws give a predictive p-value near 0.05 to ±0.01
+_KEPT_SWEEPS = 64  # whose parameters are kept, for the predictive check: 512 draws in all
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,10 @@ def _read_captures(captures: Any, tabular: bool, seen: Any, unseen: Any) -> Capt
     if isinstance(captures, dict):
         import pandas as pd
 
-        captures = pd.DataFrame(captures)
+        try:
+            captures = pd.DataFrame(captures)
+        except ValueError as error:
+            raise InputError(f"captures is not a table: {error}") from None
     cells = checks.as_array(captures, "captures")
     if cells.ndim != 2 or not cells.size:
         raise InputError(

@@ -6,6 +6,7 @@
 #include "chains.h"
 
 #define BLOCKS_BETWEEN_QUESTIONS 256 /* at most a few milliseconds' work */
+#define MAX_SEEN_ODDS 1e250          /* keeps t finite. A class that reaches it has nobody unseen either way */
 #define CLASS_TILE 10                /* classes whose sums are held in registers at once */
 
 #define EACH_CLASS(k) for (int k = 0; k < n_classes; k++)
@@ -194,6 +195,7 @@ static vd evaluate_position(const Chains *chains, ChainSpace *space, Standing *s
         standing->loglik -= space->exponential[k], standing->unseen += space->unseen[k];
         tail += space->mean[k];
         log_prior += vlog(space->mean[k] * reciprocal(tail)) - 2 * vlog(1 + space->seen_odds[k]);
+        log_prior = choose(space->seen_odds[k] < MAX_SEEN_ODDS, log_prior, splat(-INFINITY));
     }
     for (int i = n_classes; i < size; i++) log_prior += space->position[i];
     return standing->loglik + log_prior + *(const vd *)chains->alpha * vlog(space->mean[last] / tail);

@@ -1,8 +1,10 @@
 /* One sweep of the chains. Each isa_*.c includes this after pass.h, whose vectors and Space it shares. */
 #include "chain_density.h"
 
-#define SMALLEST_MOVED -2 /* in log w: a class with less is left to redraw_tail, and may be as small as e^-1e7 */
-#define MIN_ALPHA 1e-100  /* keeps log(1 − V) finite; every class but the first is empty long before */
+/* A class with a smaller μ, which may be as small as e^-1e7, is held still and left to redraw_tail. The test is not of
+   the number seen: a large class that is never seen would then be stuck for good. */
+#define SMALLEST_MOVED 0.2
+#define MIN_ALPHA 1e-100 /* keeps log(1 − V) finite; every class but the first is empty long before */
 
 /* These only set the speed, and gave the most effective draws a second on four real tables. */
 #define SIZE_TETHER 0.7  /* the standard deviation of the anchor about a log size, on which the masses depend most */
@@ -50,8 +52,8 @@ static void drop_anchor(Sweep *sweep) {
     bounded_exps(size, space->anchor, space->exponential);
     find_seen_odds(chains, space, at_anchor);
     EACH_CLASS(k) {
-        const vd own_step = choose(space->anchor[k] < SMALLEST_MOVED, splat(0), step);
         const vd mean = at_anchor[k] * (1 + reciprocal(space->seen_odds[k]));
+        const vd own_step = choose(mean < SMALLEST_MOVED, splat(0), step);
         space->stride[k] = own_step * reciprocal(vsqrt(at_anchor[k] + PRIOR_MASS));
         for (int i = n_classes + k; i < size; i += n_classes) {
             const vd miss = reciprocal(1 + at_anchor[i]);

@@ -1,6 +1,6 @@
 # Exact Poisson draws, in a time that does not grow with the mean.
 
-from libc.math cimport M_PI, exp, fabs, floor, log, log1p, sqrt
+from libc.math cimport INFINITY, M_PI, exp, fabs, floor, log, log1p, sqrt
 
 from .support cimport Random, uniform
 
@@ -49,7 +49,7 @@ cdef double capped_poisson_draw(Random* random, double mean, double most) noexce
     each mass is at most most / mean times the one before.
     """
     cdef double count, shortfall
-    if not most > 0:
+    if not (most > 0 and 0 < mean < INFINITY):
         return 0
     while mean <= most + sqrt(most):
         count = poisson_draw(random, mean)

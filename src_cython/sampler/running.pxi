@@ -107,17 +107,17 @@ cdef void start_chains(ChainGroup* group) noexcept nogil:
     """
     cdef const Target* target = group.target
     cdef Chains* chains = &group.chains
-    cdef double units = min(target.n_units, target.max_missed + 1), shift, odds
+    cdef double mean = min(target.n_units, target.max_missed + 1) / target.n_classes, shift, odds
     cdef int lane, k, j
     for lane in range(group.n_lanes):
         chains.alpha[lane], chains.step_size[lane] = 1, FIRST_STEP_SIZE
         chains.ceiling[lane] = target.max_missed + 1
         for k in range(target.n_classes):
-            chains.classes[k * group.n_lanes + lane] = log(-log(uniform(&group.random[lane])) * units / target.n_classes)
+            chains.classes[k * group.n_lanes + lane] = log(-log(uniform(&group.random[lane])) * mean)
             shift = logistic_odds(&group.random[lane], FIRST_SHIFT)
             for j in range(target.n_lists):
-                odds = shift * (target.on_list[j] + 1) / (target.n_units - target.on_list[j] + 1)
-                odds *= logistic_odds(&group.random[lane], 1 / sqrt(target.n_lists))
+                odds = min((target.on_list[j] + 1) / (target.n_units - target.on_list[j] + 1), MAX_FIRST_ODDS)
+                odds *= shift * logistic_odds(&group.random[lane], 1 / sqrt(target.n_lists))
                 chains.classes[((1 + j) * target.n_classes + k) * group.n_lanes + lane] = odds
 
 
