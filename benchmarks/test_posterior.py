@@ -1,6 +1,6 @@
 """Effective draws of N for each CPU second, against the Gibbs sampler that R's LCMCR uses.
 
-Our time is that of the whole call, with its warm-up and its diagnostics. The peer's has neither diagnostics nor R.
+Our time is that of the whole call, with its warm-up and its diagnostics. The peer's is of sampling alone.
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ def table_named(name):
 
 
 def generous_ess(draws):
-    """A Gibbs chain may stick for a while. Unless the chains disagree, each gets the credit of the median one."""
+    """A Gibbs chain may stick for a while. If the chains agree, each gets the credit of the median one."""
     pooled, typical = diagnose(draws), np.median([diagnose(chain[None]).ess for chain in draws])
     return max(pooled.ess, len(draws) * typical) if pooled.suffice(0) else pooled.ess
 

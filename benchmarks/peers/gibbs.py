@@ -1,4 +1,4 @@
-"""The Gibbs sampler that R's LCMCR uses, in plain C. It stands in for that package, and has none of its code."""
+"""The Gibbs sampler that R's LCMCR uses, in plain C. It stands in for it, with none of its code."""
 
 import ctypes
 import os

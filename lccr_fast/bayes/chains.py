@@ -78,7 +78,7 @@ class Chains:
         return Task("Sampling", progress, total=done + CHAINS * WARM_UP, done=done, unit="draws")
 
     def run(self, ess: float, limit: int, n_kept: int, progress: bool | None) -> Run:
-        """Until the diagnostics suffice, or for `limit` sweeps. The parameters are kept from `n_kept` of them."""
+        """Until the diagnostics suffice, or for `limit` sweeps. `n_kept` of them keep their parameters."""
         limit = max(limit, n_kept, FEWEST_SWEEPS)
         goal = max(_FIRST_SWEEPS, n_kept, ess / CHAINS / _BEST_EFFICIENCY)
         missed, kept_sweeps, kept = np.empty((CHAINS, 0), np.int64), np.empty(0, np.int64), []

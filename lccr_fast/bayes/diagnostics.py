@@ -36,7 +36,7 @@ def diagnose(draws: np.ndarray) -> Diagnostics:
 
 
 def _distinct(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct values, each draw's place among them, and their counts. Counting is quicker than sorting."""
+    """The distinct values, each draw's place among them, and their counts. Counting beats sorting."""
     least = draws.min()
     if draws.dtype.kind == "i" and draws.max() - least < 16 * draws.size:
         counts = np.bincount((draws - least).ravel())

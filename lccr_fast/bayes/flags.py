@@ -16,8 +16,8 @@ from . import replicates
 from .diagnostics import MAX_RHAT
 from .sample import Sample
 
-# A tail that falls as a power of N has about as much past the cap as in the fifth below it. Half a per cent there
-# is a fifth of the interval's upper tail, and moves its limit by some 10%.
+# A tail that falls as a power of N has about as much past the cap as in the fifth below it. Half a per cent
+# there is a fifth of the interval's upper tail, and moves its limit by some 10%.
 _NEAR_CAP, _SHARE_NEAR_CAP = 0.8, 0.005
 _POOR_FIT = 0.01  # a predictive p-value; for a right model it is this low far less often than 1 time in 100
 _SHARE_WITH_SPARE_CLASS = 0.05  # of the draws

@@ -77,7 +77,7 @@ def predictive_check(sample: Sample, level: float) -> PredictiveCheck:
         labels = pd.Index(history_labels(every_history(len(lists))[1:]), name="history")
         by_history = compared(replicates.by_history(sample), labels)
     pairs = pd.MultiIndex.from_arrays(
-        lists[np.array(np.triu_indices(len(lists), 1))], names=["first", "second"]
+        [lists[side] for side in np.triu_indices(len(lists), 1)], names=["first", "second"]
     )
     return PredictiveCheck(
         by_history,

@@ -61,7 +61,7 @@ class Sample:
         return Size(self.data.n, self.N, self.N_se, lambda z: self.interval(math.erf(z / math.sqrt(2))), seen)
 
     def shares(self, level: float) -> Shares:
-        """A share's standard deviation comes from the draws, as N's long tail would mislead the delta method."""
+        """A share's spread comes from the draws, as N's long tail would mislead the delta method."""
         spread = float((1 / self.draws).std(ddof=1))
         shares = shares_of(self.size(), normal_quantile(level), *self.interval(level))
         return {name: share._replace(se=share.n * spread) for name, share in shares.items()}

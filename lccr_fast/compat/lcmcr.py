@@ -61,8 +61,8 @@ def _read_captures(captures: Any, tabular: bool, seen: Any, unseen: Any) -> Capt
         is_seen, is_unseen = _marked(cells[:, j], seen), _marked(cells[:, j], unseen)
         if (wrong := is_seen == is_unseen).any():
             raise InputError(
-                f"captures, column {show(name)}, row {wrong.argmax()}: {show(cells[wrong.argmax(), j])} must be "
-                f"one of in_list_label={seen!r} and not_in_list_label={unseen!r}"
+                f"captures, column {show(name)}, row {wrong.argmax()}: {show(cells[wrong.argmax(), j])} "
+                f"must be one of in_list_label={seen!r} and not_in_list_label={unseen!r}"
                 + "; if the column holds counts, pass tabular=True"
                 * (not tabular and j + 1 == len(names))
             )
@@ -117,9 +117,9 @@ def lcmCR_PostSampl(
 ) -> np.ndarray:
     """`samples` draws of N, spread over eight chains that go on from where they were.
 
-    `burnin` and `thinning` are upper limits. The sampler's own warm-up takes the place of the first. Each chain
-    stops once the draws are nearly independent, or after `samples` × `thinning` sweeps; a warning says if the
-    chains then disagree. The traces hold these draws afterwards, unless `clear_buffer` empties them.
+    `burnin` and `thinning` are upper limits. The sampler's own warm-up takes the place of the first. Each
+    chain stops once the draws are nearly independent, or after `samples` × `thinning` sweeps; a warning says
+    if the chains then disagree. The traces hold these draws afterwards, unless `clear_buffer` empties them.
     """
     if not isinstance(object, LCMSampler):
         raise InputError(f"object must be what lcmCR returned, not {type(object).__name__}")

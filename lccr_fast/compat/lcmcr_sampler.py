@@ -93,7 +93,7 @@ class LCMSampler(Versioned):
         return self._chains.data.n
 
     def Update(self, num_iter: int, output: bool = True) -> None:
-        """Take this many sweeps. With a trace set, every `thinning`-th joins the buffer, which keeps the latest."""
+        """Take the sweeps. With a trace set, every `thinning`-th joins a buffer of the latest."""
         chains, count = self._chains, whole(num_iter, "num_iter", 0)
         _limits.check_limit(count, _limits.SWEEPS, "sweeps in num_iter")
         is_kept = ((chains.n_sweeps + 1 + np.arange(count)) % self._thinning == 0) & bool(self._traced)

@@ -30,9 +30,9 @@ def fragment(summary: PosteriorSummary) -> str:
 def _checks(sample: Sample, level: float, shown: ShownCounts) -> list[str]:
     return [
         paragraph(
-            f"The data's counts stand beside the mean and the {percent(level)} limits of tables drawn from the "
-            "posterior. A p-value near 0 says that the model does not reproduce the data. A history has a "
-            f"digit for each list, in the order {listed(sample.data.lists)}; 1 is seen."
+            f"The data's counts stand beside the mean and the {percent(level)} limits of tables drawn from "
+            "the posterior. A p-value near 0 says that the model does not reproduce the data. A history has "
+            f"a digit for each list, in the order {listed(sample.data.lists)}; 1 is seen."
         ),
         preformatted(str(shown.of_check(bayes.predictive.predictive_check(sample, level)))),
     ]

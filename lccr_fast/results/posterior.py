@@ -85,7 +85,7 @@ class Posterior(Versioned):
     def completeness(self, level: float = 0.95) -> pd.DataFrame:
         """The share of the population that each list has seen, and in the last row "all" of them together.
 
-        The columns are n, completeness, se, lower and upper: the posterior's median, standard deviation and limits.
+        The columns are n, and the posterior's median completeness, its se, and its lower and upper limits.
         """
         return completeness(self._sample.shares(level))
 
@@ -117,7 +117,7 @@ class Posterior(Versioned):
         return {flag: str(words) for flag, words in self._explanations.items()}
 
     def predictive_check(self, level: float = 0.95) -> PredictiveCheck:
-        """Observed against predicted counts by history, number of captures and pair of lists, with a p-value."""
+        """Observed against predicted counts by history, number of captures and pair, with a p-value."""
         return bayes.predictive.predictive_check(self._sample, level)
 
     # Text, pictures and files
@@ -128,7 +128,7 @@ class Posterior(Versioned):
             return report.posterior_summary.summarise(self._sample, level).text()
 
     def plot(self, ax: Any = None, *, level: float = 0.95) -> Figure:
-        """The posterior of N, and the path of each chain. `ax` may be a pair of Matplotlib axes to draw on."""
+        """The posterior of N, and the path of each chain. `ax` may be a pair of axes to draw on."""
         return report.posterior_plot.posterior(self._sample, level, ax)
 
     def to_arviz(self, *, parameters: bool = False) -> Any:

@@ -25,7 +25,10 @@ cdef class Sampler:
             raise ValueError("the prior must be proper")
         self.target.n_lists, self.target.n_classes = rows.shape[1], n_classes
         self.target.shape, self.target.rate, self.target.max_missed = shape, rate, max_missed
-        check_status(index_histories(&self.target, &self.arena, <uint8_t*>rows.data, doubles(units), len(rows)))
+        cdef Status status
+        with nogil:
+            status = index_histories(&self.target, &self.arena, <uint8_t*>rows.data, <double*>units.data, rows.shape[0])
+        check_status(status)
 
     def __dealloc__(self):
         release(&self.arena)

@@ -8,6 +8,7 @@ import pytest
 from posteriors import CASES, table_of
 
 import lccr_fast as lf
+from lccr_fast.bayes.diagnostics import diagnose
 from lccr_fast.compat import lcmCR, lcmCR_PostSampl
 
 pytestmark = pytest.mark.filterwarnings("error::lccr_fast.FitWarning")
@@ -23,7 +24,7 @@ def test_a_script_with_millions_of_iterations_gets_the_reference_after_thousands
     assert N.shape == (10_000,) and sampler._chains.n_sweeps < 20_000
     for level, right in case["quantiles"].items():
         assert np.quantile(N, float(level)) == pytest.approx(right, abs=case["tolerance"][level])
-    assert abs(np.corrcoef(N[8:], N[:-8])[0, 1]) < 0.1
+    assert diagnose(N.reshape(-1, 8).T).ess > 0.75 * len(N)
 
 
 def test_every_form_of_the_captures_gives_the_same_draws():

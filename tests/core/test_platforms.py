@@ -29,6 +29,7 @@ def work(k, mice, models, shared, problem):
         fit.N, fit.confint(), fit.tidy().to_numpy().tolist(), shared.confint(0.5 + k % 4 / 10),
         shared.posterior().to_numpy().tolist(), shared.simulate(random_state=k).histories.tolist(),
         problem.fit(weights=[1 + (k + row) % 3 for row in range(38)]).N,
+        lf.BayesianClasses(2).fit(mice, max_iter=20, random_state=k, n_threads=1 + k % 3).draws.tolist(),
         shared.bootstrap(replicates=4, random_state=k).replicates.to_numpy().tolist(),
     ])
 

@@ -58,7 +58,7 @@ def test_the_first_versions_open():
 )
 def test_a_damaged_file_is_refused(changes, words):
     record = json.loads(FIXTURE.read_text()) | changes
-    with pytest.raises(lf.InputError, match="upgrade|changed since it was saved"):
+    with pytest.raises(lf.InputError, match=r"upgrade|changed since it was saved"):
         lf.load(io.StringIO(json.dumps(record)))
     with pytest.raises(lf.InputError, match=words):
         lf.load(io.StringIO(json.dumps(record | {"sha256": checksum(record)})))
