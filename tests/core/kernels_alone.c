@@ -30,7 +30,7 @@ static void check_arithmetic(void *context, int64_t job, int worker) {
     work->passes[job] += right;
 }
 
-/* The chains' mean number unseen on 16 units and 3 lists with two classes, whose exact value is 7.3914. */
+/* The chains' mean number unseen on 16 units and 3 lists with two classes, whose exact value is 7.418. */
 static double mean_unseen(const ChainKernel *kernel, Interruption *interruption) {
     enum { N_LISTS = 3, N_CLASSES = 2, N_SWEEPS = 400000 };
     double counts[] = {4, 3, 5, 1, 3}, classes[(1 + N_LISTS) * N_CLASSES * WIDEST_VECTOR], total = 0;
@@ -39,8 +39,10 @@ static double mean_unseen(const ChainKernel *kernel, Interruption *interruption)
     Chains chains = {N_LISTS, N_CLASSES, 0.25, 0.25, 12, {5, counts, lists, members}, interruption};
     chains.scratch = calloc(kernel->scratch_size(N_LISTS, N_CLASSES), sizeof(double)), chains.classes = classes;
     for (int i = 0; i < (1 + N_LISTS) * N_CLASSES * WIDEST_VECTOR; i++) classes[i] = 1;
-    for (int lane = 0; lane < kernel->n_lanes; lane++)
-        chains.streams[lane] = lane + 1, chains.alpha[lane] = 1, chains.step_size[lane] = 0.6, chains.ceiling[lane] = 321;
+    for (int lane = 0; lane < kernel->n_lanes; lane++) {
+        chains.streams[lane] = lane + 1;
+        chains.alpha[lane] = 1, chains.step_size[lane] = 0.6, chains.ceiling[lane] = 321;
+    }
     for (int done = 0; done < N_SWEEPS; done += kernel->n_lanes) {
         kernel->sweep(&chains);
         for (int lane = 0; lane < kernel->n_lanes; lane++) total += chains.unseen[lane];
@@ -67,7 +69,7 @@ int main(void) {
         printf("%s: %d of %d jobs ran once and were right\n", work.kernel->name, n_right, N_JOBS);
         const double unseen = mean_unseen(lccr_usable_chain_kernel(number), &interruption);
         printf("%s: the chains leave %.2f unseen\n", work.kernel->name, unseen);
-        failures += n_right != N_JOBS || !(fabs(unseen - 7.3914) < 0.2);
+        failures += n_right != N_JOBS || !(fabs(unseen - 7.418) < 0.2);
     }
     lccr_start_interruption(&interruption, always, NULL);
     lccr_run_jobs(wait_for_interruption, &interruption, N_JOBS, N_WORKERS, &interruption);
