@@ -234,9 +234,12 @@ def gap_facts(estimate: Estimate) -> Iterator[tuple[str, str]]:
         return
     others = [name for name in completions.carried if name not in completions.gapped]
     if completions.by_logit:
-        shares = f"a multinomial logit in {listed(others) or 'the lists that operated'}"
+        shares = (
+            f"a multinomial logit in {listed(others) or 'the lists that operated'}, on whose form N rests"
+        )
     else:
         shares = "those recorded" + f" with the same {listed(others)}" * bool(others)
+        shares += ", or the nearest where there are none" * bool(completions.borrowing)
     alone = (
         f" Only {printable(on)} records {printable(name)}, so how its captures depend on that, and with it "
         "N, comes from the model alone."

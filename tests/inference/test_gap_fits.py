@@ -129,6 +129,38 @@ def test_a_posterior_is_the_mean_over_the_values_of_a_gap():
     assert posterior[lacking].mean().to_numpy() == pytest.approx(known[lacking].mean(), abs=0.02)
 
 
+class TestThinCells:
+    MODEL = lf.LogLinear(covariates="z + x + sex")
+
+    @staticmethod
+    def crossed(N, digits):
+        """z rises with x in one sex and falls in the other, and list A alone records it."""
+        rng = np.random.default_rng(0)
+        x, sex = rng.uniform(-1, 1, N).round(digits), rng.integers(2, size=N)
+        z = rng.logistic(size=N) < np.where(sex, 4, -4) * x
+        on = rng.logistic(size=(N, 4)) < (0.8 * x - 2 * z - sex)[:, None] + [-0.2, 0, -0.4, -0.1]
+        frame = pd.DataFrame(on * 1, columns=[*"ABCD"]).assign(z=np.where(on[:, 0], z, np.nan), x=x, sex=sex)
+        return frame[on.any(axis=1)].reset_index(drop=True)
+
+    def test_the_logit_follows_an_interaction(self):
+        fit = fitted(self.crossed(200_000, digits=9), self.MODEL)
+        assert abs(fit.N - 200_000) < 3 * fit.N_se
+
+    def test_one_unit_with_a_cell_to_itself_adds_little_more_than_itself(self):
+        frame = self.crossed(20_000, digits=1)
+        before = fitted(frame, self.MODEL)
+        frame.loc[len(frame)] = [0, 1, 0, 0, np.nan, 1.1, 0]
+        fit = fitted(frame, self.MODEL)
+        assert fit.N == pytest.approx(before.N + 1, abs=3)
+        assert "or the nearest" in " ".join(fit.summary().split())
+
+    def test_a_replicate_may_leave_a_cell_without_a_complete_unit(self):
+        frame = with_gaps(0, 2000)
+        frame["town"] = pd.Categorical(np.random.default_rng(0).integers(100, size=len(frame)))
+        fit = fitted(frame, lf.LogLinear(covariates="age"), gap_covariates="town")
+        assert fit.bootstrap(replicates=10, n_threads=1).failed == 0
+
+
 class TestIdentification:
     OWN_SLOPES = lf.LogLinear(covariates="age", covariates_by="list")
 
