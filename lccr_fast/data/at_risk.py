@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,9 +14,12 @@ from . import checks
 from .cell_text import any_number, tidy
 from .contents import Contents
 from .histories import BLANK, GAP, USUAL_MARKS, about_a_blank, read_marks
-from .messages import show, show_all
+from .messages import show, show_all, warn
+from .name_hints import LOSSES, is_one_of
 from .raw_table import RawTable
 from .roles import Roles
+
+_MIDNIGHT = re.compile(r"[ T]00:00:00$")  # how a date's text ends if it has no time
 
 
 def without_signs(table: RawTable, roles: Roles) -> tuple[RawTable, Roles]:
@@ -98,13 +102,17 @@ def declared_absent(contents: Contents, declared: Mapping[str, Sequence[Mapping[
             fault = f": there is no list {show(name)}; the lists are {show_all(contents.lists)}"
             raise InputError(option_name("absent") + fault)
         for stratum in strata:
-            inside = [_has_value(contents, column, values) for column, values in stratum.items()]
-            absent[:, lists.index(tidy(name))] |= np.logical_and.reduce(inside)
+            inside = np.logical_and.reduce([_has_value(contents, *column) for column in stratum.items()])
+            if not inside.any():
+                raise InputError(
+                    option_name("absent") + f": no row is in the stratum {dict(stratum)} of {show(name)}"
+                )
+            absent[:, lists.index(tidy(name))] |= inside
     return absent
 
 
 def _has_value(contents: Contents, name: str, wanted: Sequence[str]) -> np.ndarray:
-    """A misspelt category is an error. Numbers may be a range, of which only some occur."""
+    """A misspelt category is an error. Numbers may be a range that is only partly there, so they warn."""
     values = contents.covariates.get(name)
     if values is None or values.ndim != 1:
         raise InputError(option_name("absent") + f": column {show(name)} must have one value for each unit")
@@ -116,14 +124,37 @@ def _has_value(contents: Contents, name: str, wanted: Sequence[str]) -> np.ndarr
         if checks.is_categorical(values)
         else np.unique(values, return_inverse=True)
     )
-    known, asked = ([_as_value(str(each)) for each in some] for some in (levels, wanted))
-    unknown = [text for text, value in zip(wanted, asked, strict=True) if value not in known]
-    if unknown and (len(unknown) == len(wanted) or any(isinstance(value, str) for value in asked)):
-        fault = f": column {show(name)} has no {show(unknown[0])}, only {show_all(levels, 8)}"
-        raise InputError(option_name("absent") + fault)
-    return np.array([level in asked for level in known])[codes]
+    texts = [_MIDNIGHT.sub("", tidy(str(level))) for level in levels]
+    found = {text: _matching(texts, _MIDNIGHT.sub("", tidy(text))) for text in wanted}
+    if unknown := [text for text, matches in found.items() if not matches]:
+        fault = (
+            option_name("absent")
+            + f": column {show(name)} has no {show(unknown[0])}, only {show_all(levels, 8)}"
+        )
+        if len(unknown) == len(found) or any(any_number(text) is None for text in wanted):
+            raise InputError(fault)
+        warn(fault)
+    return np.isin(codes, [level for matches in found.values() for level in matches])
 
 
-def _as_value(text: str) -> float | str:
-    number = any_number(text)
-    return tidy(text) if number is None else number
+def _matching(levels: list[str], text: str) -> list[int]:
+    """The same text, or failing that the same number: 1.1 and 1.10 may be two codes."""
+    if text in levels or (number := any_number(text)) is None:
+        return [k for k, level in enumerate(levels) if level == text]
+    return [k for k, level in enumerate(levels) if any_number(level) == number]
+
+
+def warn_of_unmarked_losses(contents: Contents, roles: Roles) -> None:
+    """A column of marks that the user did not ask to keep, and that is named like one of losses."""
+    for name, values in (
+        contents.covariates.items() if roles.removed is None and roles.covariates is None else ()
+    ):
+        if (
+            is_one_of(name, LOSSES)
+            and isinstance(values, np.ndarray)
+            and np.array_equal(np.unique(values), [0, 1])
+        ):
+            warn(
+                f"{show(name)} is read as a covariate. If it marks units that were lost on capture, and so "
+                "could not be seen later, N will be too high unless you pass " + suggest(removed=name)
+            )

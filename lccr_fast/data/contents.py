@@ -26,6 +26,7 @@ class Contents(NamedTuple):
     description: str = ""
     absent: Any = None  # (rows, lists): the list did not operate in the row's stratum
     removed: Any = None  # (rows,): the units were lost at their last capture
+    skipped: tuple[str, ...] = ()  # lists that a part of the data has left out, from before its last one
 
     @property
     def is_masked(self) -> bool:
@@ -90,6 +91,11 @@ class Contents(NamedTuple):
                     f"covariate {show(name)} is infinite {self._first_fault(name, infinite)}; correct that, "
                     "or make it a gap"
                 )
+            if values.ndim == 2 and self.absent is not None and self.absent[checks.blanks(values)].all():
+                raise InputError(
+                    f"covariate {show(name)} is missing only where its list did not operate. Unless that "
+                    "list is in an interaction the value is never used, so fill it in with any number"
+                )
         return found
 
     def require_complete(self, names: Iterable[str], advice: str | None = None) -> None:
@@ -133,6 +139,10 @@ class Contents(NamedTuple):
             lists=lists,
             covariates={name: x[:, kept] if x.ndim == 2 else x for name, x in self.covariates.items()},
             absent=self.absent[:, kept],
+            skipped=(
+                *self.skipped,
+                *(name for name in self.lists[: self.lists.index(lists[-1])] if name in idle),
+            ),
         )
 
 
@@ -173,7 +183,8 @@ def _possible_rows(contents: Contents, seen: np.ndarray | None) -> np.ndarray | 
 
 def checked_contents(contents: Contents) -> Contents:
     """Check and convert every array, and leave out the rows that can have no part in a fit."""
-    histories, lists, counts, given, labels, count_column, notes, description, absent, removed = contents
+    histories, lists, counts, given, labels, count_column, *_ = contents
+    absent, removed = contents.absent, contents.removed
     histories = checks.as_array(histories, "histories")
     if len(shape := histories.shape) != 2:
         raise InputError(f"histories must have a row per unit and a column per list, not shape {shape}")
@@ -200,8 +211,8 @@ def checked_contents(contents: Contents) -> Contents:
         if str(name) in lists or str(name) in covariates:
             raise InputError(f"covariate {show(name)} has the name of a list or of another covariate")
         covariates[str(name)] = checks.check_covariate(values, name, shape)
-    contents = Contents(
-        histories, lists, counts, covariates, labels, count_column, notes, description, absent, removed
+    contents = contents._replace(
+        histories=histories, lists=lists, counts=counts, covariates=covariates, absent=absent, removed=removed
     )
 
     keep = _possible_rows(contents, seen) if contents.is_masked else seen

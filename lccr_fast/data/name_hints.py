@@ -24,6 +24,7 @@ UNITS = (*IDENTIFIERS, *_words("band unit animal individual person patient subje
 OCCASIONS = _words("occasion occ list source survey session visit sample register registry")
 TIMES = _words("night day week month year period time date")
 CAPTURED = _words("captured caught seen detected observed present capture detection")
+LOSSES = _words("removed lost loss died dead killed")
 TRAITS = _words("sex gender male female age adult juvenile sexe sexo sesso geschlecht")
 
 

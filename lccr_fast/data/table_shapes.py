@@ -9,7 +9,7 @@ import numpy as np
 from .. import _limits
 from ..errors import InputError, option_name, suggest
 from . import checks
-from .at_risk import removed_rows, with_blanks_settled, without_signs
+from .at_risk import removed_rows, warn_of_unmarked_losses, with_blanks_settled, without_signs
 from .capture_rows import contents_by_capture, merged_by_unit
 from .cell_text import TOTAL
 from .chosen_rows import chosen_rows
@@ -56,6 +56,7 @@ def table_contents(table: RawTable, roles: Roles) -> Contents:
     summary = f"{contents.description}; lists {show_all(lists)}; {counts}; "
     summary += f"covariates {show_all(contents.covariates)}."
     contents = contents._replace(lists=lists, notes=tuple(table.notes), description=summary)
+    warn_of_unmarked_losses(contents, roles)
     return with_blanks_settled(contents, roles)
 
 

@@ -15,6 +15,7 @@ from .._core import ABSENT, CAUGHT, CoefficientTable, Rows
 from .._lazy import computed_once
 from ..data import CaptureData, Contents, checks, contents_of
 from ..data.capture import require_data
+from ..data.messages import show_all
 from ..data.recounted import Recounted
 from ..errors import InputError, mention
 from .completions import Completions
@@ -22,8 +23,8 @@ from .encoding import Encoder, Records, shared_encoder
 from .layout import Label, Layout
 from .levels import NeedsColumns
 from .merging import Groups, distinct, key_columns, merge
-from .spec import LogLinearSpec, Spec, checked_nodes
-from .terms import completed
+from .spec import LogLinearSpec, Spec, behaviour_terms, checked_nodes
+from .terms import Behaviour, completed
 
 _FEW_ROWS = 50_000
 
@@ -262,6 +263,7 @@ def bind(
     Gaps are refused if `gap_covariates` is None. Otherwise those covariates are carried beside the model's.
     """
     require_data(data)
+    _check_order(spec, contents_of(data))
     nodes = _nodes(spec, nodes)
     histories, counts = data.histories, data.counts
     if gap_covariates is not None and (design := _bind_gaps(spec, data, nodes, gap_covariates)):
@@ -325,8 +327,7 @@ def _completions(
     like: Completions | None = None,
 ) -> Completions:
     subjective = key_columns(contents.covariates[name] for name in encoder.subjective.values())
-    gapped = like.gapped if like else contents.with_gaps(carried)
-    return Completions(contents, carried, gapped, [*subjective, *kept_apart], bool(like and like.by_logit))
+    return Completions(contents, carried, [*subjective, *kept_apart], like)
 
 
 def _with_gaps(
@@ -397,6 +398,17 @@ def bind_covariates(
     used = _checked_covariates(available, encoder.used, histories.shape)
     records = Records(histories, None, used, levels=encoder.code_factor(used))
     return Design(spec, encoder, encoder.learn(records, observed=False), records.covariates, None)
+
+
+def _check_order(spec: Spec, contents: Contents) -> None:
+    """A list that a part of the data has left out was still an occasion, which the past would skip."""
+    for term in (spec.main, *behaviour_terms(spec)) if contents.skipped else ():
+        if isinstance(term, Behaviour) and term.kind not in ("ever", "count", "subjective"):
+            raise InputError(
+                f"{term!r} counts occasions, but this part of the data has left out "
+                f"{show_all(contents.skipped)}, which did not operate there. Fit the parts together, "
+                "with their stratum as a covariate"
+            )
 
 
 def _nodes(spec: Spec, nodes: int | None) -> int | None:

@@ -57,7 +57,9 @@ def data_record(data: CaptureData) -> Record:
         "counts": None if data.counts is None else data.counts.astype(np.int64).tolist(),
         "covariates": [{"name": name, **_covariate_record(x)} for name, x in data.covariates.items()],
         "rows": rows,
-    } | ({} if data.removed is None else {"removed": data.removed.astype(int).tolist()})
+        **({} if data.removed is None else {"removed": data.removed.astype(int).tolist()}),
+        **({"skipped": list(contents.skipped)} if contents.skipped else {}),
+    }
 
 
 def _covariate_record(values: Any) -> Record:
@@ -99,6 +101,7 @@ def data_from(record: Record) -> CaptureData:
         text(record["description"], "description"),
         digits == _DOT,
         record.get("removed"),
+        tuple(text(name, "a list's name") for name in record.get("skipped", ())),
     )
     data = from_contents(contents)
     if "new_counts" in record:

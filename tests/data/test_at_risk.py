@@ -1,6 +1,7 @@
 """The ways in which a table says that a list did not operate, or that a unit was lost."""
 
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -36,10 +37,37 @@ def test_blanks_and_declared_strata_say_the_same(gap):
 
 def test_strata_are_joined_by_and_within_a_mapping_and_by_or_between_mappings():
     frame = {"A": [1] * 4, "B": [0, 0, 0, 1], "year": [2013, 2014, 2015, 2015], "site": list("abab")}
-    early, at_a = {"year": range(2000, 2015)}, {"site": "a"}
+    early, at_a = {"year": range(2013, 2015)}, {"site": "a"}
     for strata, expected in ((early | at_a, [1, 0, 0, 0]), ([early, at_a], [1, 1, 1, 0])):
         data = lf.CaptureData(frame, ["A", "B"], absent={"B": strata}, covariates=[])
         assert data.absent[:, 1].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [
+        (["1.1", "1.10", "x"], "1.1"),
+        ([2013.0, 2014.0, 2015.0], "2013"),
+        (pd.to_datetime(["2013-01-01", "2013-01-02", "2014-01-01"]), "2013-01-01"),
+    ],
+)
+def test_a_stratum_is_found_by_its_code_its_number_or_its_date(column, value):
+    data = lf.CaptureData({"A": [1] * 3, "B": [0, 0, 1], "k": column}, ["A", "B"], absent={"B": {"k": value}})
+    assert spelt(data) == ["1.", "10", "11"]
+
+
+def test_a_year_that_never_occurs_is_a_warning():
+    with pytest.warns(lf.DataWarning, match="has no '2041'"):
+        read("A,B,year\n1,0,2013\n1,0,2014\n0,1,2015\n", absent={"B": {"year": [2013, 2041]}})
+
+
+def test_a_column_named_like_losses_is_not_quietly_a_covariate():
+    text = "A,B,died\n1,0,1\n1,1,0\n0,1,0\n"
+    with pytest.warns(lf.DataWarning, match="removed='died'"):
+        assert read(text, lists=["A", "B"]).removed is None
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        read(text, lists=["A", "B"], covariates=["died"])
 
 
 @pytest.mark.parametrize(
@@ -97,6 +125,8 @@ def test_each_shape_of_file(text, options, expected):
         ("A,B\n1,0\n,1\n", {"blank_is_absent": True, "blank_is_unseen": True}, "one meaning"),
         ("A,B,s\n1,1,a\n0,1,b\n", {"absent": {"B": {"s": "a"}}}, "list 'B', row 2: there is a capture where"),
         ("A,B,s\n1,0,a\n0,1,b\n", {"absent": {"B": {"s": ["a", "c"]}}}, "has no 'c'"),
+        ("A,B,s,t\n1,0,a,c\n0,1,b,d\n", {"absent": {"B": {"s": "a", "t": "d"}}}, "no row is in the stratum"),
+        ("A,B,s\n1,0,a\n0,1,b\n", {"absent": {"B": {"s": []}}}, "no row is in the stratum"),
         ("A,B,s\n1,0,a\n0,1,\n", {"absent": {"B": {"s": "a"}}}, "no value in row 3"),
         ("A,B,s\n1,0,a\n0,1,b\n", {"absent": {"Z": {"s": "a"}}}, "no list 'Z'"),
         ("A,B,s\n1,0,a\n0,1,b\n", {"absent": {"B": "a"}}, "must give each list's strata"),

@@ -99,6 +99,25 @@ def test_one_list_alone_is_flagged_and_with_its_own_intercept_unidentified():
         data.split("site")
 
 
+def test_a_part_that_leaves_out_an_occasion_refuses_a_past_that_counts_occasions(tmp_path):
+    model, where = lf.Logit(behaviour="previous"), {"covariates": {"site": ["a", "b"]}, "random_state": 0}
+    data = model.simulate([-1] * 4 + [1], [2000, 2000], lists=4, absent={"y2": {"site": "b"}}, **where)
+    with pytest.warns(lf.DataWarning, match="left out"):
+        part = data.split("site")["b"]
+    lf.Logit(behaviour="ever").fit(part).save(tmp_path / "fit.json")
+    for each in (part, lf.load(tmp_path / "fit.json").data, pickle.loads(pickle.dumps(part))):
+        with pytest.raises(lf.InputError, match=r"counts occasions.*\['y2'\]"):
+            model.fit(each)
+
+
+def test_an_effort_that_is_blank_where_its_list_was_absent_is_no_gap():
+    data = data_of("absent_interacting_lists")
+    effort = np.where(data.absent, np.nan, 1.0)
+    data = lf.CaptureData.from_arrays(data.histories, covariates={"effort": effort}, absent=data.absent)
+    with pytest.raises(lf.InputError, match="fill it in with any number"):
+        lf.Logit(covariates="effort").fit(data, gaps="estimate")
+
+
 def test_an_interaction_of_lists_that_never_ran_together_is_redundant():
     data = simulated(lf.LogLinear(), [-1, 0, 0.5], {"A": {"site": "south"}, "C": {"site": "north"}})
     assert lf.LogLinear(interactions=["A:C"]).fit(data).flags & {"redundant", "unidentified"}
