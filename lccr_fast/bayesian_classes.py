@@ -8,10 +8,9 @@ from typing import Any
 from ._arguments import check_keywords
 from ._pickling import Record, Versioned
 from .bayes.chains import DEFAULT_ESS
-from .bayes.prior import BY_STRATUM, LCMCR_CAP, Prior
+from .bayes.prior import LCMCR_CAP, Prior, refuse_covariates
 from .bayes.sample import draw_sample
 from .data import CaptureData
-from .errors import InputError, option_name
 from .results.posterior import Posterior
 
 
@@ -110,12 +109,10 @@ class BayesianClasses(Versioned):
         return str(self._prior)
 
 
+def prior_of(model: BayesianClasses) -> Prior:
+    return model._prior
+
+
 def _refuse(unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:
-    for name in unknown:
-        if "covariates" in name or name in ("membership", "formula", "by", "strata"):
-            raise InputError(
-                "BayesianClasses has no "
-                + option_name(name)
-                + f": covariates come in through strata alone, so {BY_STRATUM}, or use LogLinear or Logit"
-            )
+    refuse_covariates(unknown)
     check_keywords(unknown, (), function)

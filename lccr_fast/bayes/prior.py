@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,14 @@ from .. import _limits
 from .._arguments import finite_number, sequence, whole_number
 from ..data import CaptureData
 from ..data.capture import require_data
-from ..errors import InputError, option_name, suggest
+from ..errors import InputError, formula_name, mention, option_name, suggest
 
 LCMCR_CAP = 21.0  # times n. It is in the code of R's LCMCR, though not in its help
 _CONCENTRATION_RANGE = 1e-6, 1e6  # of the shape and of the rate; beyond it α's draws lose their digits
 
-BY_STRATUM = "fit each stratum by itself, as in [model.fit(part) for part in data.split(by).values()]"
+MODEL_NAME = mention("BayesianClasses", model="bayes")
+BY_STRATUM = "fit each stratum by itself with " + mention("by_stratum(data, by, model)", by_stratum=...)
+_LOG_LINEAR, _LOGIT = mention("LogLinear", model="loglinear"), mention("Logit", model="logit")
 
 
 @dataclass(frozen=True)
@@ -66,17 +69,26 @@ def gamma_parameter(value: Any, option: str) -> float:
     return float(value)
 
 
+def refuse_covariates(options: Iterable[str]) -> None:
+    for name in options:
+        if "covariates" in name or name in ("membership", "formula", "by", "strata"):
+            lack = MODEL_NAME + " has no " + formula_name(name) + ": covariates come in through strata alone"
+            raise InputError(lack + ", so " + BY_STRATUM + ", or use " + _LOG_LINEAR + " or " + _LOGIT)
+
+
+def check_list_count(n_lists: int) -> None:
+    _limits.check_limit(n_lists, _limits.BAYESIAN_LISTS, "lists in " + MODEL_NAME)
+
+
 def check_data(data: CaptureData) -> None:
     """The model takes every unit to be at risk on every list."""
     require_data(data)
-    _limits.check_limit(len(data.lists), _limits.BAYESIAN_LISTS, "lists in BayesianClasses")
+    check_list_count(len(data.lists))
     if data.absent is not None:
+        risk = "some lists did not operate everywhere, and " + MODEL_NAME + " would read that as 'not seen'; "
         raise InputError(
-            "some lists did not operate everywhere, and BayesianClasses would read that as 'not seen'; "
-            f"{BY_STRATUM}, so that each has only the lists that operated there, or use LogLinear"
+            risk + BY_STRATUM + ", so that each has only the lists that operated there, or use " + _LOG_LINEAR
         )
     if data.removed is not None:
-        raise InputError(
-            "some units were lost on capture, and BayesianClasses would read them as missed by every later "
-            "list; use Logit, which allows for losses"
-        )
+        risk = "some units were lost on capture, and " + MODEL_NAME + " would read them as missed"
+        raise InputError(risk + " by every later list; use " + _LOGIT + ", which allows for losses")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,7 @@ from .._progress import checked_progress
 from ..data import CaptureData, contents_of
 from ..errors import InputError, option_name
 from ..inference.settings import normal_quantile, seed_from, thread_count
-from ..inference.sizes import Shares, Size, shares_of
+from ..inference.sizes import Shares, Size, equal_tails, shares_of, size_of_draws
 from .chains import Chains
 from .diagnostics import FEWEST_SWEEPS, Diagnostics
 from .parameters import Parameters
@@ -39,38 +38,36 @@ class Sample:
         self.draws.flags.writeable = False
 
     @computed_once
-    def N(self) -> float:
-        return float(np.median(self.draws))
+    def size(self) -> Size:
+        seen = contents_of(self.data).list_totals()
+        return size_of_draws(self.data.n, self.draws.ravel())._replace(seen=seen)
 
-    @computed_once
+    @property
+    def N(self) -> float:
+        return self.size.N
+
+    @property
     def N_se(self) -> float:
-        return float(self.draws.std(ddof=1))
+        return self.size.se
 
     @property
     def converged(self) -> bool:
         return self.diagnostics.suffice(self.wanted_ess)
 
     def interval(self, level: float) -> tuple[float, float]:
-        """With equal tails."""
         normal_quantile(level)
-        lower, upper = np.quantile(self.draws, [(1 - level) / 2, (1 + level) / 2]).tolist()
-        return lower, upper
-
-    def size(self) -> Size:
-        seen = contents_of(self.data).list_totals()
-        return Size(self.data.n, self.N, self.N_se, lambda z: self.interval(math.erf(z / math.sqrt(2))), seen)
+        return equal_tails(self.draws, level)
 
     def shares(self, level: float) -> Shares:
-        """A share's spread comes from the draws, as N's long tail would mislead the delta method."""
-        spread = float((1 / self.draws).std(ddof=1))
-        shares = shares_of(self.size(), normal_quantile(level), *self.interval(level))
-        return {name: share._replace(se=share.n * spread) for name, share in shares.items()}
+        return shares_of(self.size, normal_quantile(level), *self.interval(level))
 
 
-def draw_sample(
-    prior: Prior, data: CaptureData, ess: Any, random_state: Any, n_threads: Any, max_iter: Any, progress: Any
-) -> Sample:
-    """The arguments are those of `BayesianClasses.fit`."""
+def numbered_seed(seed: int, number: int) -> int:
+    """For the chains of one stratum or replicate among many."""
+    return int(np.random.SeedSequence(seed, spawn_key=[number]).generate_state(1, np.uint64)[0])
+
+
+def check_stopping(ess: Any, max_iter: Any) -> None:
     if isinstance(ess, bool) or finite_number(ess, "ess") < 1:
         raise InputError(
             option_name("ess") + f" must be a number of effective draws, at least 1, not {ess!r}"
@@ -78,6 +75,13 @@ def draw_sample(
     if max_iter is not None:
         sweeps = whole_number(max_iter, "max_iter", FEWEST_SWEEPS)
         _limits.check_limit(sweeps, _limits.SWEEPS, "sweeps in " + option_name("max_iter"))
+
+
+def draw_sample(
+    prior: Prior, data: CaptureData, ess: Any, random_state: Any, n_threads: Any, max_iter: Any, progress: Any
+) -> Sample:
+    """The arguments are those of `BayesianClasses.fit`."""
+    check_stopping(ess, max_iter)
     chains = Chains(prior, data, seed_from(random_state), thread_count(n_threads))
     limit = chains.default_limit(ess) if max_iter is None else int(max_iter)
     missed, parameters, diagnostics = chains.run(

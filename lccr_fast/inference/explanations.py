@@ -232,7 +232,8 @@ _SENTENCES = {
 
 
 def gravest_first(by_flag: Mapping[str, str]) -> dict[str, str]:
-    return {flag: by_flag[flag] for flag in _SENTENCES if flag in by_flag}
+    """Flags that no fit can have, such as a posterior's "at_cap", come last."""
+    return {flag: by_flag[flag] for flag in [*_SENTENCES, *sorted(by_flag)] if flag in by_flag}
 
 
 def explanations(estimate: Estimate) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""What is known of one population's size, whether from a fit, an average, a total or a pool."""
+"""What is known of one population's size, whether from a fit, a posterior, an average, a total or a pool."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ class Size(NamedTuple):
     seen: Mapping[str, float] = MappingProxyType({})  # by list
     parts: tuple[Size, ...] = ()  # that it is the sum of
     within_reach: Callable[[str], Size | None] | None = None  # of a list; None stands for the whole
+    draws: np.ndarray | None = None  # of N, if it has a posterior
 
     def at_risk(self, name: str | None) -> Size:
         """The units that a list could have seen."""
@@ -87,16 +88,38 @@ def size_of(estimate: Estimate) -> Size:
     return with_lists(whole, contents_of(estimate.data), lambda inside: size_of_part(estimate, inside))
 
 
+def size_of_draws(n: float, draws: np.ndarray) -> Size:
+    """A posterior's median and standard deviation, and its limits with equal tails."""
+
+    @cache
+    def limits(z: float) -> tuple[float, float]:
+        return equal_tails(draws, math.erf(z / math.sqrt(2)))
+
+    return Size(n, float(np.median(draws)), float(draws.std(ddof=1)), limits, draws=draws)
+
+
+def equal_tails(draws: np.ndarray, level: float) -> tuple[float, float]:
+    tail = round((1 - level) / 2, 14)  # so that a level which went by way of its z gives the same limits
+    lower, upper = np.quantile(draws, [tail, 1 - tail]).tolist()
+    return lower, upper
+
+
 def share_of(seen: float, N: float, se: float, lower: float, upper: float) -> Share:
     """The number seen is known, so all the doubt is N's."""
     return Share(seen, seen / N, seen * se / N**2 if se < math.inf else se, seen / upper, seen / lower)
+
+
+def share_in(size: Size, seen: float, lower: float, upper: float) -> Share:
+    """A posterior's long tail would mislead the delta method, so its draws give the spread."""
+    share = share_of(seen, size.N, size.se, lower, upper)
+    return share if size.draws is None else share._replace(se=seen * float((1 / size.draws).std(ddof=1)))
 
 
 def shares_of(size: Size, z: float, lower: float, upper: float) -> Shares:
     """From these limits of N, and for a list that could not see it all from those of its own part at `z`."""
     seen: list[tuple[str | None, float]] = [*size.seen.items(), (None, size.n)]
     return {
-        name: share_of(units, own.N, own.se, *((lower, upper) if own is size else own.limits(z)))
+        name: share_in(own, units, *((lower, upper) if own is size else own.limits(z)))
         for name, units in seen
         for own in [size.at_risk(name)]
     }

@@ -1,7 +1,8 @@
 """Totals of separate populations, and pools of replicates of one, from each member's own intervals.
 
 A member's *curve* has its lower and upper limits at rising normal quantiles r. It is the signed root of the
-deviance turned on its side, with every rule of the member's interval already in it.
+deviance turned on its side, with every rule of the member's interval already in it. Where all the members
+are posteriors, their draws take the place of curves.
 """
 
 from __future__ import annotations
@@ -17,7 +18,8 @@ import numpy as np
 from .._core import Doubles
 from .._progress import Task
 from ..inference.settings import Z_95
-from ..inference.sizes import Shares, Size, share_of
+from ..inference.sizes import Share, Shares, Size, share_in, share_of, size_of_draws
+from .combined_draws import equal_mixture, independent_sum
 from .model_search import in_threads
 
 _STEPS = 64  # of a curve from 0 to z, with half as many beyond
@@ -77,28 +79,48 @@ def _added(curves: Sequence[Doubles], r: Doubles) -> Doubles:
     return np.array([lower.min(axis=1), upper.max(axis=1)])
 
 
-def _curves(sizes: Sequence[Size], r: Doubles, n_threads: int) -> list[Doubles]:
-    leaves = [part for size in sizes for part in size.parts or [size]]
+def _draws(sizes: Sequence[Size]) -> list[np.ndarray]:
+    """Of those that are posteriors."""
+    return [size.draws for size in sizes if size.draws is not None]
+
+
+def _are_posteriors(sizes: Sequence[Size]) -> bool:
+    return len(_draws(sizes)) == len(sizes)
+
+
+def _terms(parts: Sequence[Size]) -> list[Size]:
+    """The parts of a sum, with all the posteriors as one. Their order does not change how they are paired."""
+    posteriors = sorted((p for p in parts if p.draws is not None), key=lambda p: (p.n, p.N, p.se))
+    if len(posteriors) > 1:
+        posteriors = [size_of_draws(sum(p.n for p in posteriors), independent_sum(_draws(posteriors)))]
+    return [part for part in parts if part.draws is None] + posteriors
+
+
+def _curves(sums: Sequence[Sequence[Size]], r: Doubles, n_threads: int) -> list[Doubles]:
+    """Of each of these sums of terms."""
+    leaves = [term for terms in sums for term in terms]
     with Task("Tracing the profiles", total=len(leaves), unit="profiles") as task:
         traced = iter(list(task.each(in_threads(lambda leaf, _: _traced(leaf, r), leaves, n_threads))))
-    return [_added([next(traced) for _ in size.parts or [size]], r) for size in sizes]
+    return [_added([next(traced) for _ in terms], r) for terms in sums]
 
 
 def summed(sizes: Sequence[Size], n_threads: int) -> Size:
     """Of populations that have no unit in common."""
-
-    @cache
-    def limits(z: float) -> tuple[float, float]:
-        lower, upper = _curves([total], _quantiles(z, z), n_threads)[0][:, -1]
-        return _finite_or_inf(lower), _finite_or_inf(upper)
-
     parts = tuple(part for size in sizes for part in size.parts or [size])
+    terms = _terms(parts)
     seen: dict[str, float] = {}
     for part in parts:
         seen |= {name: seen.get(name, 0) + units for name, units in part.seen.items()}
-    n, N, se = (sum(p.n for p in parts), sum(p.N for p in parts), math.hypot(*(p.se for p in parts)))
-    total = Size(n, N, se, limits, seen, parts)
-    return total
+    if _are_posteriors(terms):
+        return terms[0]._replace(seen=seen, parts=parts)
+
+    @cache
+    def limits(z: float) -> tuple[float, float]:
+        lower, upper = _curves([terms], _quantiles(z, z), n_threads)[0][:, -1]
+        return _finite_or_inf(lower), _finite_or_inf(upper)
+
+    n, N, se = (sum(t.n for t in terms), sum(t.N for t in terms), math.hypot(*(t.se for t in terms)))
+    return Size(n, N, se, limits, seen, parts)
 
 
 def _at_risk(size: Size, name: str | None, n_threads: int) -> tuple[float, Size]:
@@ -112,7 +134,7 @@ def _at_risk(size: Size, name: str | None, n_threads: int) -> tuple[float, Size]
 
 def shares_of_total(total: Size, z: float, n_threads: int) -> Shares:
     found = {name: _at_risk(total, name, n_threads) for name in [*total.seen, None]}
-    return {name: share_of(seen, size.N, size.se, *size.limits(z)) for name, (seen, size) in found.items()}
+    return {name: share_in(size, seen, *size.limits(z)) for name, (seen, size) in found.items()}
 
 
 class PooledSize(NamedTuple):
@@ -162,7 +184,8 @@ def _solve(
 def _rising(sizes: Sequence[Size], z: float, farthest: float, n_threads: int) -> tuple[Doubles, Doubles]:
     """Each member's sizes at rising signed r, and those r."""
     r = _quantiles(z, math.ceil(max(farthest, 2) + _PAST_LIMIT))  # whole, so that intervals serve again
-    rising = np.array([np.append(lower[:0:-1], upper) for lower, upper in _curves(sizes, r, n_threads)])
+    curves = _curves([_terms(size.parts or [size]) for size in sizes], r, n_threads)
+    rising = np.array([np.append(lower[:0:-1], upper) for lower, upper in curves])
     return rising, np.append(-r[:0:-1], r)
 
 
@@ -193,15 +216,30 @@ def _pooled(sizes: Sequence[Size], scales: Sequence[Doubles], z: float, n_thread
     return found
 
 
+def _mixed(replicates: Sequence[np.ndarray], z: float) -> PooledSize:
+    mixture = size_of_draws(0, equal_mixture(replicates))
+    return PooledSize(mixture.N, mixture.se, *mixture.limits(z))
+
+
 def pooled(sizes: Sequence[Size], z: float, n_threads: int) -> PooledSize:
-    """Heinze, Ploner and Beyea's combination of profiles."""
+    """The mixture of posteriors, or else Heinze, Ploner and Beyea's combination of profiles."""
+    if _are_posteriors(sizes):
+        return _mixed(_draws(sizes), z)
     return _pooled(sizes, [np.ones(len(sizes))], z, n_threads)[0]
+
+
+def _mixed_share(replicates: Sequence[tuple[float, Size]], z: float) -> Share:
+    seen, sizes = zip(*replicates, strict=True)
+    shares = [units / draws for units, draws in zip(seen, _draws(sizes), strict=True)]
+    return Share(float(np.mean(seen)), *_mixed(shares, z))
 
 
 def shares_of_pool(sizes: Sequence[Size], z: float, n_threads: int) -> Shares:
     """Each replicate has its own count on a list, so what is pooled is N over that count."""
     names: list[str | None] = [*sizes[0].seen, None]
     found = {name: [_at_risk(size, name, n_threads) for size in sizes] for name in names}
+    if _are_posteriors(sizes):
+        return {name: _mixed_share(pairs, z) for name, pairs in found.items()}
     seen = {name: np.array([units for units, _ in pairs], float) for name, pairs in found.items()}
     by_population: dict[tuple[int, ...], list[str | None]] = {}
     for name, pairs in found.items():

@@ -5,39 +5,50 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..bayes.sample import Sample
 from ..data import contents_of
+from ..data.messages import plural
 from ..data.redaction import redacted
 from ..inference.estimate import Estimate
 from ..inference.sizes import Shares
 from .markup import facts, page, paragraph, table
 from .pages import ASSUMPTIONS, completeness_section, notes_to_send, verdict, versions
+from .posterior_summary import RESTS_ON_PRIOR, median_line
 from .rare_values import RareLevels
 from .summary import SHARE_SIDES, Facts, opening_blocks, share_rows
 from .wording import Text, aligned, estimate_line, percent, printable, size, span, with_error
 
 _LISTED, _QUOTED = 40, 8  # members in the text; models, and notes
 _SIDES = "<>>>><"
+_ABOUT_MIXED = (
+    "It joins the credible intervals of posteriors with the confidence intervals of likelihood fits, as if "
+    "both were of one kind. So it is approximate, and is neither."
+)
 
 
-def about_fits(estimates: Iterable[tuple[Estimate, str | None]], below: int | None = None) -> Facts:
-    """The distinct models, likelihoods and notes. Each estimate comes with a name, if it stands for a search.
+def about_fits(fits: Iterable[tuple[Estimate | Sample, str | None]], below: int | None = None) -> Facts:
+    """The distinct models, likelihoods and notes. An estimate comes with a name, if it stands for a search.
 
     With `below`, they are as a report may have them.
     """
     models: Facts = []
     notes: Facts = []
     likelihoods = set()
-    for estimate, search in estimates:
-        model, used = search or repr(estimate.design.spec), estimate.design.covariate_names
-        contents = contents_of(estimate.data)
+    for fit, search in fits:
+        if isinstance(fit, Estimate):
+            model, used = search or repr(fit.design.spec), tuple(fit.design.covariate_names)
+            likelihoods.add("penalised " * fit.settings.penalty + fit.settings.likelihood)
+        else:
+            model, used = str(fit.prior), ()
+        contents = contents_of(fit.data)
         if below is None:
             notes += [("Note", note) for note in contents.notes]
         else:
-            model = RareLevels(estimate.data, used, below).masked(model)
+            model = RareLevels(fit.data, used, below).masked(model)
             notes += notes_to_send(redacted(contents, used), below)
         models.append(("Model", printable(model)))
-        likelihoods.add("penalised " * estimate.settings.penalty + estimate.settings.likelihood)
-    return [*_distinct(models), ("Likelihood", ", ".join(sorted(likelihoods))), *_distinct(notes)]
+    likelihood = [("Likelihood", ", ".join(sorted(likelihoods)))] * bool(likelihoods)
+    return [*_distinct(models), *likelihood, *_distinct(notes)]
 
 
 def _distinct(facts: Facts) -> Facts:
@@ -57,6 +68,21 @@ class MemberRow(NamedTuple):
     flags: tuple[str, ...]
 
 
+class Posteriors(NamedTuple):
+    """Those among the fits of a total or a pool."""
+
+    n_posteriors: int
+    are_all: bool
+    n_resting_on_prior: int  # with their upper limits
+
+    def facts(self) -> Facts:
+        where = f"In {self.n_resting_on_prior:,} of {plural(self.n_posteriors, 'posterior')}"
+        return [
+            *[("Interval", _ABOUT_MIXED)] * (self.n_posteriors > 0 and not self.are_all),
+            *[("Upper limit", f"{where} it {RESTS_ON_PRIOR}")] * (self.n_resting_on_prior > 0),
+        ]
+
+
 class CombinedSummary(NamedTuple):
     N: float
     N_se: float
@@ -68,6 +94,7 @@ class CombinedSummary(NamedTuple):
     explanations: dict[str, str]
     members: list[MemberRow]
     shares: Shares
+    posteriors: Posteriors
 
     @property
     def has_point(self) -> bool:
@@ -75,6 +102,8 @@ class CombinedSummary(NamedTuple):
 
     def headline(self) -> str:
         method = "total of the strata" if self.kind == "stratum" else "pool of the replicates"
+        if self.posteriors.are_all:
+            return f"{median_line(self.N, self.lower, self.upper, self.level)} ({method})"
         interval = f"{percent(self.level)} interval {span(self.lower, self.upper)} ({method})"
         if not self.has_point:
             return f"N is not identified in every {self.kind}: {interval}"
@@ -92,7 +121,7 @@ class CombinedSummary(NamedTuple):
     def text(self) -> Text:
         rest = len(self.members) - _LISTED
         blocks = [
-            *opening_blocks(self.about, self.headline(), self.explanations),
+            *opening_blocks(self.about + self.posteriors.facts(), self.headline(), self.explanations),
             aligned(share_rows(self.shares, self.level, self.has_point), SHARE_SIDES),
             aligned(self.member_rows()[: _LISTED + 1], _SIDES) + [f"and {rest:,} more"] * (rest > 0),
         ]
@@ -102,7 +131,7 @@ class CombinedSummary(NamedTuple):
         sections = {
             "Estimate": [
                 *verdict(self.headline(), self.explanations),
-                facts(self.about),
+                facts(self.about + self.posteriors.facts()),
                 paragraph(ASSUMPTIONS),
             ],
             "Completeness": completeness_section(self.shares, self.level, self.has_point),

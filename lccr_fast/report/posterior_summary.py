@@ -12,7 +12,7 @@ from .summary import SHARE_SIDES, Facts, columns_used, labelled, opening_blocks,
 from .wording import Text, aligned, percent, size, span, with_error
 
 RESTS_ON_PRIOR = (
-    "It rests on the prior. The likelihood alone gives none, since the data cannot rule out many more units "
+    "rests on the prior. The likelihood alone gives none, since the data cannot rule out many more units "
     "that the lists hardly ever see."
 )
 
@@ -22,6 +22,7 @@ class PosteriorSummary(NamedTuple):
 
     level: float
     headline: str
+    upper_rests_on_prior: bool
     explanations: dict[str, str]  # by flag, the gravest first
     inputs: Facts
     measures: Facts
@@ -38,6 +39,10 @@ class PosteriorSummary(NamedTuple):
         return Text("\n\n".join(map("\n".join, blocks)))
 
 
+def median_line(N: float, lower: float, upper: float, level: float) -> str:
+    return f"N = {size(N)} (posterior median), {percent(level)} credible interval {span(lower, upper)}"
+
+
 def _prior(sample: Sample) -> str:
     prior, n = sample.prior, sample.data.n
     cap = "with no cap" if prior.cap is None else f"up to {prior.cap:g} n = {size(n + prior.max_missed(n))}"
@@ -45,11 +50,11 @@ def _prior(sample: Sample) -> str:
     return f"1 / N {cap}; uniform chances of capture" + weights * (prior.classes > 1)
 
 
-def _measures(sample: Sample, level: float) -> Facts:
+def _measures(sample: Sample, rests_on_prior: bool) -> Facts:
     n, (rhat, ess), classes = sample.data.n, sample.diagnostics, sample.prior.classes
     in_use = (sample.parameters.means_seen >= 1).sum(axis=-1).mean()
     return [
-        *[("Upper limit", RESTS_ON_PRIOR)] * upper_limit_rests_on_prior(sample, level),
+        *[("Upper limit", f"It {RESTS_ON_PRIOR}")] * rests_on_prior,
         ("Seen", f"n = {size(n)}"),
         ("Missed", f"{size(sample.N - n)}, or {100 * (1 - n / sample.N):.1f}% of N"),
         ("Posterior sd", with_error(sample.N, sample.N_se)[1]),
@@ -59,13 +64,14 @@ def _measures(sample: Sample, level: float) -> Facts:
 
 
 def summarise(sample: Sample, level: float = 0.95) -> PosteriorSummary:
-    limits, (n_chains, n_sweeps) = span(*sample.interval(level)), sample.draws.shape
+    (n_chains, n_sweeps), rests_on_prior = sample.draws.shape, upper_limit_rests_on_prior(sample, level)
     return PosteriorSummary(
         level=level,
-        headline=f"N = {size(sample.N)} (posterior median), {percent(level)} credible interval {limits}",
+        headline=median_line(sample.N, *sample.interval(level), level),
+        upper_rests_on_prior=rests_on_prior,
         explanations=explanations(sample),
         inputs=[*columns_used(sample.data, ()), ("Model", str(sample.prior)), ("Prior", _prior(sample))],
-        measures=_measures(sample, level),
+        measures=_measures(sample, rests_on_prior),
         shares=sample.shares(level),
         provenance=(
             f"Computed with the {sample.isa} instruction set "

@@ -13,6 +13,8 @@ import numpy as np
 from .._lazy import computed_once
 from .._pickling import Record, Versioned
 from .._progress import Task, checked_progress
+from ..bayes.flags import upper_limit_rests_on_prior
+from ..bayes.sample import Sample
 from ..data import CaptureData
 from ..data.messages import plural
 from ..data.recounted import shown_counts
@@ -23,13 +25,14 @@ from ..inference.settings import Z_95, normal_quantile, thread_count
 from ..inference.sizes import Shares, Size, completeness, size_of
 from ..many_fits import combining
 from ..many_fits.model_search import in_threads
-from ..report.combined import CombinedSummary, MemberRow, about_fits
+from ..report.combined import CombinedSummary, MemberRow, Posteriors, about_fits
 from ..report.pages import TITLE
 from ..report.small_counts import about_hidden, large_and_small, shares_to_show
 from ..report.summary import Facts
 from ..report.wording import listed, size
 from ..storage.files import checked_target, write_whole
 from .fit import Fit, estimate_of
+from .posterior import Posterior, advice_of, sample_of
 from .selection import Selection, explanations_of, size_of_average
 
 if TYPE_CHECKING:
@@ -91,12 +94,15 @@ class _Combined(Versioned):
 
     @property
     def N(self) -> float:
-        """The sum of a total's estimates, or the median of a pool's profiles."""
+        """The sum of a total's estimates, or the median of a pool's profiles. Of posteriors, the median."""
         return self._point().N
 
     @property
     def N_se(self) -> float:
-        """From a total's variances, or by Rubin's rules on log N. It is inf if any fit's is."""
+        """From a total's variances, or by Rubin's rules on log N. It is inf if any fit's is.
+
+        Of posteriors, it is the standard deviation of their sum or their mixture.
+        """
         return self._point().se
 
     @property
@@ -105,7 +111,7 @@ class _Combined(Versioned):
         return MappingProxyType(dict(zip(self._labels, self._members, strict=True)))
 
     def confint(self, level: float = 0.95, *, progress: bool | None = None) -> tuple[float, float]:
-        """The limits of N. The upper may be inf."""
+        """The limits of N. The upper may be inf. Of posteriors, the credible interval with equal tails."""
         with self._task(progress):
             return self._limits(normal_quantile(level))
 
@@ -273,27 +279,42 @@ class Pooled(_Combined):
 
     def _about(self) -> Facts:
         count = len(self._members)
-        notes = [("Note", about_few_replicates(count))] * (count < ENOUGH_REPLICATES)
+        notes = [("Note", about_few_replicates(self))] * (count < ENOUGH_REPLICATES)
         return [("Pool of", self._count()), ("Seen", f"n = {size(self.n)} on average"), *notes]
 
 
-def about_few_replicates(count: int) -> str:
+def about_few_replicates(pool: Pooled) -> str:
+    effect = "may be too narrow" if _has_only_posteriors(pool) else "is widened and is itself uncertain"
     return (
-        f"{plural(count, 'replicate')} say little of their own spread, so the interval is widened and is "
-        f"itself uncertain; pool {ENOUGH_REPLICATES} or more"
+        f"{plural(len(pool.fits), 'replicate')} say little of their own spread, so the interval {effect}; "
+        f"pool {ENOUGH_REPLICATES} or more"
     )
 
 
-def _size_of(member: Fit | Selection | Total) -> Size:
+def _size_of(member: Fit | Posterior | Selection | Total) -> Size:
     if isinstance(member, Total):
         return member._size
+    if isinstance(member, Posterior):
+        return sample_of(member).size
     return size_of(estimate_of(member)) if isinstance(member, Fit) else size_of_average(member)
 
 
-def _explained(member: Fit | Selection | Total) -> dict[str, str]:
+def _explained(member: Fit | Posterior | Selection | Total) -> dict[str, str]:
     if isinstance(member, Total):
         return member._explanations(quoted=True)
+    if isinstance(member, Posterior):
+        return advice_of(member)
     return explanations(estimate_of(member)) if isinstance(member, Fit) else explanations_of(member)
+
+
+def _has_only_posteriors(result: _Combined) -> bool:
+    return all(isinstance(fit, Posterior) for fit in _leaves(result))
+
+
+def _posteriors_in(result: _Combined, level: float) -> Posteriors:
+    samples = [sample_of(fit) for fit in _leaves(result) if isinstance(fit, Posterior)]
+    n_resting = sum(upper_limit_rests_on_prior(sample, level) for sample in samples)
+    return Posteriors(len(samples), _has_only_posteriors(result), n_resting)
 
 
 def _row(name: str, own: Size, z: float, flags: Mapping[str, str]) -> MemberRow:
@@ -312,10 +333,11 @@ def summary_of(result: _Combined, level: float) -> CombinedSummary:
         result._explanations(quoted=True),
         result._rows(z),
         result._shares(z),
+        _posteriors_in(result, level),
     )
 
 
-def _leaves(result: Fit | Selection | _Combined) -> Iterator[Fit | Selection]:
+def _leaves(result: Fit | Posterior | Selection | _Combined) -> Iterator[Fit | Posterior | Selection]:
     if isinstance(result, _Combined):
         for member in result.fits.values():
             yield from _leaves(member)
@@ -323,14 +345,16 @@ def _leaves(result: Fit | Selection | _Combined) -> Iterator[Fit | Selection]:
         yield result
 
 
-def _estimates_of(result: _Combined) -> Iterator[tuple[Estimate, str | None]]:
+def _estimates_of(result: _Combined) -> Iterator[tuple[Estimate | Sample, str | None]]:
     for fit in _leaves(result):
         if isinstance(fit, Fit):
             yield estimate_of(fit), None
+        elif isinstance(fit, Posterior):
+            yield sample_of(fit), None
         else:
             yield estimate_of(fit.best), f"the average of a search, weighted by {fit.criterion.upper()}"
 
 
-def data_of(result: Fit | Selection | _Combined) -> Iterator[CaptureData]:
+def data_of(result: Fit | Posterior | Selection | _Combined) -> Iterator[CaptureData]:
     """That of every fit inside it."""
     return (fit.data for fit in _leaves(result))

@@ -173,3 +173,12 @@ class Posterior(Versioned):
             f"<Posterior of {self.model!r}: n={self.n:,}, N={self.N:,.0f}, "
             f"rhat={self.rhat:.3f}, ess={self.ess:,.0f}>"
         )
+
+
+def sample_of(posterior: Posterior) -> Sample:
+    return posterior._sample
+
+
+def advice_of(posterior: Posterior) -> dict[str, str]:
+    """Its explanations, still with the options that they name."""
+    return posterior._explanations

@@ -8,6 +8,8 @@ from typing import Any
 
 from .._arguments import check_keywords, optional_arguments, sequence
 from .._progress import Task
+from ..bayes.sample import numbered_seed
+from ..bayesian_classes import BayesianClasses
 from ..data import contents_of
 from ..data.capture import CaptureData, labelled_parts, require_data
 from ..data.messages import show, show_all, warn
@@ -18,6 +20,7 @@ from ..many_fits.workers import on_executor, threads_for
 from ..models import Logit, LogLinear
 from ..results import Fit
 from ..results.combined import ENOUGH_REPLICATES, Pooled, Total, about_few_replicates, data_of, name_of
+from ..results.posterior import Posterior
 from ..results.selection import Selection
 from .entries import SEARCH_OPTIONS
 from .search import select
@@ -34,19 +37,20 @@ def _labelled(fits: Any) -> dict[Any, Any]:
                 f"fits[{show(label)}] is a pool, whose replicates may be shared with the others; "
                 "take the total within each replicate, and then pool the totals"
             )
-        if not isinstance(fit, Fit | Selection | Total):
+        if not isinstance(fit, Fit | Posterior | Selection | Total):
             raise InputError(
-                f"fits[{show(label)}] must be a Fit, a Selection or a Total, not {type(fit).__name__}"
+                f"fits[{show(label)}] must be a Fit, a Posterior, a Selection or a Total, "
+                f"not {type(fit).__name__}"
             )
     return by_label
 
 
 def total(fits: Any, *, n_threads: int | None = None, progress: bool | None = None) -> Total:
-    """The population of strata that were fitted one by one, with the profile interval of their sum.
+    """The population of strata that were fitted one by one, with the interval of their sum.
 
-    `fits` is a list, or a dict or Series by the strata's names, of fits, selections or totals. Their models
-    and lists may differ, but no unit may be in two of them. `n_threads` and `progress` are for all that is
-    read later.
+    `fits` is a list, or a dict or Series by the strata's names, of fits, posteriors, selections or totals.
+    Their models and lists may differ, but no unit may be in two of them. Fits give the profile interval of
+    the sum, and posteriors its posterior. `n_threads` and `progress` are for all that is read later.
     """
     from ..data.parts import sharing_units  # which loads pandas
 
@@ -66,8 +70,9 @@ def total(fits: Any, *, n_threads: int | None = None, progress: bool | None = No
 def pool(fits: Any, *, n_threads: int | None = None, progress: bool | None = None) -> Pooled:
     """One estimate from fits to imputations or linkage replicates, with an interval that has their spread.
 
-    `fits` is a list or a dict of fits, selections or totals: one for each replicate, and best 20 or more.
-    `n_threads` and `progress` are for all that is read later.
+    `fits` is a list or a dict of fits, posteriors, selections or totals: one for each replicate, and best 20
+    or more. Posteriors are mixed with equal weights. `n_threads` and `progress` are for all that is read
+    later.
     """
     if len(fits := _labelled(fits)) < 2:
         raise InputError(f"fits must hold at least two replicates to pool, not {len(fits)}")
@@ -81,9 +86,10 @@ def pool(fits: Any, *, n_threads: int | None = None, progress: bool | None = Non
                 f"fits[{show(label)}] has the lists {show_all(lists[label])} and fits[{show(first)}] has "
                 f"{show_all(lists[first])}, but replicates have the same lists"
             )
+    pooled = Pooled(fits, n_threads, progress)
     if len(fits) < ENOUGH_REPLICATES:
-        warn(about_few_replicates(len(fits)), FitWarning)
-    return Pooled(fits, n_threads, progress)
+        warn(about_few_replicates(pooled), FitWarning)
+    return pooled
 
 
 def _reusable(value: Any) -> Any:
@@ -91,13 +97,18 @@ def _reusable(value: Any) -> Any:
     return list(value) if isinstance(value, Iterator) else value
 
 
-def _attempt(model: Any, options: dict[str, Any], data: CaptureData, n_threads: int) -> Fit | Selection | str:
-    """An error's message stands for a stratum that cannot be fitted."""
+def _attempt(
+    model: Any, options: dict[str, Any], seed: int, stratum: tuple[int, CaptureData], n_threads: int
+) -> Fit | Posterior | Selection | str:
+    """`stratum` has its number and its data. An error's message stands for one that cannot be fitted."""
+    number, data = stratum
     try:
+        if isinstance(model, BayesianClasses):
+            return model.fit(data, random_state=numbered_seed(seed, number), n_threads=n_threads, **options)
         if isinstance(model, LogLinear | Logit):
-            fit: Fit | Selection = model.fit(data, n_threads=n_threads, **options)
+            fit: Fit | Selection = model.fit(data, random_state=seed, n_threads=n_threads, **options)
         else:
-            fit = select(data, model, n_threads=n_threads, **options)
+            fit = select(data, model, random_state=seed, n_threads=n_threads, **options)
         Total({0: fit}, n_threads, None).confint()  # the fit keeps the intervals that this takes
     except InputError as error:
         return message_of(error)
@@ -121,9 +132,11 @@ def by_stratum(
     ----------
     by : str, list of str or array
         The covariates whose values are the strata, or a label for each row.
-    model : LogLinear, Logit, list or dict, optional
+    model : LogLinear, Logit, BayesianClasses, list or dict, optional
         One model is fitted. Otherwise each stratum gets the average of `select`: over these models, or by
         default over its usual search.
+    random_state : int, NumPy generator or None
+        The seed of the starts. With `BayesianClasses`, each stratum's chains get their own seed from it.
     n_threads : int, optional
         By default every core, or one for each task of an executor. The result is the same for any number.
     executor : concurrent.futures.Executor or Dask client, optional
@@ -134,7 +147,7 @@ def by_stratum(
         For the model's `fit`, or for `select`.
     """
     require_data(data)
-    if isinstance(model, LogLinear | Logit):
+    if isinstance(model, LogLinear | Logit | BayesianClasses):
         check_keywords(options, [name for name in optional_arguments(model.fit) if name != "N"], by_stratum)
     else:
         check_keywords(options, [*optional_arguments(select)[1:], *SEARCH_OPTIONS], by_stratum)
@@ -146,13 +159,14 @@ def by_stratum(
             "each stratum its own, fit the parts of data.split(by) and take their total"
         )
     options = {name: _reusable(value) for name, value in options.items()}
-    attempt = partial(_attempt, _reusable(model), options | {"random_state": seed_from(random_state)})
+    attempt = partial(_attempt, _reusable(model), options, seed_from(random_state))
+    numbered = list(enumerate(strata))
     with Task("Fitting", progress, total=len(strata), unit="strata") as task:
         if executor is None:
-            found = list(task.each(in_threads(attempt, strata, threads)))
+            found = list(task.each(in_threads(attempt, numbered, threads)))
         else:
             found = list(
-                task.each(on_executor([partial(attempt, each, threads) for each in strata], executor))
+                task.each(on_executor([partial(attempt, each, threads) for each in numbered], executor))
             )
     fits = dict(zip(labels, found, strict=True))
     if failed := {name_of(label): fit for label, fit in fits.items() if isinstance(fit, str)}:

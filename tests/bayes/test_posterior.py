@@ -90,7 +90,7 @@ def test_absent_lists_and_losses_are_refused_and_strata_are_the_way():
         lf.CaptureData.from_arrays(histories, [20] * 6, columns, absent=absent),
         lf.BayesianClasses(1),
     )
-    with pytest.raises(lf.InputError, match=r"did not operate.*data\.split"):
+    with pytest.raises(lf.InputError, match=r"did not operate.*by_stratum"):
         model.fit(data)
     with pytest.warns(lf.DataWarning, match="did not operate"):
         assert [len(model.fit(part, ess=100).data.lists) for part in data.split("year").values()] == [3, 2]
