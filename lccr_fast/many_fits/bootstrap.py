@@ -19,7 +19,17 @@ from ..inference.settings import normal_quantile
 from ..storage.checkpoints import StudyIdentity
 from .model_search import ModelSearch
 from .performance_measures import deviation
-from .replicates import FAILURES, REFUSED, fields_of, fill, min_replicates, notes, trouble, upper_quantile
+from .replicates import (
+    FAILURES,
+    REFUSED,
+    fields_of,
+    fill,
+    flag_bits,
+    min_replicates,
+    notes,
+    trouble,
+    upper_quantile,
+)
 from .sampling import Sampler
 from .scenarios import Scenario, analysis_of
 from .workers import RUN_OPTIONS, run
@@ -73,7 +83,7 @@ class _RepeatedSearch:
                 record,
                 N=row.N,
                 se=row.N_se,
-                flags=_core.flag_bits(estimates[model].solution.flags),
+                flags=flag_bits(estimates[model].solution.flags),
                 failure=0,
             )
             record[-1] = _code(self._search.space.name(model))

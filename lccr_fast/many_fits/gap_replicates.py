@@ -2,38 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core, inference
-from .._core import CAUGHT, Doubles
+from .._core import Doubles
 from ..data import CaptureData
 from ..design import Design, bind
 from ..errors import InputError, suggest
 from ..inference.deviance import whole_table
 from ..inference.drawing import Sources
 from ..inference.estimate import Estimate, estimate_with
-from .model_search import in_threads
-from .replicates import FAILURES, REFUSED, fill
-
-Selector = Callable[
-    [Mapping[str, Any], int], np.ndarray
-]  # the rows of some covariates that are in a sub-population
+from .python_replicates import PythonExperiment, Recorder, Replicate, Selector
+from .replicates import fill, flag_bits
 
 
-class ExperimentWithGaps(NamedTuple):
-    """It gives the records that `_core.Experiment` would."""
+class FitsWithGaps(NamedTuple):
+    """They give the records that `_core.Experiment` would."""
 
-    sources: Sources
     models: Sequence[tuple[Design, _core.Settings]]
     wanted: tuple[str, ...]
     z: float
     selector: Selector | None
     tests_fit: bool
 
-    def checked(self) -> ExperimentWithGaps:
+    def experiment(self, sources: Sources) -> PythonExperiment:
         if self.selector and (
             "deviance" in self.wanted or not all(design.completions for design, _ in self.models)
         ):
@@ -44,38 +40,17 @@ class ExperimentWithGaps(NamedTuple):
                 + suggest(gaps="estimate")
                 + " for every model"
             )
-        return self
+        recorders = [
+            Recorder(
+                len(_core.RECORD) + design.n_free * ("theta" in self.wanted),
+                partial(self._record, design, settings),
+            )
+            for design, settings in self.models
+        ]
+        return PythonExperiment(lambda *_: sources, recorders, self.selector)
 
-    def _widths(self) -> list[int]:
-        return [len(_core.RECORD) + design.n_free * ("theta" in self.wanted) for design, _ in self.models]
-
-    @property
-    def width(self) -> int:
-        return sum(self._widths())
-
-    def run(self, seed: int, first: int, stop: int, n_threads: int) -> Doubles:
-        records = in_threads(lambda index, _: self._replicate(seed, index), range(first, stop), n_threads)
-        return np.array(list(records)).reshape(-1, self.width)
-
-    def _replicate(self, seed: int, index: int) -> Doubles:
-        codes, counts, sources, _ = self.sources.population.draw(seed, index)
-        if self.selector:
-            counts = counts * self.selector(self.sources.covariates, len(self.sources.row_of))[sources]
-        n, records = (
-            float(counts @ (codes & CAUGHT).any(axis=1)),
-            [np.full(width, np.nan) for width in self._widths()],
-        )
-        data = self.sources.data(seed, index) if n else None
-        for record, (design, settings) in zip(records, self.models, strict=True):
-            fill(record, n=n, true_N=counts.sum(), flags=0, failure=FAILURES.index("nobody_seen"))
-            try:
-                if data is not None:
-                    self._record(_refitted(design, data, settings), counts.sum(), record)
-            except InputError:
-                fill(record, failure=REFUSED)
-        return np.concatenate(records)
-
-    def _record(self, fitted: Estimate, true_N: float, record: Doubles) -> None:
+    def _record(self, like: Design, settings: _core.Settings, replicate: Replicate, record: Doubles) -> None:
+        fitted, true_N = _refitted(like, replicate.data, settings), replicate.true_N
         solution, z = fitted.solution, self.z * ("limits" in self.wanted)
         flags = {*solution.flags, *["poor_fit"] * (self.tests_fit and fitted.judgement.rejected)}
         N, se, limits = fitted.N, solution.missed_se, fitted.interval(z) if z else (np.nan, np.nan)
@@ -84,7 +59,7 @@ class ExperimentWithGaps(NamedTuple):
         if z:
             flags |= fitted.missed_interval(z).flags
         fill(record, N=N, se=se, lower=limits[0], upper=limits[1], loglik=solution.loglik)
-        fill(record, flags=_core.flag_bits(flags), failure=0)
+        fill(record, flags=flag_bits(flags), failure=0)
         if "deviance" in self.wanted and fitted.settings.fixed_N is None:
             starts_at_n = fitted.at_edge and true_N - fitted.n < _core.EDGE_MISSED
             fill(record, deviance=0 if starts_at_n else fitted.profile(np.array([true_N - fitted.n]))[1][0])

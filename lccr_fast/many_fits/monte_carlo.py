@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,19 +10,21 @@ import numpy as np
 from .. import _core
 from .._arguments import one_of, true_or_false, whole_number
 from .._pickling import Record, Versioned
+from ..bayes.prior import MODEL_NAME, Prior
 from ..data import CaptureData
 from ..design import Spec
-from ..errors import InputError
+from ..errors import InputError, option_name
 from ..inference.drawing import fitted_size, whole_size
 from ..inference.estimate import Estimate
 from ..inference.settings import default_interval, normal_quantile
 from . import performance_measures as measures
 from .choices import one_or_more
 from .old_rule import old_rule_note, warn_of
-from .replicates import Fields, fields_of, limits, notes
+from .posterior_replicates import BAYESIAN, PosteriorAnalysis, PosteriorScenario
+from .replicates import FLAG_BITS, Fields, fields_of, limits, notes
 from .sampling import Sampler, Truth
 from .scenarios import Analysis, Scenario, analysis_of
-from .workers import run
+from .workers import ReplicateJob, run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +32,10 @@ if TYPE_CHECKING:
 # For each value of `profile`: what to ask of the core, and the fields that it then fills.
 _WANTED = {"limits": ("limits",), "coverage": ("deviance",), None: ()}
 _PROFILED = {"limits": ("lower", "upper"), "coverage": ("deviance",), None: ()}
+_FROM_SE = ("wald", "lognormal")
+
+NamedModel = tuple[str, Spec | Prior, dict[str, Any]]  # with all its options
+_Analyses = dict[tuple[str, str], Analysis | PosteriorAnalysis]  # by the model's name and the likelihood
 
 
 class StudyCase(NamedTuple):
@@ -56,22 +62,35 @@ def run_cases(
     level: float,
     profile: str | None,
     within: Any = None,
-    models: Sequence[tuple[str, Spec, dict[str, Any]]] = (),
-    fit_options: Mapping[str, Any] | None = None,
+    models: Sequence[NamedModel] = (),
+    own_options: Mapping[str, Any] | None = None,
 ) -> tuple[int, list[StudyCase]]:
-    """The seed and the cases of `study`. Each of `models` has its name and its own options."""
+    """The seed and the cases of `study`. With no `models`, each truth's own is fitted with `own_options`."""
     z, wanted = normal_quantile(level), _WANTED[one_of(profile, tuple(_WANTED), "profile")]
-    labels, scenarios = [], []
+    if within is not None and any(isinstance(model, Prior) for _, model, _ in models):
+        raise InputError(
+            MODEL_NAME + " has no sub-populations, so " + option_name("within") + " has no place with it; "
+            "make that part the truth"
+        )
+    jobs: list[ReplicateJob] = []
+    places = []  # of each case: its label and sampler, its job, and its number among that job's models
     for name, origin in truths.items():
-        analyses = _analyses(origin, models, dict(fit_options or {}))
+        own_model = origin.model if isinstance(origin, Truth) else origin.design.spec
+        analyses = _analyses(origin, models or [(repr(own_model), own_model, dict(own_options or {}))])
+        in_core = {key: one for key, one in analyses.items() if isinstance(one, Analysis)}
         for size in _sizes(origin, N):
-            scenarios.append(Scenario(Sampler(origin, N=size), list(analyses.values()), wanted, z, within))
-            labels.append([(name, size, *key) for key in analyses])
-    seed, results, n_old_rule = run(scenarios, replicates, **running)
+            sampler, found = Sampler(origin, N=size), {key: (len(jobs), k) for k, key in enumerate(in_core)}
+            if in_core:
+                jobs.append(Scenario(sampler, list(in_core.values()), wanted, z, within))
+            for key, analysis in analyses.items():
+                if isinstance(analysis, PosteriorAnalysis):
+                    found[key] = len(jobs), 0
+                    jobs.append(PosteriorScenario(sampler, analysis, float(level)))
+                places.append(((name, size, *key), sampler, *found[key]))
+    seed, records, n_old_rule = run(jobs, replicates, **running)
     return seed, [
-        StudyCase(*label, scenario.sampler, fields_of(records, number), n_old)
-        for group, scenario, records, n_old in zip(labels, scenarios, results, n_old_rule, strict=True)
-        for number, label in enumerate(group)
+        StudyCase(*label, sampler, fields_of(records[job], number), n_old_rule[job])
+        for label, sampler, job, number in places
     ]
 
 
@@ -107,19 +126,27 @@ def _analysis(origin: Estimate | Truth, model: Spec, given: dict[str, Any]) -> A
     return Analysis(model, options, base.nodes if is_own else None, from_truth)
 
 
-def _analyses(
-    origin: Estimate | Truth, models: Sequence[tuple[str, Spec, dict[str, Any]]], shared: dict[str, Any]
-) -> dict[tuple[str, str], Analysis]:
-    """By the model's name and the likelihood. With no `models`, the truth's own is fitted."""
-    own_model, analyses = origin.model if isinstance(origin, Truth) else origin.design.spec, {}
-    for name, model, own_options in models or [(repr(own_model), own_model, {})]:
-        options = shared | own_options
-        likelihoods = one_or_more(options.pop("likelihood", None), "likelihood")
-        for likelihood in (one_of(one, (None, *_core.LIKELIHOODS), "likelihood") for one in likelihoods):
-            analysis = _analysis(origin, model, options | ({"likelihood": likelihood} if likelihood else {}))
-            if (key := (name, analysis.options["likelihood"])) in analyses:
-                raise InputError(f"models has {name} twice with the {key[1]} likelihood")
-            analyses[key] = analysis
+def _by_likelihood(
+    origin: Estimate | Truth, model: Spec | Prior, given: dict[str, Any]
+) -> Iterator[tuple[str, Analysis | PosteriorAnalysis]]:
+    if isinstance(model, Prior):
+        yield BAYESIAN, PosteriorAnalysis(model, **given)
+        return
+    options = dict(given)
+    likelihoods = one_or_more(options.pop("likelihood", None), "likelihood")
+    for likelihood in (one_of(one, (None, *_core.LIKELIHOODS), "likelihood") for one in likelihoods):
+        analysis = _analysis(origin, model, options | ({"likelihood": likelihood} if likelihood else {}))
+        yield analysis.options["likelihood"], analysis
+
+
+def _analyses(origin: Estimate | Truth, models: Sequence[NamedModel]) -> _Analyses:
+    analyses: _Analyses = {}
+    for name, model, options in models:
+        for likelihood, analysis in _by_likelihood(origin, model, options):
+            if (name, likelihood) in analyses:
+                which = f" with the {likelihood} likelihood" * (likelihood != BAYESIAN)
+                raise InputError(f"models has {name} twice{which}")
+            analyses[name, likelihood] = analysis
     return analyses
 
 
@@ -166,7 +193,7 @@ class Study(Versioned):
 
         It has the units seen `n`, the size `true_N` of what is estimated, `estimate`, `se`, the profile's
         `lower` and `upper` or its `deviance` at the truth, the Wald and log-normal limits, `loglik`, `flags`
-        and `failure`.
+        and `failure`. For `BayesianClasses`, `lower` and `upper` are the credible limits.
         """
         import pandas as pd
 
@@ -175,23 +202,29 @@ class Study(Versioned):
             fields = case.fields
             cells = case.label() | {"replicate": np.arange(len(fields["n"]))}
             cells |= {name: fields[name].astype(np.int64) for name in ("n", "true_N")}
-            cells |= {"estimate": fields["N"]} | {
-                name: fields[name] for name in ("se", *_PROFILED[self._profile])
-            }
-            for method in ("wald", "lognormal"):
-                cells[f"{method}_lower"], cells[f"{method}_upper"] = limits(fields, method, z)
+            intervals = self._intervals(case)
+            found = _PROFILED["limits" if "credible" in intervals else self._profile]
+            cells |= {"estimate": fields["N"]} | {name: fields[name] for name in ("se", *found)}
+            for method in _FROM_SE:
+                pair = limits(fields, method, z) if method in intervals else (np.nan, np.nan)
+                cells[f"{method}_lower"], cells[f"{method}_upper"] = pair
             frames.append(pd.DataFrame(cells | {"loglik": fields["loglik"]} | notes(fields)))
         return pd.concat(frames, ignore_index=True)
 
-    def _rows(self, case: StudyCase, finite_only: bool) -> list[dict[str, Any]]:
+    def _intervals(self, case: StudyCase) -> tuple[str, ...]:
+        if case.likelihood == BAYESIAN:
+            return ("credible",)
         has_profile = self._profile is not None and default_interval(case.likelihood) == "profile"
+        return ("profile",) * has_profile + _FROM_SE
+
+    def _rows(self, case: StudyCase, finite_only: bool) -> list[dict[str, Any]]:
         shared = measures.accuracy(case.fields, finite_only) | measures.counts(case.fields)
         return [
             case.label()
             | {"interval": method, "level": self.level}
             | measures.coverage(case.fields, method, normal_quantile(self.level))
             | shared
-            for method in ("profile", "wald", "lognormal")[not has_profile :]
+            for method in self._intervals(case)
         ]
 
     def summary(self, *, finite_only: bool = False) -> pd.DataFrame:
@@ -254,12 +287,13 @@ def _described(rows: list[dict[str, Any]]) -> list[str]:
         error = first[f"{name}_mcse"]
         return _number(first[name]) + (f" ± {_number(error)}" if np.isfinite(error) else "")
 
-    flags = ", ".join(f"{first[name]:,} {name}" for name in _core.FLAGS if first[name])
+    flags = ", ".join(f"{first[name]:,} {name}" for name in FLAG_BITS if first[name])
     part = f", on average {first['mean_true_N']:,.1f} within" if first["mean_true_N"] != first["N"] else ""
     heading = f"{100 * first['level']:g}% interval"
     return [
         f"Truth {first['truth']}, N = {first['N']:,}{part}",
-        f"Fitted {first['model']}, {first['likelihood']} likelihood",
+        f"Fitted {first['model']}"
+        + f", {first['likelihood']} likelihood" * (first["likelihood"] != BAYESIAN),
         f"  {first['replicates']:,} replicates: {first['failed']:,} failed, {first['flagged']:,} flagged"
         + (f" ({flags})" if flags else "")
         + (f", {first['infinite']:,} with an infinite estimate or se" if first["infinite"] else ""),

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .._core import Doubles
-from .replicates import NONE_MISSED, Fields, limits, trouble
+from .replicates import FLAG_BITS, NONE_MISSED, Fields, limits, trouble
 
 
 def deviation(values: Doubles) -> float:
@@ -54,7 +53,7 @@ def counts(fields: Fields) -> dict[str, Any]:
         "replicates": len(bits),
         **trouble(fields),
         "infinite": np.count_nonzero(np.isinf(fields["N"]) | np.isinf(fields["se"])),
-        **{name: np.count_nonzero(bits >> k & 1) for k, name in enumerate(_core.FLAGS)},
+        **{name: np.count_nonzero(bits & bit) for name, bit in FLAG_BITS.items()},
     }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ..inference.intervals import limits_from_se
 FAILURES = _core.FAILURES
 REFUSED = FAILURES.index("refused")  # the fit would have raised an InputError
 NONE_MISSED = 1e-6  # a number of units that is 0 but for rounding
+# A posterior's own flag is far from the core's, so that those can grow and checkpoints keep their meaning.
+FLAG_BITS = {name: _core.flag_bits([name]) for name in _core.FLAGS} | {"at_cap": 1 << 30}
 
 Fields = dict[str, Doubles]  # each with a value for every replicate
 
@@ -27,12 +30,16 @@ def fill(record: Doubles, **fields: float) -> None:
         record[_core.RECORD.index(name)] = value
 
 
+def flag_bits(names: Iterable[str]) -> int:
+    return sum(FLAG_BITS[name] for name in set(names))
+
+
 def notes(fields: Fields) -> dict[str, np.ndarray]:
     """Each replicate's flags and failure as text, which is empty where there is none."""
-    names = sorted(enumerate(_core.FLAGS), key=lambda pair: pair[1])
-    texts = [", ".join(name for k, name in names if bits >> k & 1) for bits in range(2 ** len(names))]
+    patterns, places = np.unique(fields["flags"].astype(np.intp), return_inverse=True)
+    texts = [", ".join(name for name in sorted(FLAG_BITS) if bits & FLAG_BITS[name]) for bits in patterns]
     return {
-        "flags": np.array(texts, object)[fields["flags"].astype(np.intp)],
+        "flags": np.array(texts, object)[places],
         "failure": np.array(FAILURES, object)[fields["failure"].astype(np.intp)],
     }
 
@@ -59,7 +66,7 @@ def min_replicates(share: float) -> int:
 
 
 def limits(fields: Fields, method: str, z: float) -> tuple[Doubles, Doubles]:
-    """The limits of each replicate by a `method` of `Fit.confint`."""
-    if method == "profile":
+    """The limits of each replicate by a `method` of `Fit.confint`, or else its "credible" ones."""
+    if method in ("profile", "credible"):
         return fields["lower"], fields["upper"]
     return limits_from_se(fields["n"], fields["N"], fields["se"], method, z)

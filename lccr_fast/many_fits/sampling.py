@@ -12,6 +12,7 @@ from ..design import Spec
 from ..errors import InputError
 from ..inference import drawing
 from ..inference.estimate import Estimate
+from ..storage.checkpoints import digest, estimate_identity, model_identity
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +83,14 @@ class Sampler:
 
     def data(self, seed: int, index: int) -> CaptureData:
         return self.sources(seed, index).data(seed, index)
+
+    def identity(self) -> tuple[Any, list[float]]:
+        """The truth's part of a `StudyIdentity`."""
+        origin, sources = self.origin, self.first_sources
+        if not isinstance(origin, Truth):
+            return estimate_identity(origin)[:2]
+        drawn = sources.design
+        truth = [model_identity(drawn), origin.lists, digest(sources.covariates)]
+        if drawn.table.spec.is_masked:
+            truth.append(digest({"absent": drawn.rows.histories, "loss": drawn.table.spec.loss_rates}))
+        return truth, drawn.layout.to_users(drawn.layout.theta_from(origin.params)).tolist()

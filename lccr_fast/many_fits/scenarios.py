@@ -18,8 +18,9 @@ from ..inference import drawing
 from ..inference.empirical_bayes import check_model
 from ..inference.estimate import Estimate, estimate
 from ..inference.settings import Z_95, bound_for, carried_for_gaps, checked_settings, engine_for, options_of
-from ..storage.checkpoints import StudyIdentity, digest, estimate_identity, model_identity, settings_identity
-from .gap_replicates import ExperimentWithGaps
+from ..storage.checkpoints import StudyIdentity, digest, model_identity, settings_identity
+from .gap_replicates import FitsWithGaps
+from .python_replicates import PythonExperiment
 from .replicates import REFUSED, fill
 from .sampling import Sampler, Truth
 
@@ -63,7 +64,7 @@ class _Setup(NamedTuple):
 
     models: list[tuple[Design, _core.Settings]]
     inside: np.ndarray | None
-    experiment: _core.Experiment | ExperimentWithGaps
+    experiment: _core.Experiment | PythonExperiment
 
 
 class Scenario:
@@ -127,8 +128,8 @@ class Scenario:
         selector = None if self.within is None else partial(_inside, self.within)
         inside = selector(sources.covariates, len(sources.row_of)) if selector else None
         if any(design.completions for design in (sources.design, *(design for design, _ in models))):
-            with_gaps = ExperimentWithGaps(sources, runs, self.wanted, self.z, selector, any_history)
-            return _Setup(models, inside, with_gaps.checked())
+            with_gaps = FitsWithGaps(runs, self.wanted, self.z, selector, any_history)
+            return _Setup(models, inside, with_gaps.experiment(sources))
         analyses = [
             (engine, self._row_of_source(design, sources), settings)
             for engine, (design, settings) in zip(engines, runs, strict=True)
@@ -150,7 +151,7 @@ class Scenario:
             ) from None
 
     def run(self, seed: int, first: int, stop: int, n_threads: int) -> Doubles:
-        if isinstance(self._first.experiment, ExperimentWithGaps):
+        if isinstance(self._first.experiment, PythonExperiment):
             return self._first.experiment.run(seed, first, stop, n_threads)
         if self.sampler.generates_covariates:
             experiments = [self._generated(seed, index) for index in range(first, stop)]
@@ -174,15 +175,7 @@ class Scenario:
             fill(record, N=fitted.N, se=fitted.solution.missed_se)
 
     def identity(self) -> StudyIdentity:
-        origin, sources = self.sampler.origin, self.sampler.first_sources
-        if isinstance(origin, Truth):
-            layout = sources.design.layout
-            truth = [model_identity(sources.design), origin.lists, digest(sources.covariates)]
-            if (drawn := sources.design).table.spec.is_masked:
-                truth.append(digest({"absent": drawn.rows.histories, "loss": drawn.table.spec.loss_rates}))
-            marks = layout.to_users(layout.theta_from(origin.params)).tolist()
-        else:
-            truth, marks, _ = estimate_identity(origin)
+        origin, (truth, marks) = self.sampler.origin, self.sampler.identity()
         models = []
         for design, settings in self._first.models:
             models.append([model_identity(design), settings_identity(settings)])

@@ -128,9 +128,12 @@ def coverage(summary_frame: pd.DataFrame, ax: Any = None) -> Figure:
     kinds = list(frame["interval"].unique())
     for k, kind in enumerate(kinds):
         own = (frame["interval"] == kind).to_numpy()
-        y, colour = rows[own] + 0.24 * (k - (len(kinds) - 1) / 2), canvas.COLOURS[k % len(canvas.COLOURS)]
+        y, colour = (
+            rows[own] + min(0.24, 0.8 / len(kinds)) * (k - (len(kinds) - 1) / 2),
+            canvas.COLOURS[k % len(canvas.COLOURS)],
+        )
         ax.hlines(y, lower[own], upper[own], color=colour, linewidth=1.3)
-        ax.plot(share[own], y, "osD"[k % 3], color=colour, markersize=5, label=_INTERVALS.get(kind, kind))
+        ax.plot(share[own], y, "osD^"[k % 4], color=colour, markersize=5, label=_INTERVALS.get(kind, kind))
     for level in frame["level"].unique():
         ax.axvline(level, color=canvas.GREY, linestyle="--", linewidth=1, label=f"nominal {percent(level)}")
     for row in range(0, len(names), 2):

@@ -17,8 +17,9 @@ from ..many_fits.monte_carlo import Study, run_cases
 from ..many_fits.sampling import Truth
 from ..results import Fit, estimate_of
 from ..results.combined import Pooled, Total
+from ..results.posterior import Posterior
 from ..results.selection import Selection, search_of
-from .entries import STUDY_OPTIONS, by_name, named_truths, with_options
+from .entries import STUDY_OPTIONS, named_truths, study_models
 from .old_pickles import keep_old_modules
 from .search import select
 from .strata import by_stratum, pool, total
@@ -74,7 +75,8 @@ def study(
         Its sizes. For a fit, by default the estimate.
     models : model, or a list of them, or a dict of them by name
         What to fit; by default the truth's own model. A pair (model, dict of options) has options of its own.
-        A name such as "Mh" stands for that model of `Logit.named`.
+        A name such as "Mh" stands for that model of `Logit.named`. A `BayesianClasses` is judged by its
+        median and its credible interval.
     replicates : int
         The number of data sets for each truth and N.
     level : float
@@ -97,6 +99,7 @@ def study(
     **fit_options
         likelihood (one or a list), method, n_init, information, penalty, estimator, max_iter, gaps,
         gap_covariates, or start, which may be "truth". A truth that is a fit gives the defaults.
+        A `BayesianClasses` takes only ess and max_iter.
     """
     check_keywords(fit_options, STUDY_OPTIONS, study)
     running = {"n_threads": n_threads, "executor": executor, "checkpoint": checkpoint, "progress": progress}
@@ -108,8 +111,8 @@ def study(
         level=level,
         profile=profile,
         within=within,
-        models=[] if models is None else [with_options(*entry) for entry in by_name(models, "models")],
-        fit_options=fit_options,
+        models=study_models(models, fit_options),
+        own_options=fit_options,
     )
     return Study(cases, level, profile, seed)
 
@@ -130,6 +133,8 @@ def bootstrap(
     """
     if isinstance(fit, Fit):
         return fit.bootstrap(kind, replicates=replicates, **running)
+    if isinstance(fit, Posterior):
+        raise InputError("a Posterior needs no bootstrap: its draws, N_se and confint hold the doubt about N")
     if not isinstance(fit, Selection):
         raise InputError(f"fit must be a Fit or the result of select, not {type(fit).__name__}")
     search = search_of(fit), list(fit.table["model"])
@@ -168,6 +173,10 @@ def bootstrap_goodness_of_fit(
 
 
 def _required_fit(fit: Any) -> Fit:
+    if isinstance(fit, Posterior):
+        raise InputError(
+            "fit must be a Fit; a Posterior has predictive_check, and study measures its model's coverage"
+        )
     if not isinstance(fit, Fit):
         raise InputError(f"fit must be a Fit, not {type(fit).__name__}")
     return fit
