@@ -1,11 +1,10 @@
-"""The two models that users hold, and `load` for their saved fits."""
+"""The two models that users hold and fit by their likelihood."""
 
 from __future__ import annotations
 
-import os
-from typing import IO, Any, cast
+from typing import Any, cast
 
-from . import inference, storage
+from . import inference
 from .data import CaptureData
 from .design import LogitSpec, LogLinearSpec, Spec, bind, bind_covariates, shorthand
 from .inference.estimate import estimate
@@ -140,12 +139,3 @@ class Logit(_Model, LogitSpec):
         The h is two classes that differ by a shift, or with `heterogeneity="normal"` a random intercept.
         """
         return cls().replace(**shorthand(name, heterogeneity=heterogeneity) | options)
-
-
-def load(path: str | os.PathLike[str] | IO[Any]) -> Fit:
-    """The fit that `Fit.save` wrote, with its model and data, from a path or an open file.
-
-    Nothing is fitted again. The stored coefficients must reproduce the stored log-likelihood; a damaged
-    file, or one in a later release's format, raises InputError.
-    """
-    return Fit(storage.saved_fits.load_estimate(path, (LogLinear, Logit)))

@@ -7,17 +7,22 @@ import shlex
 from typing import Any
 
 from ..errors import worded
-from .flags import COLUMNS, FILE, FITTING, MODEL, dashed
+from .flags import BAYESIAN, COLUMNS, FILE, FITTING, MODEL, dashed
 
-_FLAGS = {each.option: each.name for each in COLUMNS + FILE + MODEL + FITTING if "--no-" not in each.name}
+_NAMED_ALIKE = COLUMNS + FILE + MODEL + FITTING + BAYESIAN
+_FLAGS = {each.option: each.name for each in _NAMED_ALIKE if "--no-" not in each.name}
 _FLAGS |= {"overwrite": "--overwrite", "interval": "--interval", "N": "--size"}
 _FLAGS |= {"formula": "--covariates", "coefficients": "--params"}
 _FLAGS |= {name: dashed(name) for name in ("fit_likelihood", "fixed_size", "hide_below", "level")}
-_FLAGS |= {name: dashed(name) for name in ("models", "save", "within", "loss_rate", "by")}
+_FLAGS |= {name: dashed(name) for name in ("models", "save", "within", "loss_rate", "by", "by_stratum")}
 
 
 def with_flags(message: object) -> str:
     return worded(message, _typed)
+
+
+def each_with_flags(explanations: dict[str, str]) -> dict[str, str]:
+    return {flag: with_flags(words) for flag, words in explanations.items()}
 
 
 def _typed(options: dict[str, Any]) -> str | None:
@@ -28,7 +33,7 @@ def _as_flag(option: str, value: Any) -> str:
     is_columns = option == "covariates" and not isinstance(value, str)  # a string is the model's formula
     flag = "--covariate-columns" if is_columns else _FLAGS[option]
     if value is None or value is False:
-        return f"--no-{option}" if option in ("counts", "header") else f"no {flag}"
+        return f"--no-{option}" if option in ("counts", "header", "cap") else f"no {flag}"
     if option in ("where", "exclude") and isinstance(value, dict):
         value = [f"{name}={each}" for name, values in value.items() for each in values or [""]]
     if option == "absent" and isinstance(value, dict):

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..data.messages import show
 from ..errors import InputError, message_of
-from ..models import load
+from ..loading import load
 from ..report.exports import share_records
 from ..results import Fit
+from ..results.posterior import Posterior
 from . import flags, inputs
-from .advice import with_flags
+from .advice import each_with_flags
 from .console import working
 from .flags import SEVERAL, Arguments, dashed, flag
 from .output import Output, output_flags, report_flags
@@ -23,7 +24,10 @@ BY_COLUMNS = [
     flag("--by-replicate", "COLUMN", "fit each imputation or linkage on its own, and pool them"),
 ]
 SAVED_FLAGS = {
-    "fits": [flag("fits", "FILE", "the fits, as fit --save wrote them", nargs="+"), flags.LEVEL],
+    "fits": [
+        flag("fits", "FILE", "the fits or posteriors, as fit --save wrote them", nargs="+"),
+        flags.LEVEL,
+    ],
     "output": output_flags(*report_flags()),
 }
 _FOR_ONE_FIT = ("load", "N", "interval", "by", "save", "plot", "top")
@@ -63,7 +67,7 @@ def from_columns(arguments: Arguments, model: Any, options: Arguments) -> Output
         return output_of(pool(fits, n_threads=options.get("n_threads")), arguments)
 
 
-def saved_fits(arguments: Arguments) -> dict[str, Fit]:
+def saved_fits(arguments: Arguments) -> dict[str, Fit | Posterior]:
     paths = arguments["fits"]
     if len(set(paths)) < len(paths):
         raise InputError(f"{next(path for path in paths if paths.count(path) > 1)!r} is given twice")
@@ -76,7 +80,7 @@ def output_of(result: Total | Pooled, arguments: Arguments) -> Output:
 
     level = arguments.get("level", 0.95)
     summary = summary_of(result, level)
-    summary = summary._replace(explanations={k: with_flags(text) for k, text in summary.explanations.items()})
+    summary = summary._replace(explanations=each_with_flags(summary.explanations))
     if "report" in arguments:
         hide_below, overwrite = arguments.get("hide_below"), "overwrite" in arguments
         result.report(arguments["report"], level=level, hide_below=hide_below, overwrite=overwrite)
@@ -91,6 +95,9 @@ def output_of(result: Total | Pooled, arguments: Arguments) -> Output:
         "completeness": share_records(summary.shares),
         "fits": [row._asdict() for row in summary.members],
     }
+    if (posteriors := summary.posteriors).n_posteriors:
+        record["interval_method"] = "credible" if posteriors.are_all else "mixed"
+        record["upper_rests_on_prior"] = posteriors.n_resting_on_prior > 0
     rows = [
         [estimate, "", *headline.values(), record["flags"]],
         *([summary.kind, *row] for row in summary.members),

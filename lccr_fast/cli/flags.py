@@ -39,11 +39,31 @@ def given(arguments: Arguments, flags: list[Flag]) -> Arguments:
     return {each.option: arguments[each.option] for each in flags if each.option in arguments}
 
 
+def among(flags: list[Flag], *names: str) -> list[Flag]:
+    return [each for each in flags if each.name in names]
+
+
+def _typed(arguments: Arguments, flags: list[Flag]) -> list[str]:
+    """Their names. A --no-... flag shares its option with its opposite, so the value tells them apart."""
+    present = [each for each in flags if each.option in arguments]
+    negated = {each.option: each.name for each in present if each.name.startswith("--no-")}
+    return [
+        negated.get(each.option, each.name) if arguments[each.option] is None else each.name
+        for each in present
+    ]
+
+
 def refuse(arguments: Arguments, flags: list[Flag], reason: str, but: tuple[str, ...] = ()) -> None:
     """A flag that would have no effect is an error."""
-    for each in flags:
-        if each.option in arguments and each.name not in but:
-            raise InputError(f"{each.name} has no place with {reason}")
+    for name in _typed(arguments, flags):
+        if name not in but:
+            raise InputError(f"{name} has no place with {reason}")
+
+
+def require(arguments: Arguments, flags: list[Flag], absent: str) -> None:
+    """Refuse the flags that need one which was not typed."""
+    for name in _typed(arguments, flags):
+        raise InputError(f"{name} needs {absent}")
 
 
 def count(word: str) -> int:
@@ -90,9 +110,9 @@ FILE = [
     flag("--groups", "NAME", "the number of a MARK file's groups, or their names", **SEVERAL),
 ]
 MODEL = [
-    flag("--model", "KIND", f"loglinear (the default), logit, or one of {', '.join(NAMED_MODELS)}"),
+    flag("--model", "KIND", f"loglinear (the default), logit, bayes, or one of {', '.join(NAMED_MODELS)}"),
     flag("--heterogeneity", None, "what the h of Mh and its like stands for", choices=["classes", "normal"]),
-    flag("--classes", "H", "the number of latent classes (default 1)", type=int),
+    flag("--classes", "H", "latent classes: how many (default 1), or for bayes the most (10)", type=int),
     flag("--main", "KIND", "main effects: free (the default), same, rasch, or a partition like 'markov(1)'"),
     flag("--support", None, "classes differ only by a shift", choices=["corner", "sum"]),
     flag("--membership", "FORMULA", "covariates of the class weights, such as 'age + C(region)'"),
@@ -120,12 +140,20 @@ FITTING = [
     flag("--gaps", None, "in covariates; default error", choices=["error", "estimate"]),
     flag("--gap-covariates", "NAME", "columns outside the model that explain the gaps", **SEVERAL),
     flag("--n-init", "K", "the number of starts (default: until no new maximum is likely)", type=int),
-    flag("--max-iter", "K", "the most iterations for each start", type=int),
+    flag("--max-iter", "K", "the most iterations for each start, or sweeps of each chain", type=int),
     flag("--random-state", "SEED", "the seed (default 0)", type=int),
     flag("--n-threads", "K", "default: every core", type=int),
 ]
+PRIOR = [
+    flag("--concentration", "X", "the shape and rate of the Gamma prior of alpha (default 0.25 0.25)",
+         nargs=2, type=float),
+    flag("--cap", "C", "the largest N, as a multiple of the units seen (default 21)", type=float),
+    flag("--no-cap", None, "lift the cap", dest="cap", nargs=0, const=None),
+]
+ESS = flag("--ess", "K", "the effective draws of N to run for (default 4000)", type=float)
+BAYESIAN = [*PRIOR, ESS]
 LEVEL = flag("--level", "P", "the interval's level (default 0.95)", type=float)
-LOAD = flag("--load", "FILE", "in place of DATA, a fit that --save wrote")
+LOAD = flag("--load", "FILE", "in place of DATA, a fit or posterior that --save wrote")
 # fmt: on
 
 

@@ -12,9 +12,11 @@ from typing import Any
 from .. import behaviour, datasets
 from ..data import CaptureData
 from ..errors import InputError
-from ..models import Logit, LogLinear, load
+from ..loading import load
+from ..models import Logit, LogLinear
 from ..readers import read
 from ..results import Fit
+from ..results.posterior import Posterior
 from .console import working
 from .flags import COLUMNS, DATA_SETS, FILE, MODEL, NAMED_MODELS, Arguments, Flag, dashed, given, refuse
 
@@ -86,14 +88,16 @@ def data_from(arguments: Arguments) -> CaptureData:
         return read(sys.stdin.buffer if source == "-" else source, **options)
 
 
-def fit_from(arguments: Arguments, fitting: list[Flag], settled: list[Flag]) -> Fit:
-    """A new fit under the `fitting` flags, or a saved one, which leaves no place for the `settled` ones."""
-    if "load" in arguments:
-        refuse(arguments, COLUMNS + FILE + MODEL + settled, "--load")
-        return load(arguments["load"])
-    model, data = model_from(arguments), data_from(arguments)
+def loaded(arguments: Arguments, settled: list[Flag]) -> Fit | Posterior:
+    """What was saved leaves no place for flags about its data or model, or for the `settled` ones."""
+    refuse(arguments, COLUMNS + FILE + MODEL + settled, "--load")
+    return load(arguments["load"])
+
+
+def fitted(arguments: Arguments, model: Any, options: Arguments) -> Fit | Posterior:
+    data = data_from(arguments)
     with working("Fitting"):
-        return model.fit(data, **given(arguments, fitting))
+        return model.fit(data, **options)
 
 
 def term(word: str) -> Any:
@@ -144,7 +148,7 @@ def model_from(arguments: Arguments) -> LogLinear | Logit:
     is_named = kind.capitalize() in NAMED_MODELS
     if not is_named and kind not in ("loglinear", "logit"):
         names = ", ".join(NAMED_MODELS)
-        raise InputError(f"--model must be loglinear, logit or one of {names}, not {kind!r}")
+        raise InputError(f"--model must be loglinear, logit, bayes or one of {names}, not {kind!r}")
     if "heterogeneity" in options and not (is_named and "h" in kind):
         raise InputError("--heterogeneity goes with --model Mh, Mth, Mbh or Mtbh")
     family = LogLinear if kind == "loglinear" else Logit

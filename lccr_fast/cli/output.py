@@ -62,6 +62,10 @@ def table_of(frame: Any) -> tuple[list[str], Iterable[Sequence[Any]]]:
     return list(frame.columns), cells.itertuples(index=False, name=None)
 
 
+def one_row(record: Arguments) -> tuple[list[str], Iterable[Sequence[Any]]]:
+    return list(record), [list(record.values())]
+
+
 def records_of(frame: Any) -> list[Arguments]:
     header, rows = table_of(frame)
     return [dict(zip(header, row, strict=True)) for row in rows]

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..models import Logit, LogLinear
 from ..report.wording import listed, size
 from ..results import Fit
-from . import flags, inputs
+from . import bayesian, flags, inputs
 from .console import tell
 from .flags import SEVERAL, Arguments, Flag, flag
 
@@ -19,6 +19,10 @@ _POPULATION = [
     flag("--loss-rate", "P", "with --params: the chance that a capture ends in a loss", type=float),
     flags.LOAD,
 ]
+_NOT_A_TRUTH = (
+    "a posterior is many populations, so data cannot be drawn from it; draw from a loglinear or logit model, "
+    "and to study the Bayesian one add --fit-models bayes"
+)
 
 
 def truth_flags(**sizes: Any) -> dict[str, list[Flag]]:
@@ -63,10 +67,19 @@ def truth_from(arguments: Arguments) -> Fit | tuple[LogLinear | Logit, Arguments
         raise InputError(
             "give one of DATA to fit, --load with a saved fit, or --params with --lists and --size"
         )
+    if bayesian.is_wanted(arguments):
+        raise InputError(_NOT_A_TRUTH)
     if "params" not in arguments:
         for option in arguments.keys() & {"covariate_table", "loss_rate"}:
             raise InputError(f"{flags.dashed(option)} goes with --params; a fit brings its own")
-        fit = inputs.fit_from(arguments, flags.FITTING, settled=[])
+        if "load" in arguments:
+            fit = inputs.loaded(arguments, settled=[])
+        else:
+            fit = inputs.fitted(
+                arguments, inputs.model_from(arguments), flags.given(arguments, flags.FITTING)
+            )
+        if not isinstance(fit, Fit):
+            raise InputError(_NOT_A_TRUTH)
         if "quiet" not in arguments:
             tell("note", f"drawing from a fit to the lists {listed(fit.data.lists)}, with n = {size(fit.n)}")
         if fit.flags:

@@ -12,7 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from ..bayes.sample import Sample
+from ..data import contents_of
 from ..inference.sizes import Shares
+from .posterior_summary import PosteriorSummary
 from .summary import FitSummary
 
 RESULTS_VERSION = 1
@@ -73,6 +76,36 @@ def headline_record(summary: FitSummary) -> dict[str, Any]:
     """The results that fit in one row."""
     numbers = {key: getattr(summary, key) for key in _HEADLINE}
     return numbers | {"flags": list(summary.explanations), "lists": summary.lists}
+
+
+def posterior_record(sample: Sample, summary: PosteriorSummary) -> dict[str, Any]:
+    """The results that fit in one row."""
+    lower, upper = sample.interval(summary.level)
+    return {
+        "n": sample.data.n,
+        "N": sample.N,
+        "N_se": sample.N_se,
+        "lower": lower,
+        "upper": upper,
+        "level": summary.level,
+        "interval_method": "credible",
+        "upper_rests_on_prior": summary.upper_rests_on_prior,
+        **sample.diagnostics._asdict(),
+        "flags": list(summary.explanations),
+        "lists": sample.data.lists,
+    }
+
+
+def full_posterior_record(sample: Sample, summary: PosteriorSummary) -> dict[str, Any]:
+    contents = contents_of(sample.data)
+    return posterior_record(sample, summary) | {
+        "explanations": summary.explanations,
+        "completeness": share_records(summary.shares),
+        "counts": contents.count_column,
+        "notes": contents.notes,
+        "model": {"model": "bayes", **sample.prior.options()},
+        "instruction_set": sample.isa,
+    }
 
 
 def share_records(shares: Shares) -> list[dict[str, Any]]:

@@ -56,9 +56,12 @@ def posterior_sections(summary: PosteriorSummary, sample: Sample, shown: ShownCo
     }
 
 
+def report_page(summary: PosteriorSummary, sample: Sample, title: str, hide_below: int | None) -> str:
+    return page(title, posterior_sections(summary, sample, ShownCounts(sample.data, hide_below)))
+
+
 def write_report(
     sample: Sample, path: Any, title: str, level: float, hide_below: int | None, overwrite: bool
 ) -> None:
     checked_target(path, overwrite)
-    sections = posterior_sections(summarise(sample, level), sample, ShownCounts(sample.data, hide_below))
-    write_whole(path, page(title, sections), overwrite)
+    write_whole(path, report_page(summarise(sample, level), sample, title, hide_below), overwrite)

@@ -28,23 +28,6 @@ MICE = lf.datasets.deermice()
 TWO_LISTS = "A,B,count\n1,0,30\n0,1,20\n1,1,10\n"
 
 
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("LCCR_FAST_TRACEBACK", "1")
-
-    def run(command, status=0):
-        """What went to standard output, or after a failure the one line on standard error."""
-        code = main(shlex.split(command))
-        out, err = capsys.readouterr()
-        assert code == status, err
-        if status:
-            assert (out, err.count("\n")) == ("", 1)
-        return err if status else out
-
-    return run
-
-
 def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 
