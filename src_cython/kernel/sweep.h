@@ -2,7 +2,8 @@
 #include "chain_density.h"
 
 /* A class with a smaller μ, which may be as small as e^-1e7, is held still and left to redraw_tail. The test is not of
-   the number seen: a large class that is never seen would then be stuck for good. */
+   the number seen: a large class that is never seen would then be stuck for good. Where the largest μ is under 1, the
+   bound falls with it, since no other move changes the sum of the μ. */
 #define SMALLEST_MOVED 0.2
 #define MIN_ALPHA 1e-100 /* keeps log(1 − V) finite; every class but the first is empty long before */
 
@@ -51,9 +52,11 @@ static void drop_anchor(Sweep *sweep) {
     }
     bounded_exps(size, space->anchor, space->exponential);
     find_seen_odds(chains, space, at_anchor);
+    vd largest = splat(0);
+    EACH_CLASS(k) largest = vmax(largest, space->mean[k] = at_anchor[k] * (1 + reciprocal(space->seen_odds[k])));
     EACH_CLASS(k) {
-        const vd mean = at_anchor[k] * (1 + reciprocal(space->seen_odds[k]));
-        const vd own_step = choose(mean < SMALLEST_MOVED, splat(0), step);
+        const vd mean = space->mean[k];
+        const vd own_step = choose(mean < SMALLEST_MOVED * vmin(largest, splat(1)), splat(0), step);
         space->stride[k] = own_step * reciprocal(vsqrt(at_anchor[k] + PRIOR_MASS));
         for (int i = n_classes + k; i < size; i += n_classes) {
             const vd miss = reciprocal(1 + at_anchor[i]);

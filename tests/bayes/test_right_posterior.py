@@ -43,6 +43,14 @@ def test_one_class_has_its_closed_form_under_any_cap(cap):
     assert ("at_cap" in posterior.flags) == (cap is not None)
 
 
+@pytest.mark.parametrize("history", [[1, 0, 0], [1, 1, 0]])
+def test_a_stratum_of_one_unit_converges(history):
+    """Its whole population can have a mean so small that a class of that size would be held still."""
+    data = lf.CaptureData.from_arrays([history], [1])
+    assert_one_class_posterior(lf.BayesianClasses(1).fit(data, max_iter=20_000), np.arange(1, 22))
+    assert lf.BayesianClasses().fit(data, max_iter=20_000).converged
+
+
 @pytest.mark.parametrize("scale", [1, 100, 1_000_000])
 def test_one_class_has_its_closed_form_from_16_units_to_16_million(scale, each_instruction_set):
     data = lf.CaptureData.from_arrays([[0, 1], [1, 0], [1, 1]], np.array([4, 6, 6]) * scale)
