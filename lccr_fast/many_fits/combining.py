@@ -1,8 +1,8 @@
 """Totals of separate populations, and pools of replicates of one, from each member's own intervals.
 
 A member's *curve* has its lower and upper limits at rising normal quantiles r. It is the signed root of the
-deviance turned on its side, with every rule of the member's interval already in it. Where all the members
-are posteriors, their draws take the place of curves.
+deviance turned on its side, with every rule of the member's interval already in it.
+Where all the members are posteriors, their draws take the place of curves.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Scores `select` where the size is known: `python tests/support/known_sizes.py`. It needs ../shared.
+"""Scores methods where the size is known: `python tests/support/known_sizes.py`. It needs ../shared.
 
 The units on one list of a real table are a population of known size, which the other lists see in part.
 """
@@ -41,6 +41,7 @@ def answers(data):
     choice, independent = lf.select(data), lf.LogLinear().fit(data)
     results = {"average": choice, "best": choice.best, "independent": independent}
     results["two classes"] = lf.LogLinear(2).fit(data)
+    results["Bayesian"] = lf.BayesianClasses().fit(data)
     bound = independent.chao()
     figures = {method: (result.N, *result.confint()) for method, result in results.items()}
     return figures | {"Chao": (bound.N, bound.lower, bound.upper)}
@@ -72,5 +73,5 @@ if __name__ == "__main__":
         ],
         columns=["problem", "lists", "n", "truth", "method", "N", "lower", "upper"],
     )
-    print(results.query("method in ('average', 'best')").round().to_string(index=False))
+    print(results.query("method in ('average', 'best', 'Bayesian')").round().to_string(index=False))
     print(results.groupby("method", sort=False).apply(scores).round(2).to_string())
