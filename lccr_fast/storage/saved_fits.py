@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import IO, Any
 
 from .._arguments import true_or_false
 from ..data.redaction import without_unused
@@ -13,7 +12,7 @@ from ..design import Spec
 from ..inference.estimate import Estimate
 from .estimate_records import estimate_from, estimate_record
 from .files import checked_target
-from .json_files import FileFormat, SavedFile, read_saved, sealed, write_record
+from .json_files import FileFormat, SavedFile, sealed, write_record
 
 FIT_FORMAT = FileFormat("lccr_fast.fit", 3)
 
@@ -34,7 +33,3 @@ def save_estimate(
     failure = "the fit cannot be saved, as when its data or a function has changed since it was made"
     estimate_in(SavedFile(record, failure), [type(estimate.design.spec)])
     write_record(path, record, overwrite)
-
-
-def load_estimate(path: str | os.PathLike[str] | IO[Any], families: Sequence[type[Spec]]) -> Estimate:
-    return estimate_in(read_saved(path, FIT_FORMAT), families)
