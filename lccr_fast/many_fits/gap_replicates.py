@@ -10,7 +10,8 @@ import numpy as np
 
 from .. import _core, inference
 from .._core import Doubles
-from ..data import CaptureData
+from ..data import CaptureData, checks
+from ..data.messages import show
 from ..design import Design, bind
 from ..errors import InputError, suggest
 from ..inference.deviance import whole_table
@@ -29,7 +30,14 @@ class FitsWithGaps(NamedTuple):
     selector: Selector | None
     tests_fit: bool
 
-    def experiment(self, sources: Sources) -> PythonExperiment:
+    def _check(self, sources: Sources) -> None:
+        for name in (name for design, _ in self.models for name in design.covariate_names):
+            drawn = sources.covariates.get(name)
+            if drawn is None or (self.selector and checks.gaps(drawn) is not None):
+                raise InputError(
+                    f"the truth does not give every unit a value of {show(name)}; fit it with "
+                    + suggest(gaps="estimate", gap_covariates=[name])
+                )
         if self.selector and (
             "deviance" in self.wanted or not all(design.completions for design, _ in self.models)
         ):
@@ -40,6 +48,9 @@ class FitsWithGaps(NamedTuple):
                 + suggest(gaps="estimate")
                 + " for every model"
             )
+
+    def experiment(self, sources: Sources) -> PythonExperiment:
+        self._check(sources)
         recorders = [
             Recorder(
                 len(_core.RECORD) + design.n_free * ("theta" in self.wanted),

@@ -293,6 +293,16 @@ class TestReplicates:
         resumed = lf.study(fit, models=models, replicates=3, checkpoint=path, n_threads=1)
         pd.testing.assert_frame_equal(resumed.replicates, study.replicates)
 
+    @pytest.mark.parametrize(
+        ("true", "studied", "within"), [("age", "age + x", None), (None, "age", {"age": "a"})]
+    )
+    def test_a_study_cannot_use_what_the_truth_does_not_draw(self, true, studied, within):
+        truth, model = fitted(with_gaps(0), lf.LogLinear(covariates=true)), lf.LogLinear(covariates=studied)
+        with pytest.raises(lf.InputError, match=rf"gap_covariates=\['{studied.split()[-1]}'\]"):
+            lf.study(truth, models=model, within=within, gaps="estimate", replicates=2)
+        truth = fitted(with_gaps(0), truth.model, gap_covariates=["age", "x"])
+        assert not lf.study(truth, models=model, within=within, replicates=2).summary()["failed"].any()
+
     def test_a_study_of_one_age_group(self):
         study = lf.study(fit_of(CATEGORY), replicates=2, within={"age": "old"})
         old = model_of(CATEGORY).fit(study.data(1), gaps="estimate").population("age").loc["old"]
