@@ -14,7 +14,9 @@ from readings import readings
 
 import lccr_fast as lf
 
-ARCHIVES = {name: zipfile.ZipFile(REFERENCE / f"pickles_{name}.zip") for name in ("b0f56c3", "versioned")}
+ARCHIVES = {
+    name: zipfile.ZipFile(REFERENCE / f"pickles_{name}.zip") for name in ("b0f56c3", "versioned", "registers")
+}
 
 
 def stored(ending):

@@ -6,7 +6,7 @@ import pandas as pd
 import lccr_fast as lf
 
 ATTRIBUTES = {
-    "CaptureData": "n lists histories counts description describe() to_frame()",
+    "CaptureData": "n lists histories counts absent removed description describe() to_frame()",
     "Behaviour": "kind",
     "Fit": (
         "n N N_se loglik aic bic n_params likelihood method instruction_set converged n_iter interval_method "
@@ -20,7 +20,7 @@ ATTRIBUTES = {
     "Chao": "N se lower upper f1 f2",
     "LikelihoodRatio": "statistic df p_value",
     "Selection": "table models N N_mean confint() criterion level data best",
-    "Truth": "model lists",
+    "Truth": "model lists absent loss_rate",
     "Study": "replicates summary() level random_state",
     "Bootstrap": "N N_se confint() n_variance replicates params tidy() kind random_state failed flagged",
     "SearchBootstrap": "N N_se confint() n_variance replicates kind random_state failed flagged",
