@@ -14,7 +14,7 @@ import lccr_fast as lf
 
 from . import calls, simulated, workers, workloads
 from .calls import individuals_model, whole_call
-from .timing import SelfMeasured, Timed
+from .timing import CpuTimed, SelfMeasured, Timed
 
 GREAT_COPPER = Path(__file__).resolve().parents[2] / "shared/data/outside/greatcopper.csv"
 POPULATIONS = (130_000, 1_300_000, 13_000_000)  # the last has ten million records
@@ -24,6 +24,14 @@ LIKELIHOODS = ("conditional", "unconditional")  # the default of `select`, and t
 MIN_SCALE = 0.01  # below it the large workloads are too small for their models
 # By name: the regions at full size, the classes and `covariates_by`.
 REGIONAL = {"one-class": (1000, 1, None), "two-classes": (100, 2, None), "by-both": (100, 2, "both")}
+# By name: the defect, the interactions, and whether the other covariates are continuous.
+REGISTERS = {
+    "absent": ("absent", (), True),
+    "absent-interacting": ("absent", [("y4", "y5")], True),
+    "gaps": ("gaps", (), True),
+    "gaps-in-cells": ("gaps", (), False),
+}
+POSTERIORS = ("meningitis", "western", "kosovo", "uk_trafficking")
 
 ROWS = {}  # by name, a function of `Inputs` that prepares the call to measure
 
@@ -60,6 +68,11 @@ class Inputs:
         """About a million records at full size, and their population."""
         n_regions, classes, by = REGIONAL[case]
         return simulated.regions(self.scaled(1_000_000), max(self.scaled(n_regions), 15), classes, by)
+
+    def register(self, case, is_complete=False):
+        """About a million records at full size, and their population."""
+        defect, _, continuous = REGISTERS[case]
+        return simulated.register(self.scaled(1_000_000), None if is_complete else defect, continuous)
 
     def csv_file(self, shape):
         path = self.folder / f"{shape}.csv"
@@ -249,6 +262,28 @@ def with_regions(inputs, case):
     if not (Path(lf.__file__).parent / "design" / "levels.py").exists():
         raise Unavailable("this build would make a column for each region")
     return Timed(calls.regional_call, "x1 + x2 + C(region)", *REGIONAL[case][1:], *inputs.regions(case)[:3])
+
+
+def _require_registers_and_posteriors():
+    if not hasattr(lf, "BayesianClasses"):
+        raise Unavailable("this build has no absent lists, gaps or posteriors")
+
+
+@row(*REGISTERS)
+def register_with(inputs, case):
+    _require_registers_and_posteriors()
+    return Timed(calls.register_call, REGISTERS[case][1], *inputs.register(case)[:3], gaps="estimate")
+
+
+@row(*POSTERIORS)
+def posterior_of(inputs, name):
+    _require_registers_and_posteriors()
+    path, is_bundled = GREAT_COPPER.with_name(f"{name}.csv"), hasattr(lf.datasets, name)
+    if not is_bundled and not path.exists():
+        raise Unavailable("needs ../shared")
+    data = getattr(lf.datasets, name)() if is_bundled else lf.read(path)
+    model = lf.BayesianClasses(classes=10)
+    return CpuTimed(lf.BayesianClasses.fit, model, data, ess=inputs.scaled(40_000), n_threads=1)
 
 
 def _peak_memory(function, *arguments):

@@ -6,25 +6,16 @@ Our time is that of the whole call, with its warm-up and its diagnostics. The pe
 import numpy as np
 import pytest
 
-import lccr_fast as lf
 from lccr_fast.bayes.chains import distinct_histories
 from lccr_fast.bayes.diagnostics import diagnose
 
-from .our_side import GREAT_COPPER, Unavailable
+from .our_side import Unavailable, posterior_of
 from .peers import gibbs
 from .table import Row
 from .timing import CpuTimed, digits, race
 
-MODEL, ESS, ITERATIONS = lf.BayesianClasses(classes=10), 40_000, 400_000
+ITERATIONS = 400_000
 TARGETS = {"meningitis": 25, "western": 25, "kosovo": 300, "uk_trafficking": 300}
-
-
-def table_named(name):
-    if hasattr(lf.datasets, name):
-        return getattr(lf.datasets, name)()
-    if not (path := GREAT_COPPER.with_name(f"{name}.csv")).exists():
-        raise Unavailable("needs ../shared")
-    return lf.read(path)
 
 
 def generous_ess(draws):
@@ -35,11 +26,11 @@ def generous_ess(draws):
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_posterior_against_gibbs(benchmark, report, inputs, name):
-    data, sampler = table_named(name), gibbs.compiled(inputs.folder)
+    ours, sampler = posterior_of(inputs, name), gibbs.compiled(inputs.folder)
     if sampler is None:
         raise Unavailable("needs a C compiler")
-    ours = CpuTimed(MODEL.fit, data, ess=inputs.scaled(ESS), n_threads=1)
-    peer = CpuTimed(gibbs.draws, sampler, *distinct_histories(data), MODEL, inputs.scaled(ITERATIONS))
+    model, data = ours.arguments
+    peer = CpuTimed(gibbs.draws, sampler, *distinct_histories(data), model, inputs.scaled(ITERATIONS))
     race(benchmark, ours, peer, fewest=2)
 
     posterior, diagnostics = ours.answer, diagnose(peer.answer)

@@ -2,27 +2,25 @@
 
 import pytest
 
-from . import simulated
 from .calls import register_call
+from .our_side import REGISTERS, register_with
 from .table import slower
 from .timing import Timed, race
 
-# The defect, the interactions, whether the other covariates are continuous, the row's words and its target.
+# The row's words and its target.
 CASES = {
-    "absent": ("absent", (), True, "a list absent for half of them", 1.5),
-    "absent-interacting": ("absent", [("y4", "y5")], True, "the same list in an interaction", 1.5),
-    "gaps": ("gaps", (), True, "a covariate of three levels missing for a third", 5),
-    "gaps-in-cells": ("gaps", (), False, "the same beside covariates of five values each", 5),
+    "absent": ("a list absent for half of them", 1.5),
+    "absent-interacting": ("the same list in an interaction", 1.5),
+    "gaps": ("a covariate of three levels missing for a third", 5),
+    "gaps-in-cells": ("the same beside covariates of five values each", 5),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_time_with_a_defect(benchmark, report, inputs, case):
-    defect, interactions, continuous, words, target = CASES[case]
-    *records, population = simulated.register(inputs.scaled(1_000_000), defect, continuous)
-    *complete, _ = simulated.register(inputs.scaled(1_000_000), None, continuous)
-    ours = Timed(register_call, interactions, *records, gaps="estimate")
-    plain = Timed(register_call, interactions, *complete)
+    (words, target), population = CASES[case], inputs.register(case)[-1]
+    ours = register_with(inputs, case)
+    plain = Timed(register_call, REGISTERS[case][1], *inputs.register(case, is_complete=True)[:3])
     race(benchmark, ours, plain)
     assert ours.answer.converged and abs(ours.answer.N - population) < 4 * ours.answer.N_se
     work = f"{ours.answer.n:,} records, {words}"
