@@ -65,6 +65,7 @@ class Task:
     _due = math.inf
     _bar: Any = None
     _outermost: Task | None = None
+    _abandoned: threading.Event | None = None
 
     def __init__(
         self,
@@ -80,6 +81,7 @@ class Task:
 
     def __enter__(self) -> Task:
         outer = LISTENER.get()
+        self._abandoned = outer and outer._abandoned
         if outer is not None and (outer.what or outer._outermost or outer.wanted is not None):
             self._outermost, self.wanted = outer._outermost or (outer if outer.what else None), outer.wanted
         if self._outermost is None and self.what and self.wanted is not False:
@@ -113,6 +115,8 @@ class Task:
 
     def hear(self, starts: int = 0, points: int = 0, parts: int = 0) -> None:
         """Redraw the bar if that is due. The core calls this with what its present call has done."""
+        if self._abandoned and self._abandoned.is_set():
+            raise KeyboardInterrupt
         self.done, outermost = parts or self.done, self._outermost or self
         if monotonic() < outermost._due:
             return
@@ -167,9 +171,14 @@ def awaited(futures: Iterable[Any]) -> Iterator[Any]:
         yield waiting.popleft().result()
 
 
-def silently(function: Callable[..., _T], *arguments: Any) -> _T:
-    """A worker's job. It shows nothing, not even on a bar that the worker inherited."""
-    token = LISTENER.set(Task(None, False))
+def silently(function: Callable[..., _T], *arguments: Any, abandoned: threading.Event | None = None) -> _T:
+    """A worker's job. It shows nothing, not even on a bar that the worker inherited.
+
+    Ctrl-C reaches only the main thread, which passes it on by setting `abandoned`.
+    """
+    task = Task(None, False)
+    task._abandoned = abandoned
+    token = LISTENER.set(task)
     try:
         return function(*arguments)
     finally:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,12 +47,13 @@ def in_threads(job: Callable[[Any, int], Any], items: Sequence[Any], n_threads: 
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    pool, each = ThreadPoolExecutor(n_threads), max(1, n_threads // len(items))
+    pool, each, abandoned = ThreadPoolExecutor(n_threads), max(1, n_threads // len(items)), Event()
     # Jobs that save and restore the warning filters at the same time could leave them changed.
     with warnings.catch_warnings():
         try:
-            yield from awaited(pool.submit(silently, job, item, each) for item in items)
+            yield from awaited(pool.submit(silently, job, item, each, abandoned=abandoned) for item in items)
         except BaseException:
+            abandoned.set()
             pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a long fit
             raise
         pool.shutdown()
