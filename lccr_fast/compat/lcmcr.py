@@ -21,7 +21,7 @@ from .lcmcr_sampler import LCMSampler, post_sample
 def _marked(cells: np.ndarray, label: Any) -> np.ndarray:
     """R's labels are strings, and its "1" also matches the number 1."""
     try:
-        number = float(label)
+        number = float({"TRUE": 1, "FALSE": 0}.get(label, label))
     except (TypeError, ValueError):
         number = np.nan
     if cells.dtype.kind in "biuf":
@@ -43,7 +43,7 @@ def _read_captures(captures: Any, tabular: bool, seen: Any, unseen: Any) -> Capt
 
         try:
             captures = pd.DataFrame(captures)
-        except ValueError as error:
+        except (TypeError, ValueError) as error:
             raise InputError(f"captures is not a table: {error}") from None
     cells = checks.as_array(captures, "captures")
     if cells.ndim != 2 or not cells.size:
@@ -56,6 +56,10 @@ def _read_captures(captures: Any, tabular: bool, seen: Any, unseen: Any) -> Capt
         if hasattr(captures, "columns") and names[-1] != "Freq":
             raise InputError(f"with tabular=True the last column must be 'Freq', not {show(names[-1])}")
         cells, counts, names = cells[:, :-1], cells[:, -1], names[:-1]
+    elif names[-1] == "Freq":
+        raise InputError(
+            "the last column of captures is 'Freq'; pass tabular=True, or rename it if it is a list"
+        )
     histories = np.zeros(cells.shape, np.uint8)
     for j, name in enumerate(names):
         is_seen, is_unseen = _marked(cells[:, j], seen), _marked(cells[:, j], unseen)
@@ -68,6 +72,11 @@ def _read_captures(captures: Any, tabular: bool, seen: Any, unseen: Any) -> Capt
             )
         histories[:, j] = is_seen
     return CaptureData.from_arrays(histories, counts, lists=names)
+
+
+def _checked_thinning(thinning: Any) -> int:
+    _limits.check_limit(sweeps := whole(thinning, "thinning"), _limits.SWEEPS, "sweeps in thinning")
+    return sweeps
 
 
 @partial_names
@@ -101,7 +110,7 @@ def lcmCR(
         seed_from(None if is_auto else whole(seed, "seed", -(2**31)) % 2**64),
         thread_count(n_threads),
         whole(buffer_size, "buffer_size"),
-        whole(thinning, "thinning"),
+        _checked_thinning(thinning),
         true_or_false(verbose, "verbose"),
     )
 
@@ -126,4 +135,4 @@ def lcmCR_PostSampl(
     whole(burnin, "burnin", 0)
     _limits.check_limit(whole(samples, "samples"), _limits.SWEEPS, "samples")
     clears, shows = true_or_false(clear_buffer, "clear_buffer"), true_or_false(output, "output")
-    return post_sample(object, whole(samples, "samples"), whole(thinning, "thinning"), clears, shows)
+    return post_sample(object, whole(samples, "samples"), _checked_thinning(thinning), clears, shows)

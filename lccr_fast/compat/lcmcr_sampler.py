@@ -29,17 +29,17 @@ _ENOUGH_ESS = 400  # for R-hat itself to be trusted; with fewer there is a warni
 class _Draws:
     """Parameters with one leading axis, and the classes of the units, which the chains had summed out."""
 
-    def __init__(self, parameters: Parameters, data: CaptureData, seed: list[int]) -> None:
-        self.parameters, self.data, self.seed = parameters, data, seed
+    def __init__(self, parameters: Parameters, data: CaptureData) -> None:
+        self.parameters, self.data = parameters, data
 
     @computed_once
     def class_counts(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the units seen, and of those missed."""
+        """Of the units seen, and of those missed. Each draw is its own seed, so it reads the same again."""
         histories, counts = distinct_histories(self.data)
-        histories, generator = np.vstack([histories, 0 * histories[0]]), np.random.default_rng(self.seed)
+        histories = np.vstack([histories, 0 * histories[0]])
         seen, missed = np.zeros((2, *self.parameters.log_means.shape), np.int64)
         for i, draw in enumerate(map(Parameters, *self.parameters)):
-            units = generator.multinomial(
+            units = np.random.default_rng(draw.log_means.view(np.uint64)).multinomial(
                 np.append(counts, draw.missed).astype(np.int64), draw.memberships(histories)
             )
             seen[i], missed[i] = units[:-1].sum(axis=0), units[-1]
@@ -123,8 +123,7 @@ class LCMSampler(Versioned):
         return Parameters.of_states(self._chains.warmed_up()[:1], self._chains.prior.classes)
 
     def _read(self, name: str, parameters: Parameters) -> np.ndarray:
-        seed = [self._chains.seed, self._chains.n_sweeps]
-        return _PARAMETERS[name](_Draws(parameters, self._chains.data, seed))
+        return _PARAMETERS[name](_Draws(parameters, self._chains.data))
 
     def _progress(self, output: bool) -> bool | None:
         return None if true_or_false(output, "output") and self._verbose else False

@@ -47,7 +47,7 @@ def test_every_form_of_the_captures_gives_the_same_draws():
 @pytest.mark.parametrize(
     "arguments, words",
     [
-        ({"captures": TABLE}, "'Freq', row 0.*tabular=True"),
+        ({"captures": TABLE.rename(columns={"Freq": "n"})}, "'n', row 0.*tabular=True"),
         ({"captures": TABLE.assign(Freq=2.5), "tabular": True}, "2.5"),
         ({"captures": TABLE.iloc[:, :3], "tabular": True}, "must be 'Freq'"),
         ({"captures": [[1, 0], [np.nan, 1]]}, "row 1"),
@@ -92,6 +92,26 @@ def test_the_traces_are_of_the_same_draws():
     assert np.array_equal(used, (counts > 0).sum(axis=1)) and used.min() >= 2
     assert np.abs(counts / N[:, None] - weights).max() < 0.08 and np.abs(n0 / N - missed).max() < 0.06
     assert sampler.Get_Param("countK").sum() == sampler.n + sampler.Get_Param("n0")
+
+
+def test_a_draw_of_the_class_counts_stays_as_it_was_first_read():
+    sampler = lcmCR(lf.datasets.meningitis(), seed=0, thinning=1)
+    sampler.Set_Trace("countK")
+    sampler.Update(10)
+    early = sampler.Get_Trace("countK")
+    sampler.Update(1)
+    assert np.array_equal(sampler.Get_Trace("countK"), [*early, sampler.Get_Param("countK")])
+
+
+def test_booleans_have_the_labels_that_r_gives_them():
+    labels = {"in_list_label": "TRUE", "not_in_list_label": "FALSE"}
+    flags, numbers = lcmCR(TINY.histories == 1, seed=0, **labels), lcmCR(TINY.histories, seed=0)
+    assert flags.Get_Param("alpha") == numbers.Get_Param("alpha")
+
+
+def test_counts_that_are_all_one_are_not_taken_for_a_list():
+    with pytest.raises(lf.InputError, match="tabular=True"):
+        lcmCR({"A": [1, 0, 1], "B": [0, 1, 1], "Freq": [1, 1, 1]})
 
 
 def test_update_thins_into_a_buffer_that_keeps_the_latest():
