@@ -81,7 +81,8 @@ class BayesianClasses(Versioned):
         Parameters
         ----------
         ess : float
-            The chains run until N has this effective sample size and its R-hat is under 1.01.
+            The chains run until N has this effective sample size, an R-hat under 1.01 and a settled
+            upper limit.
         random_state : int, NumPy generator or None
             The seed of the chains.
         n_threads : int, optional

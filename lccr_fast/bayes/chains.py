@@ -13,7 +13,7 @@ from .._core.sampler import CHAINS, WARM_UP, Sampler
 from .._progress import Task
 from ..data import CaptureData
 from ..design.merging import distinct
-from .diagnostics import FEWEST_SWEEPS, MAX_RHAT, Diagnostics, diagnose
+from .diagnostics import FEWEST_SWEEPS, MAX_RHAT, Diagnostics, diagnose, upper_limit_shortfall
 from .parameters import Parameters
 from .prior import Prior, check_data
 
@@ -91,17 +91,17 @@ class Chains:
                 missed = np.hstack([missed, new_missed.astype(np.int64)])
                 kept_sweeps = np.append(kept_sweeps, sweeps[sweeps % stride == 0])
                 kept.append(new_states)
-                diagnostics = diagnose(missed)
-                if diagnostics.suffice(ess) or sweeps[-1] == limit:
+                diagnostics, in_tail = diagnose(missed), upper_limit_shortfall(missed, ess)
+                if (diagnostics.suffice(ess) and in_tail <= 1) or sweeps[-1] == limit:
                     break
-                goal = sweeps[-1] * _growth(diagnostics, ess)
+                goal = sweeps[-1] * _growth(diagnostics, ess, in_tail)
         even = np.flatnonzero(kept_sweeps % stride == 0)
         chosen = even[np.arange(1, n_kept + 1) * len(even) // n_kept - 1]
         states = np.concatenate(kept, axis=1)[:, chosen]
         return Run(missed, Parameters.of_states(states, self.prior.classes), diagnostics)
 
 
-def _growth(diagnostics: Diagnostics, wanted_ess: float) -> float:
+def _growth(diagnostics: Diagnostics, wanted_ess: float, in_tail: float) -> float:
     """The effective size grows with the sweeps, and R-hat's excess over 1 falls as they grow."""
-    shortfall = max(wanted_ess / diagnostics.ess, (diagnostics.rhat - 1) / (MAX_RHAT - 1))
+    shortfall = max(wanted_ess / diagnostics.ess, (diagnostics.rhat - 1) / (MAX_RHAT - 1), in_tail)
     return float(np.clip(_MARGIN * shortfall, *_GROWTH))

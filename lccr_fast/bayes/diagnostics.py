@@ -1,4 +1,7 @@
-"""Rank-normalised split R-hat and the bulk effective sample size, after Vehtari and others (2021)."""
+"""Rank-normalised split R-hat and the bulk effective sample size, after Vehtari and others (2021).
+
+Both can be content while the chains have seen too little of a far mode, so the upper limit is checked too.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,8 @@ from .._core import Doubles
 
 MAX_RHAT = 1.01
 FEWEST_SWEEPS = 8  # each half of a chain needs a variance and a few lags
+_UPPER_TAIL = 0.975
+_UPPER_ERROR = 3.2  # over √ess, of the interval's width: 5% at 4,000, where a normal posterior has about 1%
 
 
 class Diagnostics(NamedTuple):
@@ -33,6 +38,24 @@ def diagnose(draws: np.ndarray) -> Diagnostics:
     bulk = _normal_scores(counts)[codes]
     folded = _normal_scores(np.bincount(folded_codes, counts))[folded_codes][codes]
     return Diagnostics(max(_rhat(bulk), _rhat(folded)), _effective_size(bulk))
+
+
+def upper_limit_shortfall(draws: np.ndarray, wanted_ess: float) -> float:
+    """The Monte Carlo variance of the 95% interval's upper limit, over the most that is allowed.
+
+    The half chains' shares of draws below the limit give the error of its rank.
+    """
+    ranked, half = np.sort(draws, axis=None), draws.shape[1] // 2
+
+    def quantile(share: float) -> float:
+        return float(ranked[min(max(int(share * ranked.size), 0), ranked.size - 1)])
+
+    is_below = draws <= quantile(_UPPER_TAIL)
+    shares = np.append(is_below[:, :half].mean(axis=1), is_below[:, -half:].mean(axis=1))
+    margin = 2 * shares.std(ddof=1) / math.sqrt(len(shares))
+    error = max(quantile(_UPPER_TAIL + margin) - quantile(_UPPER_TAIL - margin) - 1, 0) / 4  # N is whole
+    width = max(quantile(_UPPER_TAIL) - quantile(1 - _UPPER_TAIL), 1)
+    return wanted_ess * (error / width / _UPPER_ERROR) ** 2
 
 
 def _distinct(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -28,6 +28,11 @@ def _not_converged(sample: Sample) -> str | None:
         return None
     rhat, ess = sample.diagnostics
     state = f"After {sample.draws.shape[1]:,} sweeps "
+    if sample.diagnostics.suffice(sample.wanted_ess):
+        state += (
+            "the median is settled, but the chains have been to the largest N too seldom, so another seed "
+        )
+        return state + "may give a very different upper limit; raise " + option_name("max_iter") + "."
     if rhat < MAX_RHAT:
         state += f"there are {ess:,.0f} effective draws of the {sample.wanted_ess:,.0f} asked for, so the "
         return state + "limits are rougher than wanted; raise " + option_name("max_iter") + "."
@@ -51,12 +56,19 @@ def _at_cap(sample: Sample) -> str | None:
     )
 
 
+def _has_spare_class(sample: Sample) -> bool:
+    by_draw = (sample.parameters.means_seen < 1).any(axis=-1)
+    return sample.prior.classes > 1 and by_draw.mean() >= _SHARE_WITH_SPARE_CLASS
+
+
 def _poor_fit(sample: Sample) -> str | None:
     if replicates.p_value(sample) >= _POOR_FIT:
         return None
+    # With a class to spare, it is the prior that keeps a further one out.
+    remedy = "fit classes by their likelihood" if _has_spare_class(sample) else "allow more classes"
     return (
         f"Under {_POOR_FIT:.0%} of the tables drawn from the posterior fit as badly as the data, so N may be "
-        "far out; see which counts are missed in the predictive check, and allow more classes, or fit a "
+        f"far out; see which counts are missed in the predictive check, and {remedy}, or fit a "
         "model with interactions."
     )
 
@@ -86,7 +98,6 @@ def upper_limit_rests_on_prior(sample: Sample, level: float) -> bool:
     It has none if a class can be spared, since that class could be of any size and never be seen. If the data
     uses every class, the profile likelihood decides.
     """
-    has_spare_class = (sample.parameters.means_seen < 1).any(axis=-1)
-    if sample.prior.classes > 1 and has_spare_class.mean() >= _SHARE_WITH_SPARE_CLASS:
+    if _has_spare_class(sample):
         return True
     return math.isinf(confint(estimate(LogLinearSpec(sample.prior.classes), sample.data), level, None)[1])

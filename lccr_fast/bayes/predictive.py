@@ -30,7 +30,7 @@ class PredictiveCheck(VersionedFields):
     by_pair: pd.DataFrame
     """The same for the units on both of two lists, worst first."""
     p_value: float
-    """The share of drawn tables that fit worse than the data: by history, or without that by captures."""
+    """The share of drawn tables that fit worse than the data: by history, or else by captures or pairs."""
 
     def __str__(self) -> str:
         tables = {}

@@ -12,7 +12,7 @@ from .chains import distinct_histories
 from .parameters import Parameters
 from .sample import Sample
 
-MAX_LISTED_LISTS = 10  # past this most histories are empty, and the check is by number of captures
+MAX_LISTED_LISTS = 10  # past this most histories are empty, and the check is by captures and by pairs
 _TABLES_PER_DRAW = 4  # so that a small p-value does not wander across the flag's threshold
 
 
@@ -60,13 +60,27 @@ def by_pair(sample: Sample) -> Cells:
 
 
 def p_value(sample: Sample) -> float:
+    n = sample.data.n
+    if len(sample.data.lists) <= MAX_LISTED_LISTS:
+        return _table_p_value(n, by_history(sample), sample.seed)
+    return min(_table_p_value(n, by_captures(sample), sample.seed), _worst_p_value(n, by_pair(sample)))
+
+
+def _worst_p_value(n: int, cells: Cells) -> float:
+    """Of the cell that is farthest from its mean, in both tails, times the number of cells."""
+    from scipy.stats import binom
+
+    worst = np.abs(np.sqrt(cells.observed) - np.sqrt(n * cells.chances.mean(axis=0))).argmax()
+    observed, drawn = cells.observed[worst], binom(n, cells.chances[:, worst])
+    return float(2 * len(cells.observed) * min(drawn.cdf(observed).mean(), drawn.sf(observed - 1).mean()))
+
+
+def _table_p_value(n: int, cells: Cells, seed: int) -> float:
     """How often a table drawn from the posterior is as far from its own means as the data is from them.
 
     The distance is Freeman and Tukey's, which empty cells do not upset.
     """
-    n = sample.data.n
-    observed, chances = (by_history if len(sample.data.lists) <= MAX_LISTED_LISTS else by_captures)(sample)
-    chances = chances / chances.sum(axis=1, keepdims=True)
-    tables = np.random.default_rng(sample.seed).multinomial(n, chances, (_TABLES_PER_DRAW, len(chances)))
+    observed, chances = cells.observed, cells.chances / cells.chances.sum(axis=1, keepdims=True)
+    tables = np.random.default_rng(seed).multinomial(n, chances, (_TABLES_PER_DRAW, len(chances)))
     drawn, found = (((np.sqrt(x) - np.sqrt(n * chances)) ** 2).sum(axis=-1) for x in (tables, observed))
     return float(np.mean(drawn >= found))

@@ -16,7 +16,7 @@ from ..errors import InputError, option_name
 from ..inference.settings import normal_quantile, seed_from, thread_count
 from ..inference.sizes import Shares, Size, equal_tails, shares_of, size_of_draws
 from .chains import Chains
-from .diagnostics import FEWEST_SWEEPS, Diagnostics
+from .diagnostics import FEWEST_SWEEPS, Diagnostics, upper_limit_shortfall
 from .parameters import Parameters
 from .prior import Prior
 
@@ -50,9 +50,12 @@ class Sample:
     def N_se(self) -> float:
         return self.size.se
 
-    @property
+    @computed_once
     def converged(self) -> bool:
-        return self.diagnostics.suffice(self.wanted_ess)
+        return (
+            self.diagnostics.suffice(self.wanted_ess)
+            and upper_limit_shortfall(self.draws, self.wanted_ess) <= 1
+        )
 
     def interval(self, level: float) -> tuple[float, float]:
         normal_quantile(level)

@@ -103,7 +103,7 @@ class Posterior(Versioned):
 
     @property
     def converged(self) -> bool:
-        """Whether R-hat is under 1.01, and the effective sample size is what was asked for."""
+        """Whether R-hat is under 1.01, `ess` is as asked for, and the upper limit is settled."""
         return self._sample.converged
 
     @property

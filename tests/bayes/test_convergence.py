@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from posteriors import table_of
 from scipy.signal import lfilter
+from scipy.stats import norm
 
 import lccr_fast as lf
-from lccr_fast.bayes.diagnostics import diagnose
+from lccr_fast.bayes.diagnostics import diagnose, upper_limit_shortfall
+from lccr_fast.inference.histories import every_history
 
 TINY, MENINGITIS = table_of("tiny_two_classes"), lf.datasets.meningitis()
 NOISE = np.random.default_rng(0).normal(size=(8, 601))
@@ -68,6 +70,21 @@ def test_running_out_of_sweeps_is_flagged(max_iter, words):
     assert words in posterior.explanations["not_converged"] and "not_converged" in posterior.summary()
 
 
+def test_the_error_of_the_upper_limit_is_that_of_a_normal_quantile():
+    draws = (1000 * np.random.default_rng(0).normal(size=(100, 8, 500))).astype(int)
+    error = (0.025 * 0.975 / 4000) ** 0.5 / norm.pdf(1.96) / 3.92
+    shortfalls = [upper_limit_shortfall(each, 4000) for each in draws]
+    assert np.mean(shortfalls) == pytest.approx((error / 0.05) ** 2, rel=0.2)
+
+
+def test_a_far_mode_that_is_seldom_reached_is_not_called_converged():
+    """Long runs put the upper limit at 15,800. By R-hat and the ess alone, some stop near 9,000."""
+    data = lf.CaptureData.from_arrays(every_history(3)[1:], [403, 301, 3, 207, 51, 62, 17])
+    posteriors = [lf.BayesianClasses().fit(data, max_iter=60_000, random_state=seed) for seed in range(6)]
+    assert any("too seldom" in each.explanations.get("not_converged", "") for each in posteriors)
+    assert all(each.confint()[1] > 13_000 for each in posteriors if each.converged)
+
+
 def test_the_draws_depend_on_the_seed_and_not_on_threads_or_the_order_of_rows(each_instruction_set):
     def draws(data=TINY, **options):
         return lf.BayesianClasses(3).fit(data, ess=1000, **options).draws
@@ -88,17 +105,30 @@ def test_progress_counts_the_draws(capsys, monkeypatch):
     assert capsys.readouterr().err == ""
 
 
-@pytest.mark.parametrize("n_threads", [1, 2])
-def test_ctrl_c_stops_a_sweep_that_would_take_minutes(n_threads, each_instruction_set):
-    generator = np.random.default_rng(0)
-    histories = generator.random((20_000, 60)) < 0.4
-    data = lf.CaptureData.from_arrays(histories, np.full(len(histories), 5000))
+def interrupt(function, *arguments, **options):
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.15, signal.raise_signal, [signal.SIGINT])  # which needs the GIL to be free
     try:
         with pytest.raises(KeyboardInterrupt):
             timer.start()
-            lf.BayesianClasses(100).fit(data, n_threads=n_threads)
+            function(*arguments, **options)
     finally:
         timer.cancel()
         signal.signal(signal.SIGINT, handler)
+
+
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_ctrl_c_stops_a_sweep_that_would_take_minutes(n_threads, each_instruction_set):
+    histories = np.random.default_rng(0).random((20_000, 60)) < 0.4
+    data = lf.CaptureData.from_arrays(histories, np.full(len(histories), 5000))
+    interrupt(lf.BayesianClasses(100).fit, data, n_threads=n_threads)
+
+
+def test_ctrl_c_stops_the_strata_on_other_threads():
+    data = lf.datasets.deermice()
+    lf.by_stratum(data, "sex", lf.BayesianClasses(1))  # so that no time goes on imports
+    before = set(threading.enumerate())
+    interrupt(lf.by_stratum, data, "sex", lf.BayesianClasses(100), ess=1e6, n_threads=2)
+    for thread in set(threading.enumerate()) - before:
+        thread.join(30)
+        assert not thread.is_alive()

@@ -165,6 +165,14 @@ def test_the_check_tells_too_few_classes_from_enough(n_lists):
     assert not enough.flags and (enough.predictive_check().by_history is None) == (n_lists > 10)
 
 
+def test_two_of_many_lists_that_exclude_each_other_are_a_poor_fit():
+    on = np.random.default_rng(0).random((3000, 12)) < 0.15
+    assert not lf.BayesianClasses().fit(lf.CaptureData.from_arrays(on[on.any(axis=1)]), ess=400).flags
+    on[:, 1] &= ~on[:, 0]
+    one = lf.BayesianClasses(1).fit(lf.CaptureData.from_arrays(on[on.any(axis=1)]), ess=400)
+    assert "allow more classes" in one.explanations["poor_fit"]
+
+
 @pytest.mark.parametrize("data", [MENINGITIS, TINY, lf.CaptureData.from_arrays([[1] * 30], [9000])], ids=repr)
 def test_the_plot_has_the_interval_and_every_chain(data):
     figures = pytest.importorskip("matplotlib.figure")
