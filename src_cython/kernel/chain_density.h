@@ -17,6 +17,7 @@ typedef struct {
     vd *history_means, *totals;                   /* of a block: ν_ky by history and class, and their sums ν_y */
     vd *allocated; /* by row: the units seen that each class accounts for, in all and on each list */
     vd *position, *exponential, *gradient, *anchor, *momentum, *stride; /* by row, for the Hamiltonian move */
+    vd *leading; /* position, momentum, anchor and stride again, of the leading classes alone */
     vd *log_tails;                                                      /* log S_k */
     vd *trial, *trial_tails; /* a proposal for the classes, and its log S_k */
     unsigned blocks_done;
@@ -30,6 +31,7 @@ static size_t lay_out_chains(ChainSpace *space, size_t n_lists, size_t n_classes
                      &space->gradient, &space->anchor,    &space->momentum, &space->stride};
     for (int i = 0; i < 6; i++) *by_class[i] = take(&next, n_classes);
     for (int i = 0; i < 8; i++) *by_row[i] = take(&next, (1 + n_lists) * n_classes);
+    space->leading = take(&next, 4 * (1 + n_lists) * n_classes);
     space->totals = take(&next, BLOCK_HISTORIES), space->history_means = take(&next, BLOCK_HISTORIES * n_classes);
     space->blocks_done = 0;
     return next.used;

@@ -88,6 +88,37 @@ INLINE void leapfrog(const ChainSpace *space, int n_classes, int size, const dou
     }
 }
 
+/* Up to the last that moves in any lane, and one more to stand for the rest of the stick. */
+INLINE int count_leading_classes(const vd *stride, int n_classes) {
+    int count = n_classes;
+    while (count > 2 && !anywhere(stride[count - 1] + stride[count - 2])) count--;
+    return count;
+}
+
+INLINE void copy_classes(vd *to, int to_width, const vd *from, int from_width, int n_rows, int n_classes) {
+    for (int row = 0; row < n_rows; row++) EACH_CLASS(k) to[row * to_width + k] = from[row * from_width + k];
+}
+
+/* The steps between a trajectory's ends, with the gradient of the leading classes alone. Any force that depends only
+   on the position keeps the move reversible, and the test at its end has every class. */
+static void glide(Sweep *sweep, int n_steps) {
+    Chains chains = *sweep->chains;
+    ChainSpace space = sweep->space;
+    const int width = chains.n_classes, n_rows = 1 + chains.n_lists;
+    const int count = chains.n_classes = count_leading_classes(space.stride, width), size = n_rows * count;
+    vd **arrays[] = {&space.position, &space.momentum, &space.anchor, &space.stride};
+    for (int i = 0; i < 4; i++) {
+        copy_classes(space.leading + i * size, count, *arrays[i], width, n_rows, count);
+        *arrays[i] = space.leading + i * size;
+    }
+    for (int step = 0; step < n_steps && !chains.interruption->stopped; step++) {
+        differentiate_position(&chains, &space);
+        leapfrog(&space, count, size, 1, 1);
+    }
+    copy_classes(sweep->space.position, width, space.position, count, n_rows, count);
+    copy_classes(sweep->space.momentum, width, space.momentum, count, n_rows, count);
+}
+
 static void move_hamiltonian(Sweep *sweep) {
     Chains *chains = sweep->chains;
     ChainSpace *space = &sweep->space;
@@ -103,10 +134,7 @@ static void move_hamiltonian(Sweep *sweep) {
     const vd before = evaluate_position(chains, space, &sweep->standing) + auxiliary_log_density(chains, space);
 
     leapfrog(space, n_classes, size, 0.5, 1);
-    for (int step = 1; step < n_steps && !chains->interruption->stopped; step++) {
-        differentiate_position(chains, space);
-        leapfrog(space, n_classes, size, 1, 1);
-    }
+    glide(sweep, n_steps - 1);
     const vd at_end = evaluate_position(chains, space, &proposed);
     leapfrog(space, n_classes, size, 0.5, 0);
 

@@ -1,5 +1,6 @@
 """The diagnostics, the rule for stopping, and what hosts rely on: seeds, threads, progress and Ctrl-C."""
 
+import dataclasses
 import signal
 import threading
 
@@ -11,7 +12,9 @@ from scipy.stats import norm
 
 import lccr_fast as lf
 from lccr_fast.bayes.diagnostics import diagnose, upper_limit_shortfall
+from lccr_fast.bayes.flags import explanations
 from lccr_fast.inference.histories import every_history
+from lccr_fast.results.posterior import sample_of
 
 TINY, MENINGITIS = table_of("tiny_two_classes"), lf.datasets.meningitis()
 NOISE = np.random.default_rng(0).normal(size=(8, 601))
@@ -77,12 +80,18 @@ def test_the_error_of_the_upper_limit_is_that_of_a_normal_quantile():
     assert np.mean(shortfalls) == pytest.approx((error / 0.05) ** 2, rel=0.2)
 
 
-def test_a_far_mode_that_is_seldom_reached_is_not_called_converged():
+def test_a_far_mode_that_few_chains_reached_is_flagged():
+    sample = sample_of(lf.BayesianClasses().fit(MENINGITIS))
+    draws = sample.draws.copy()
+    draws[:2, : draws.shape[1] // 12] *= 10
+    assert "too seldom" in explanations(dataclasses.replace(sample, draws=draws))["not_converged"]
+
+
+def test_the_chains_run_on_until_a_far_mode_has_its_weight():
     """Long runs put the upper limit at 15,800. By R-hat and the ess alone, some stop near 9,000."""
     data = lf.CaptureData.from_arrays(every_history(3)[1:], [403, 301, 3, 207, 51, 62, 17])
-    posteriors = [lf.BayesianClasses().fit(data, max_iter=60_000, random_state=seed) for seed in range(6)]
-    assert any("too seldom" in each.explanations.get("not_converged", "") for each in posteriors)
-    assert all(each.confint()[1] > 13_000 for each in posteriors if each.converged)
+    limits = [lf.BayesianClasses().fit(data, random_state=seed).confint()[1] for seed in range(3)]
+    assert limits == pytest.approx([15_800] * 3, rel=0.2)
 
 
 def test_the_draws_depend_on_the_seed_and_not_on_threads_or_the_order_of_rows(each_instruction_set):

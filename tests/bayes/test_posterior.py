@@ -144,7 +144,8 @@ def test_the_predictive_tables_agree_with_each_other_and_with_the_likelihoods():
     for name in ("by_history", "by_captures", "by_pair"):
         table, other = getattr(check, name).sort_index(), getattr(of_fit, name).sort_index()
         pd.testing.assert_series_equal(table["observed"], other["observed"])
-        assert table["expected"].tolist() == pytest.approx(other["expected"].tolist(), rel=0.02, abs=2)
+        # The prior adds up to a unit to a cell; the rest is far less than its standard deviation.
+        assert (np.abs(table["expected"] - other["expected"]) < 1 + 0.3 * np.sqrt(other["expected"])).all()
         assert table["observed"].between(table["lower"], table["upper"]).all()
     expected = check.by_history["expected"]
     assert expected.sum() == pytest.approx(944)

@@ -131,8 +131,9 @@ def test_update_thins_into_a_buffer_that_keeps_the_latest():
 
 
 def test_a_script_is_warned_of_a_short_run_and_of_the_cap():
-    with pytest.warns(lf.FitWarning, match="not converged"):
+    with pytest.warns(lf.FitWarning) as caught:  # one of so few draws may also be near the cap
         assert len(lcmCR_PostSampl(lcmCR(lf.datasets.uk_trafficking(), seed=0), samples=20, thinning=1)) == 20
+    assert "not converged" in str(caught[0].message)
     with pytest.warns(lf.FitWarning, match="cap"):
         lcmCR_PostSampl(lcmCR(table_of("one_class_at_the_cap"), K=1, seed=0))
     with pytest.raises(lf.InputError, match="what lcmCR returned"):
