@@ -112,8 +112,10 @@ class CaptureData(Versioned):
             covariates = {}
         elif not hasattr(covariates, "items"):
             raise InputError("covariates must map names to arrays, as in covariates={'age': age}")
-        contents = Contents(histories, lists, counts, covariates, description=str(description))
-        return cls._of(checked_contents(contents._replace(absent=absent, removed=removed)))
+        contents = Contents(
+            histories, lists, counts, covariates, description=str(description), absent=absent, removed=removed
+        )
+        return cls._of(checked_contents(contents))
 
     @classmethod
     def _of(cls, contents: Contents) -> CaptureData:
