@@ -77,7 +77,7 @@ def test_recursions_match_sums_over_every_history(model, likelihood):
     for column in ("observed", "expected"):
         cells = check.by_history[column].to_numpy()
         assert cells.sum() == pytest.approx(MICE.n)
-        assert check.by_captures[column].to_numpy() == pytest.approx(np.bincount(y.sum(1), cells)[1:])
+        assert check.by_captures[column].to_numpy() == pytest.approx(np.bincount(y.sum(1, int), cells)[1:])
         for a, b in combinations(range(6), 2):
             both = check.by_pair.loc[(MICE.lists[a], MICE.lists[b]), column]
             assert both == pytest.approx(cells @ (y[:, a] * y[:, b]))

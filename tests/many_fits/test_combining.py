@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from old_libraries import needs_their_libraries
 from paths import REFERENCE
 from pytest import approx
 from scipy import special, stats
@@ -211,6 +212,7 @@ def test_threads_executors_and_pickles_give_the_same_bits():
         assert other.confint() == alone.confint() and other.table.equals(alone.table)
 
 
+@needs_their_libraries
 def test_stored_totals_and_pools_open():
     stored = pickle.loads((REFERENCE / "combined_v1.pickle").read_bytes())
     for result, numbers in stored:

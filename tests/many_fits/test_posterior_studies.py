@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from old_libraries import needs_their_libraries
 from paths import REFERENCE
 from posteriors import one_class_masses
 
@@ -79,6 +80,7 @@ def test_threads_executors_checkpoints_and_pickles_give_the_same(tmp_path):
             mixed_study(checkpoint=path, **change)
 
 
+@needs_their_libraries
 def test_a_stored_checkpoint_and_pickle_open_with_their_flags(tmp_path, monkeypatch):
     monkeypatch.delattr(PosteriorScenario, "run")
     resumed = mixed_study(2, checkpoint=shutil.copy(REFERENCE / "checkpoint_bayesian.npz", tmp_path))

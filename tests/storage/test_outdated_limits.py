@@ -6,6 +6,7 @@ import warnings
 import zipfile
 
 import pytest
+from old_libraries import needs_their_libraries
 from paths import REFERENCE
 
 import lccr_fast as lf
@@ -18,7 +19,7 @@ def opened(name, kind):
         return lf.load(file) if kind == "json" else pickle.load(file)
 
 
-@pytest.mark.parametrize("kind", ["json", "pickle"])
+@pytest.mark.parametrize("kind", ["json", pytest.param("pickle", marks=needs_their_libraries)])
 @pytest.mark.parametrize(
     ("name", "reason"), [("edge", "half the time"), ("ridge", "identify"), ("start", "start")]
 )

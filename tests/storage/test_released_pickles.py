@@ -6,9 +6,8 @@ import math
 import pickle
 import zipfile
 
-import numpy as np
-import pandas as pd
 import pytest
+from old_libraries import needs_their_libraries
 from paths import REFERENCE
 from readings import readings
 
@@ -29,10 +28,6 @@ def stored(ending):
 
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*old rule:lccr_fast.FitWarning")
-needs_their_libraries = pytest.mark.skipif(
-    int(np.__version__.split(".")[0]) < 2 or int(pd.__version__.split(".")[0]) < 3,
-    reason="the arrays inside were pickled by NumPy 2 and pandas 3",
-)
 
 
 def differences(now, then, place=""):

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+from old_libraries import needs_their_libraries
 from paths import REFERENCE
 
 import lccr_fast as lf
@@ -32,6 +33,7 @@ def test_a_file_and_a_pickle_give_it_back_whole(tmp_path):
     assert not lf.load(path).data.covariates and lf.load(path).N == POSTERIOR.N
 
 
+@needs_their_libraries
 def test_the_first_versions_open():
     saved = lf.load(FIXTURE)
     pickled, sampler = pickle.loads((REFERENCE / "posterior_v1.pickle").read_bytes())
