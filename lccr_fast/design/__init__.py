@@ -1,7 +1,9 @@
 """Turns a model's options and its data into the coefficient table and rows that the compiled core reads."""
 
 from .._pickling import keep_old_module
-from .binding import Design, Strata, bind, bind_covariates, stratifying_covariates
+from .binding import bind, bind_covariates, stratifying_covariates
+from .bound_model import Design, Strata
+from .gap_binding import rebound
 from .layout import Label
 from .spec import LogitSpec, LogLinearSpec, Spec, shorthand
 
@@ -14,6 +16,7 @@ __all__ = [
     "Strata",
     "bind",
     "bind_covariates",
+    "rebound",
     "shorthand",
     "stratifying_covariates",
 ]

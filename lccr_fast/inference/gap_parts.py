@@ -16,6 +16,7 @@ from .._core import Doubles
 from .._progress import Task
 from ..data import Contents, contents_of
 from ..data.parts import numbered_parts, part_keys
+from ..design import rebound
 from ..design.merging import key_columns
 from .estimate import Estimate
 from .gaps import gapped_covariates
@@ -26,7 +27,7 @@ def _kept_apart(estimate: Estimate, keys: Sequence[NDArray[Any]]) -> Estimate:
     """The same estimate, with no record whose units differ in one of these keys."""
     if all(map(estimate.bound.gap_rows.keeps_apart, keys)):
         return estimate
-    design = estimate.bound.for_data(estimate.data, keys)
+    design = rebound(estimate.bound, estimate.data, keys)
     return replace(estimate, bound=design, engine=engine_for(design, estimate.settings))
 
 

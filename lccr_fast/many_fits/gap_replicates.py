@@ -12,7 +12,7 @@ from .. import _core, inference
 from .._core import Doubles
 from ..data import CaptureData, checks
 from ..data.messages import show
-from ..design import Design, bind
+from ..design import Design, bind, rebound
 from ..errors import InputError, suggest
 from ..inference.deviance import whole_table
 from ..inference.drawing import Sources
@@ -90,5 +90,5 @@ class FitsWithGaps(NamedTuple):
 
 
 def _refitted(like: Design, data: CaptureData, settings: _core.Settings) -> Estimate:
-    design = like.for_data(data) if like.completions else bind(like.spec, data, nodes=like.nodes)
+    design = rebound(like, data) if like.completions else bind(like.spec, data, nodes=like.nodes)
     return estimate_with(design, data, settings, progress=False, settle_nodes=False)
