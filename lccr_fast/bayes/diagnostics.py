@@ -28,8 +28,7 @@ class Diagnostics(NamedTuple):
 
 def diagnose(draws: np.ndarray) -> Diagnostics:
     """Of draws by chain. R-hat is the worse of those for the draws and for their distance from the median."""
-    half = draws.shape[1] // 2
-    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
+    halves = _halves(draws)
     values, codes, counts = _distinct(halves)
     if len(values) == 1:  # as when nobody can have been missed
         return Diagnostics(1.0, float(halves.size))
@@ -45,17 +44,22 @@ def upper_limit_shortfall(draws: np.ndarray, wanted_ess: float) -> float:
 
     The half chains' shares of draws below the limit give the error of its rank.
     """
-    ranked, half = np.sort(draws, axis=None), draws.shape[1] // 2
+    ranked = np.sort(draws, axis=None)
 
     def quantile(share: float) -> float:
         return float(ranked[min(max(int(share * ranked.size), 0), ranked.size - 1)])
 
-    is_below = draws <= quantile(_UPPER_TAIL)
-    shares = np.append(is_below[:, :half].mean(axis=1), is_below[:, -half:].mean(axis=1))
+    shares = _halves(draws <= quantile(_UPPER_TAIL)).mean(axis=1)
     margin = 2 * shares.std(ddof=1) / math.sqrt(len(shares))
     error = max(quantile(_UPPER_TAIL + margin) - quantile(_UPPER_TAIL - margin) - 1, 0) / 4  # N is whole
     width = max(quantile(_UPPER_TAIL) - quantile(1 - _UPPER_TAIL), 1)
     return wanted_ess * (error / width / _UPPER_ERROR) ** 2
+
+
+def _halves(chains: np.ndarray) -> np.ndarray:
+    """Each half of a chain as a chain of its own."""
+    half = chains.shape[1] // 2
+    return np.concatenate([chains[:, :half], chains[:, -half:]])
 
 
 def _distinct(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

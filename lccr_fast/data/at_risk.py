@@ -146,9 +146,9 @@ def _matching(levels: list[str], text: str) -> list[int]:
 
 def warn_of_unmarked_losses(contents: Contents, roles: Roles) -> None:
     """A column of marks that the user did not ask to keep, and that is named like one of losses."""
-    for name, values in (
-        contents.covariates.items() if roles.removed is None and roles.covariates is None else ()
-    ):
+    if roles.removed is not None or roles.covariates is not None:
+        return
+    for name, values in contents.covariates.items():
         if (
             is_one_of(name, LOSSES)
             and isinstance(values, np.ndarray)

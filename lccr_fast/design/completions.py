@@ -31,6 +31,8 @@ class Completions:
     gaps: Gaps
     gapped: tuple[str, ...]
     """Those of `carried` that have gaps."""
+    others: tuple[str, ...]
+    """The rest of them, which make the cells."""
     borrowing: float
     """The units whose own cell has no value for them, and which take those of the nearest."""
 
@@ -45,6 +47,7 @@ class Completions:
             contents, carried, like.gapped if like else contents.with_gaps(carried), kept_apart
         )
         self.contents, self.carried, self.gapped = contents, tuple(carried), records.gapped
+        self.others = tuple(records.others)
         self.n_complete, self.sources, self.record_of = records.n_complete, records.sources, records.record_of
         shares = shares_like(records, like.by_logit) if like else chosen_shares(records)
         values, matches, self._cell_of, self.borrowing, features = shares

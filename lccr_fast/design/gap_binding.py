@@ -17,7 +17,7 @@ from ..data.recounted import Recounted
 from .bound_model import Design
 from .completions import Completions
 from .encoding import Encoder, Records
-from .merging import distinct, key_columns
+from .merging import distinct_together, key_columns
 from .spec import Spec
 
 _FEW_ROWS = 50_000
@@ -94,7 +94,7 @@ def _encoded(fitted: Design, records: Records) -> Rows:
         own, new = (
             key_columns(each[name] for name in used) for each in (fitted.covariates, records.covariates)
         )
-        like, first, _ = distinct([np.concatenate(pair) for pair in zip(own, new, strict=True)], None)
+        like, first, _ = distinct_together(own, new)
         if (known := first[like[size:]]).max() < size:
             return replace(fitted.rows.take(known, records.counts), histories=records.histories)
     return fitted.encoder.encode(records)

@@ -48,6 +48,11 @@ def distinct(
     )
 
 
+def distinct_together(first: list[NDArray[Any]], second: list[NDArray[Any]]) -> Groups:
+    """Of the records with the `first` keys, followed by those with the `second`."""
+    return distinct([np.concatenate(pair) for pair in zip(first, second, strict=True)], None)
+
+
 def merge(keys: list[NDArray[Any]], counts: NDArray[np.float64] | None) -> Groups | None:
     """The sorted groups of equal records, or None if there are many records and nearly all differ."""
     n_records = len(keys[0])

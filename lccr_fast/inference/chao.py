@@ -32,9 +32,7 @@ def _frequencies(estimate: Estimate) -> list[tuple[int, float, float, float]]:
     if design.has_losses:
         raise InputError("Chao's bound needs every unit to stay at risk, and some were lost on capture")
     if not design.has_absent:
-        counts = estimate.engine.capture_frequencies().round(
-            6
-        )  # the completions of a gap add up with rounding
+        counts = estimate.engine.capture_frequencies().round(6)  # a gap's completions add up with rounding
         return [(len(design.lists), float(counts.sum()), float(counts[1]), float(counts[2]))]
     pattern, first, sizes = distinct([codes == _core.ABSENT], design.rows.counts)
     captures, operating = (codes == _core.CAUGHT).sum(axis=1), (codes[first] != _core.ABSENT).sum(axis=1)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._core import Doubles
 from ..data import Contents, checks
 from ..design.completions import Completions
-from ..design.merging import distinct, key_bits, key_columns
+from ..design.merging import distinct, distinct_together, key_bits, key_columns
 from .histories import batches
 
 
@@ -30,11 +30,11 @@ class GapPatterns:
         self._pattern_of, first, _ = distinct(key_columns(blanks.values()), None)
         self._blanks = {name: blank[first] for name, blank in blanks.items()}
         self._units, self._n_patterns = completions.gaps.units, len(first)
-        self._cell_names = [name for name in completions.carried if name not in completions.gapped]
+        self._cell_names = completions.others
 
     def _units_alike(self, keys: list[NDArray[Any]], others: list[NDArray[Any]]) -> NDArray[Any]:
         """By pattern, the data's units that have each of the `others`."""
-        like, first, _ = distinct([np.concatenate(pair) for pair in zip(keys, others, strict=True)], None)
+        like, first, _ = distinct_together(keys, others)
         own, wanted = np.split(like, [len(self._units)])
         places = own * self._n_patterns + self._pattern_of
         return np.bincount(places, self._units, len(first) * self._n_patterns).reshape(len(first), -1)[wanted]

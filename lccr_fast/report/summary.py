@@ -232,7 +232,7 @@ def _inputs(estimate: Estimate) -> Iterator[tuple[str, str]]:
 def gap_facts(estimate: Estimate) -> Iterator[tuple[str, str]]:
     if (completions := estimate.design.completions) is None:
         return
-    others = [name for name in completions.carried if name not in completions.gapped]
+    others = completions.others
     if completions.by_logit:
         shares = (
             f"a multinomial logit in {listed(others) or 'the lists that operated'}, on whose form N rests"

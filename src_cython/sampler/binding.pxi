@@ -9,7 +9,7 @@ from .support cimport NO_MEMORY, OK, Arena, Status, chain_kernel, release
 import numpy as np
 
 CHAINS, WARM_UP = N_CHAINS, WARM_UP_SWEEPS
-PLACES = {"missed": AT_MISSED, "step_size": AT_STEP_SIZE, "alpha": AT_ALPHA, "classes": AT_CLASSES}
+PLACES = {"missed": AT_MISSED, "alpha": AT_ALPHA, "classes": AT_CLASSES}
 
 
 cdef class Sampler:
