@@ -5,13 +5,11 @@ from __future__ import annotations
 import os
 from typing import IO, Any
 
+from . import storage  # its modules load on first use, which keeps the command line's start quick
 from .bayesian_classes import BayesianClasses
 from .models import Logit, LogLinear
 from .results import Fit
 from .results.posterior import Posterior
-from .storage.json_files import read_saved
-from .storage.saved_fits import FIT_FORMAT, estimate_in
-from .storage.saved_posteriors import POSTERIOR_FORMAT, sample_from_json
 
 
 def load(path: str | os.PathLike[str] | IO[Any]) -> Any:
@@ -20,8 +18,9 @@ def load(path: str | os.PathLike[str] | IO[Any]) -> Any:
     Nothing is fitted again. A fit's stored coefficients must reproduce its stored log-likelihood; a damaged
     file, or one in a later release's format, raises InputError.
     """
-    saved = read_saved(path, FIT_FORMAT, POSTERIOR_FORMAT)
-    if saved.record["format"] == FIT_FORMAT.name:
-        return Fit(estimate_in(saved, (LogLinear, Logit)))
-    sample = saved.rebuilt(sample_from_json)
+    fits, posteriors = storage.saved_fits, storage.saved_posteriors
+    saved = storage.json_files.read_saved(path, fits.FIT_FORMAT, posteriors.POSTERIOR_FORMAT)
+    if saved.record["format"] == fits.FIT_FORMAT.name:
+        return Fit(fits.estimate_in(saved, (LogLinear, Logit)))
+    sample = saved.rebuilt(posteriors.sample_from_json)
     return Posterior(BayesianClasses(**sample.prior.options()), sample)

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._core import Doubles
 from ..inference.histories import every_history, margins
-from .chains import distinct_histories
 from .parameters import Parameters
 from .sample import Sample
 
@@ -28,7 +27,7 @@ def _given_seen(sample: Sample, observed: Doubles, means: Doubles) -> Cells:
 
 def by_history(sample: Sample) -> Cells:
     """Every history but the empty one, in lexicographic order."""
-    histories, counts = distinct_histories(sample.data)
+    histories, counts = sample.table
     n_lists, odds = histories.shape[1], sample.parameters.odds
     observed = np.bincount(histories @ (1 << np.arange(n_lists))[::-1], counts, 2**n_lists)[1:]
     means, listed = np.zeros((*odds.shape[:-2], len(observed))), every_history(n_lists)[1:]
@@ -46,7 +45,7 @@ def by_captures(sample: Sample) -> Cells:
         caught = means[: j + 1] * chance
         means[: j + 1] -= caught
         means[1 : j + 2] += caught
-    observed = margins(*distinct_histories(sample.data))[0]
+    observed = margins(*sample.table)[0]
     return _given_seen(sample, observed, np.moveaxis(means[1:].sum(axis=-1), 0, -1))
 
 
@@ -55,7 +54,7 @@ def by_pair(sample: Sample) -> Cells:
     chances = sample.parameters.chances
     first, second = np.triu_indices(chances.shape[-1], 1)
     means = (chances * np.exp(sample.parameters.log_means)[..., None]).swapaxes(-1, -2) @ chances
-    observed = margins(*distinct_histories(sample.data))[1]
+    observed = margins(*sample.table)[1]
     return _given_seen(sample, observed[first, second], means[..., first, second])
 
 

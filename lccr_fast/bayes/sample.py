@@ -15,7 +15,7 @@ from ..data import CaptureData, contents_of
 from ..errors import InputError, option_name
 from ..inference.settings import normal_quantile, seed_from, thread_count
 from ..inference.sizes import Shares, Size, equal_tails, shares_of, size_of_draws
-from .chains import Chains
+from .chains import Chains, distinct_histories
 from .diagnostics import FEWEST_SWEEPS, Diagnostics, upper_limit_shortfall
 from .parameters import Parameters
 from .prior import Prior
@@ -41,6 +41,11 @@ class Sample:
     def size(self) -> Size:
         seen = contents_of(self.data).list_totals()
         return size_of_draws(self.data.n, self.draws.ravel())._replace(seen=seen)
+
+    @computed_once
+    def table(self) -> tuple[np.ndarray, _core.Doubles]:
+        """The distinct histories, and their counts."""
+        return distinct_histories(self.data)
 
     @property
     def N(self) -> float:

@@ -52,7 +52,11 @@ class Sources:
 
     def data(self, seed: int, index: int = 0) -> CaptureData:
         """The units seen in one replicate."""
-        codes, counts, sources, _ = self.population.draw(seed, index)
+        return self.seen_of(self.population.draw(seed, index), seed, index)
+
+    def seen_of(self, units: tuple[NDArray[Any], ...], seed: int, index: int) -> CaptureData:
+        """The same, from what `population.draw` has already given for that replicate."""
+        codes, counts, sources, _ = units
         seen = np.flatnonzero((histories := codes & CAUGHT).any(axis=1))
         if not len(seen):
             raise InputError(

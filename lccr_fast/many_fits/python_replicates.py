@@ -47,11 +47,11 @@ class PythonExperiment(NamedTuple):
 
     def _replicate(self, seed: int, index: int) -> Doubles:
         sources = self.sources(seed, index)
-        codes, counts, source_of_row, _ = sources.population.draw(seed, index)
+        codes, counts, source_of_row, _ = units = sources.population.draw(seed, index)
         if self.selector:
             counts = counts * self.selector(sources.covariates, len(sources.row_of))[source_of_row]
         n = float(counts @ (codes & CAUGHT).any(axis=1))
-        replicate = Replicate(sources.data(seed, index), counts.sum(), seed, index) if n else None
+        replicate = Replicate(sources.seen_of(units, seed, index), counts.sum(), seed, index) if n else None
         records = [np.full(recorder.width, np.nan) for recorder in self.recorders]
         for record, recorder in zip(records, self.recorders, strict=True):
             fill(record, n=n, true_N=counts.sum(), flags=0, failure=FAILURES.index("nobody_seen"))
